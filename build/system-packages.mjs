@@ -1,0 +1,74 @@
+import { spawnSync } from 'node:child_process';
+
+/** The Debian packages that each suite needs: real servers, other people's readers, and the peers. */
+export const SYSTEM_PACKAGES = {
+  engine: [
+    'radosgw',
+    'ceph-mon',
+    'ceph-osd',
+    'nginx-light',
+    'curl',
+    'rclone',
+    'openssl',
+    'zip',
+    'unzip',
+    '7zip',
+    'python3',
+    'default-jdk-headless',
+  ],
+  // Chromium brings the libraries that Electron needs, and is the browser for `sluice ui`.
+  e2e: [
+    'radosgw',
+    'ceph-mon',
+    'ceph-osd',
+    'nginx-light',
+    'rclone',
+    'openssl',
+    'unzip',
+    'chromium',
+    'xvfb',
+    'xauth',
+    'fonts-inter',
+  ],
+  bench: [
+    'radosgw',
+    'ceph-mon',
+    'ceph-osd',
+    'nginx-light',
+    'curl',
+    'rclone',
+    'openssl',
+    'zip',
+    'unzip',
+    'aria2',
+    'awscli',
+    'time',
+  ],
+};
+
+const isInstalled = (name) =>
+  /^Status: .* installed$/m.test(spawnSync('dpkg-query', ['--status', name], { encoding: 'utf8' }).stdout);
+
+/** Installs what is missing when it may. Otherwise it says how, and the suites that need it skip. */
+export function ensureSystemPackages(names) {
+  if (spawnSync('apt-get', ['--version']).error) {
+    console.error('This is not a Debian system, so suites whose servers are missing will be skipped.');
+    return;
+  }
+  const missing = [...new Set(names)].filter((name) => !isInstalled(name));
+  if (missing.length === 0) return;
+  const install = ['install', '-y', '-qq', '--no-install-recommends', ...missing];
+  if (process.getuid() !== 0) {
+    console.error(
+      `Some suites need packages that are missing. To install them:\n\n  sudo apt-get ${install.join(' ')}\n`,
+    );
+    return;
+  }
+  console.error(`Installing ${missing.join(', ')}...`);
+  const options = {
+    stdio: ['ignore', 'ignore', 'inherit'],
+    env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' },
+  };
+  spawnSync('apt-get', ['update', '-qq'], options);
+  if (spawnSync('apt-get', install, options).status !== 0) throw new Error('apt-get could not install the packages.');
+}

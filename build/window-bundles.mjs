@@ -1,0 +1,3 @@
+export function windowBundles(_root) {
+  return [];
+}
