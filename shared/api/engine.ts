@@ -1,0 +1,101 @@
+import { z } from 'zod';
+import {
+  type ConnectionStatus,
+  connectionSchema,
+  connectionSecrets,
+  type Leftover,
+  type RemotePage,
+} from '../connections';
+import type { CsvPreview } from '../csv/report';
+import { csvReading } from '../job/csv';
+import { sourceSpec } from '../job/endpoints';
+import { jobSpec } from '../job/spec';
+import type { ItemStatus, JobDetail, JobSummary } from '../job/status';
+import { type Settings, settingsSchema } from '../settings';
+import { call } from './call';
+
+const id = z.string().min(1);
+const job = z.strictObject({ id });
+const jobs = z.strictObject({ ids: z.array(id) });
+const connection = z.strictObject({ connection: id });
+/** With no `secrets`, those already saved under `previousName` stay. */
+const connectionDraft = z.strictObject({
+  connection: connectionSchema,
+  secrets: connectionSecrets.optional(),
+  previousName: id.optional(),
+});
+
+export interface Totals {
+  /** Network bytes a second. */
+  down: number;
+  up: number;
+  /** Buffer bytes that all running jobs hold. */
+  held: number;
+}
+
+export interface Preferences {
+  settings: Settings;
+  connections: ConnectionStatus[];
+  /** The system can encrypt secrets. If not, `settings.secretFallback` says where they go. */
+  keychain: boolean;
+}
+
+export interface EngineState extends Preferences {
+  jobs: JobSummary[];
+  totals: Totals;
+  /** Things to tell the user once, such as a damaged database that was set aside. */
+  warnings: string[];
+}
+
+export const engineCalls = {
+  state: call(z.strictObject({})).returning<EngineState>(),
+
+  /** `replaces` removes that job, and lends this one its secrets: edit and retry. */
+  'jobs.add': call(z.strictObject({ spec: jobSpec, replaces: id.optional() })).returning<JobSummary>(),
+  'jobs.pause': call(jobs).returning<void>(),
+  /** Goes on with paused jobs, and retries failed or cancelled ones. */
+  'jobs.resume': call(jobs).returning<void>(),
+  /** Stops, and clears partial files and open uploads. */
+  'jobs.cancel': call(jobs).returning<void>(),
+  /** Ends a follow or a watch, after what was already written. */
+  'jobs.finish': call(jobs).returning<void>(),
+  /** Cancels, and takes off the list. Finished files stay. */
+  'jobs.remove': call(jobs).returning<void>(),
+  'jobs.runAgain': call(job).returning<JobSummary>(),
+  /** With no `before`, to the end of the queue. */
+  'jobs.move': call(jobs.extend({ before: id.optional() })).returning<void>(),
+  /** 0 lifts the limit. */
+  'jobs.limit': call(job.extend({ limitRate: z.int().nonnegative() })).returning<void>(),
+  /** `link` is an address or a curl command. The job then goes on. */
+  'jobs.replaceLink': call(job.extend({ link: z.string().min(1) })).returning<void>(),
+  'jobs.detail': call(job).returning<JobDetail>(),
+  /** Failed files come first. */
+  'jobs.items': call(job.extend({ offset: z.int().nonnegative(), limit: z.int().min(1).max(1000) })).returning<{
+    items: ItemStatus[];
+    total: number;
+  }>(),
+
+  'settings.update': call(settingsSchema.partial()).returning<void>(),
+
+  'connections.save': call(connectionDraft).returning<void>(),
+  /** Rejects with the reason when the store cannot be reached. */
+  'connections.test': call(connectionDraft).returning<void>(),
+  'connections.remove': call(connection).returning<void>(),
+  /** An empty `path` lists the buckets. */
+  'connections.browse': call(
+    connection.extend({ path: z.string(), next: z.string().optional() }),
+  ).returning<RemotePage>(),
+  'connections.presign': call(
+    connection.extend({ path: id, seconds: z.int().min(1).max(604_800) }),
+  ).returning<string>(),
+  /** Cancelling a leftover's job clears it. */
+  'connections.leftovers': call(connection).returning<Leftover[]>(),
+
+  'csv.preview': call(z.strictObject({ source: sourceSpec, reading: csvReading })).returning<CsvPreview>(),
+};
+
+export interface EngineEvents {
+  /** Batched, a few times a second at most, and only when something changed. */
+  jobs: { changed: JobSummary[]; removed: string[]; totals: Totals };
+  preferences: Preferences;
+}

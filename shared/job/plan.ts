@@ -1,0 +1,113 @@
+import { SluiceError } from '../errors';
+import { formatCount, MiB } from '../units';
+import { destinationTraits, sourceTraits } from './endpoints';
+import { type JobSpec, stageTraits } from './spec';
+import type { DestinationTraits, Flow, SourceTraits } from './traits';
+
+/** The queue after each step holds about this much. */
+export const LINK_BYTES = MiB;
+
+/** What follows from a job's description, before a byte moves. */
+export interface Plan {
+  title: string;
+  from: string;
+  to: string;
+  /** One for the source, each stage, and the destination. */
+  steps: { label: string; memory: number }[];
+  /** Bytes to reserve for each item in flight. */
+  memory: number;
+  linkBytes: number;
+  remoteSource: boolean;
+  destination: DestinationTraits;
+  /** What reaches the destination. */
+  flow: Flow;
+  /** Items run side by side, and one may fail without the rest. */
+  independentItems: boolean;
+  finishable: boolean;
+  terminalOnly: boolean;
+  /** Limits to tell the user about before starting. */
+  notices: string[];
+}
+
+function refuse(reason: string): never {
+  throw new SluiceError('unsupported-combination', reason);
+}
+
+function mergedFlow(sources: SourceTraits[]): Flow {
+  const all = (ability: keyof Flow) => sources.every(({ flow }) => flow[ability]);
+  return {
+    many: sources.length > 1 ? 'yes' : (sources[0]?.flow.many ?? 'no'),
+    sized: all('sized'),
+    seekable: all('seekable'),
+    replayable: all('replayable'),
+    endless: sources.some(({ flow }) => flow.endless),
+  };
+}
+
+export function tooManyFor(destination: DestinationTraits): SluiceError {
+  return new SluiceError(
+    'unsupported-combination',
+    `This job makes several files, but ${destination.place} takes only one. Zip them, or choose a folder.`,
+  );
+}
+
+function checkDestination(destination: DestinationTraits, flow: Flow): void {
+  if (flow.many === 'yes' && !destination.takesMany) throw tooManyFor(destination);
+  if (destination.needsLength && !flow.sized) {
+    refuse(`${destination.place} must be told the size first, and this job's size is known only at its end.`);
+  }
+  if (destination.needsRanges && !flow.seekable) {
+    refuse(
+      `${destination.place} chooses which bytes it wants next, so it needs a stored file with no steps on the way.`,
+    );
+  }
+}
+
+function resumeNotices(destination: DestinationTraits, flow: Flow): string[] {
+  if (destination.terminalOnly) return [];
+  if (!flow.replayable) return ['This source can be read only once, so the job cannot resume if it is interrupted.'];
+  return destination.resumes
+    ? []
+    : ['This kind of upload cannot resume: if it is interrupted, it starts again from zero.'];
+}
+
+/** Throws `unsupported-combination`, with the reason, for a job that cannot work. */
+export function planJob(spec: JobSpec): Plan {
+  const sources = spec.sources.map(sourceTraits);
+  const stages = spec.stages.map(stageTraits);
+  const destination = destinationTraits(spec.destination);
+  const [first] = sources;
+  if (!first) refuse('The job has no source.');
+  if (sources.length > 1 && sources.some((source) => source.finishable)) {
+    refuse('A followed file or a watched folder must be the only source of its job.');
+  }
+  if (sources.filter((source) => source.terminalOnly).length > 1) refuse('Standard input can be read only once.');
+
+  let flow = mergedFlow(sources);
+  if (spec.options.sha256 && flow.many === 'yes') refuse('A SHA-256 describes one file, but this job reads several.');
+  for (const stage of stages) {
+    const reason = stage.refuses?.(flow);
+    if (reason) refuse(reason);
+    flow = stage.output(flow);
+  }
+  checkDestination(destination, flow);
+
+  const source = sources.reduce((a, b) => (b.memory > a.memory ? b : a));
+  const steps = [source, ...stages, destination].map(({ label, memory }) => ({ label, memory }));
+  const others = sources.length > 1 ? ` and ${formatCount(sources.length - 1, 'other')}` : '';
+  return {
+    title: spec.name ?? first.title + others,
+    from: first.place + others,
+    to: destination.place,
+    steps,
+    memory: steps.reduce((sum, step) => sum + step.memory, (steps.length - 1) * LINK_BYTES),
+    linkBytes: LINK_BYTES,
+    remoteSource: sources.some(({ remote }) => remote),
+    destination,
+    flow,
+    independentItems: stages.every((stage) => stage.oneToOne),
+    finishable: first.finishable ?? false,
+    terminalOnly: [...sources, destination].some((end) => end.terminalOnly),
+    notices: resumeNotices(destination, flow),
+  };
+}

@@ -1,0 +1,117 @@
+import type { CsvReport } from '../csv/report';
+import type { Problem } from '../errors';
+import type { TailDetail } from './growing';
+import type { JobSpec } from './spec';
+
+/** A paused job has an `error` when something other than the user paused it, such as a full disk. */
+export type JobState = 'queued' | 'running' | 'paused' | 'done' | 'failed' | 'cancelled';
+
+export function isFinished(state: JobState): boolean {
+  return state === 'done' || state === 'cancelled';
+}
+
+export interface StepStatus {
+  label: string;
+  /** What the step has passed on; for the destination, what the far end accepted. */
+  bytes: number;
+  /** Bytes a second. */
+  rate: number;
+  /** How full the queue after this step is, from 0 to 1. Always 0 for the destination. */
+  fill: number;
+  /** Buffer bytes that the step holds. */
+  held: number;
+}
+
+export interface Progress {
+  /** What the far end accepted. */
+  bytes: number;
+  /** The size of the source, once known. */
+  total?: number;
+  /** From 0 to 1. Absent when the size is unknown. */
+  fraction?: number;
+  /** Bytes a second at the destination. */
+  rate: number;
+  remainingMs?: number;
+  /** Network bytes a second. */
+  down: number;
+  up: number;
+  /** Buffer bytes that the job holds. */
+  held: number;
+  items: { done: number; skipped: number; failed: number };
+  steps: StepStatus[];
+  /** The index of the step that the others wait for, from measured waiting time, or the speed limit. */
+  slow?: number | 'limit';
+  /** What the job is waiting for, such as the network. */
+  waiting?: string;
+}
+
+export interface JobSummary {
+  id: string;
+  title: string;
+  from: string;
+  to: string;
+  state: JobState;
+  /** Lower runs first. */
+  position: number;
+  createdAt: number;
+  endedAt?: number;
+  limitRate?: number;
+  /** Offers Finish while it runs. */
+  finishable: boolean;
+  /** Another process is running it. */
+  elsewhere: boolean;
+  progress: Progress;
+  error?: Problem;
+}
+
+export interface RangeMapDetail {
+  /** How much of each equal slice of the file has arrived, from 0 to 1. */
+  buckets: number[];
+  connections: number;
+}
+
+/** What steps report beyond counters. The last value of each is kept with the job. */
+export interface StepDetails {
+  csv?: CsvReport;
+  tail?: TailDetail;
+  ranges?: RangeMapDetail;
+  /** What the server answered to an upload. */
+  reply?: { status: number; body: string };
+}
+
+export interface LogLine {
+  at: number;
+  level: 'info' | 'warning';
+  message: string;
+}
+
+export interface JobDetail {
+  /** Secrets are replaced by references. */
+  spec: JobSpec;
+  notices: string[];
+  details: StepDetails;
+  /** The latest lines, oldest first. */
+  log: LogLine[];
+}
+
+export type ItemState = 'active' | 'done' | 'skipped' | 'failed';
+
+/** One file of a job. */
+export interface ItemStatus {
+  name: string;
+  state: ItemState;
+  bytes: number;
+  /** Its path or address at the destination. */
+  output?: string;
+  error?: Problem;
+}
+
+/** One plain sentence about what holds a running job back. */
+export function explainPace({ waiting, slow, steps }: Progress): string | undefined {
+  if (waiting) return waiting;
+  if (slow === 'limit') return 'The speed limit sets the pace.';
+  const label = slow === undefined ? undefined : steps[slow]?.label;
+  if (!label) return undefined;
+  if (slow === 0) return `${label} is the slowest step. Everything after it waits for data.`;
+  return `${label} is the slowest step. ${steps[0]?.label} waits for it, so memory stays flat.`;
+}

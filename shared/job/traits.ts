@@ -1,0 +1,56 @@
+/** What each part of a job declares about itself. `plan.ts` decides from these alone whether a job can work. */
+
+/** What is known, before a byte moves, of the items that flow out of a step. */
+export interface Flow {
+  /** `maybe`: it shows only once the source is opened. */
+  many: 'yes' | 'no' | 'maybe';
+  /** The length can be known before the bytes are read. */
+  sized: boolean;
+  /** Any range can be read, in any order. */
+  seekable: boolean;
+  /** A second run can produce the same bytes again. */
+  replayable: boolean;
+  /** New items keep coming until the job is told to finish. */
+  endless: boolean;
+}
+
+interface StepTraits {
+  /** The step's name in the flow view. */
+  label: string;
+  /** Bytes reserved for each item in flight, beyond the small queue after every step. */
+  memory: number;
+}
+
+export interface SourceTraits extends StepTraits {
+  flow: Flow;
+  remote: boolean;
+  /** The place as people see it, with no secret. */
+  place: string;
+  /** The job's title when this is its only source. */
+  title: string;
+  /** Keeps going until an end condition holds or Finish is pressed. */
+  finishable?: boolean;
+  /** Tied to the process that started the job, as standard input is. */
+  terminalOnly?: boolean;
+}
+
+export interface StageTraits extends StepTraits {
+  /** Each item is handled alone, so items may run side by side and one may fail without the rest. */
+  oneToOne: boolean;
+  /** Why the stage cannot take this input, if it cannot. */
+  refuses?(input: Flow): string | undefined;
+  output(input: Flow): Flow;
+}
+
+export interface DestinationTraits extends StepTraits {
+  remote: boolean;
+  place: string;
+  needsLength: boolean;
+  /** The far end chooses which bytes it wants next. */
+  needsRanges: boolean;
+  takesMany: boolean;
+  resumes: boolean;
+  /** Nothing shows at the far end until the commit, so an item can be started over. */
+  atomic: boolean;
+  terminalOnly?: boolean;
+}
