@@ -1,0 +1,60 @@
+import type { Bytes, Span } from '../contracts';
+
+export interface PartRules {
+  maxPartBytes: number;
+  maxParts: number;
+  /** All parts but the last must have one size. */
+  equalParts: boolean;
+  /** Parts are appended, one at a time, and cannot be replaced. */
+  appendOnly: boolean;
+  checksum: 'md5' | 'sha1';
+}
+
+export interface Part {
+  /** From 0. */
+  index: number;
+  offset: number;
+  size: number;
+  /** In hex, by the rules' algorithm. */
+  checksum: string;
+  /** A fresh pass for each try, paced by the speed limits. */
+  read(): Bytes;
+}
+
+/** What was recorded when a part was sent. */
+export interface PartRecord {
+  size: number;
+  checksum: string;
+  /** The server's receipt. */
+  token?: string;
+}
+
+/** The server's receipt for a part if it holds these very bytes. `record` is what an earlier run sent in its place. */
+export type Holdings = (part: Omit<Part, 'read'>, record: PartRecord | undefined) => string | undefined;
+
+/** One item's upload in a block-wise protocol. Each call is one try: the driver retries. `session` is text, and is stored. */
+export interface ChunkedTarget {
+  server: string;
+  /** The result's address, with no secret. */
+  output(session: string | undefined): string;
+  rules: PartRules;
+  begin(): Promise<string>;
+  /** What the server has of an earlier session, or undefined if that is gone. */
+  reopen(session: string): Promise<Holdings | undefined>;
+  /** Returns the server's receipt. */
+  send(session: string, part: Part, signal: AbortSignal): Promise<string>;
+  finish(session: string, tokens: string[], size: number): Promise<void>;
+  /** Stores and commits an item of one part in one request. */
+  sendWhole?(part: Part): Promise<void>;
+  /** True if this very upload is already there under its final name. It settles a commit whose reply was lost. */
+  landed?(): Promise<boolean>;
+  /** For a server that chooses: the span it wants after the given receipt, or undefined when it has all. */
+  wanted?(session: string, token: string | undefined): Span | undefined;
+  /** Cuts a stream that cannot be replayed, where the service's own library does that. */
+  cutOnce?(
+    bytes: Bytes,
+    partBytes: number,
+    inFlight: number,
+    send: (index: number, data: Buffer, only: boolean) => Promise<void>,
+  ): Promise<void>;
+}

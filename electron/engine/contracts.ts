@@ -1,0 +1,184 @@
+/** The three interfaces that every job is made of, and what the engine hands to each. */
+import type { Connection, ConnectionSecrets } from '../../shared/connections';
+import type { DestinationSpec } from '../../shared/job/endpoints';
+import type { JobOptions } from '../../shared/job/spec';
+import type { LogLine, StepDetails } from '../../shared/job/status';
+
+/** Chunks in order. A chunk belongs to whoever receives it: its maker never writes to it again. */
+export type Bytes = AsyncIterable<Buffer>;
+
+/** From `start` up to, but not including, `end`. */
+export interface Span {
+  start: number;
+  end: number;
+}
+
+export interface Digest {
+  algorithm: 'sha256' | 'sha512' | 'sha1' | 'md5';
+  hex: string;
+  /** Who stated it, for the message: "you gave", "the server gave". */
+  statedBy: string;
+}
+
+/** Random access to one version of an item. Reading fails if the content has changed. */
+export interface Ranges {
+  /** Reading again costs next to nothing, so a reader need not keep what it may need twice. */
+  local: boolean;
+  /** `again`: these bytes were read before, and are not counted twice. */
+  read(span: Span, again?: boolean): Bytes;
+  /** Fetches the spans side by side, and hands over each piece as it arrives. */
+  scatter?(spans: Span[], write: (offset: number, chunks: Buffer[]) => Promise<void>): Promise<void>;
+}
+
+/** Where the records of a checked table end, so that a later stage can cut between them. */
+export interface Records {
+  /** The bytes that a piece must start with to stand alone. Known once the first chunk is out. */
+  header(): Buffer;
+  /** The offsets at which records end within this chunk, ascending. Each chunk starts at a record; the first, at the header. */
+  ends(chunk: Buffer): Iterable<number>;
+}
+
+export interface Item {
+  /** Relative, with `/` between folders. */
+  name: string;
+  /** A folder has no bytes. It is listed only so that an empty one is not lost. */
+  folder?: boolean;
+  /** Exact, when present. */
+  size?: number;
+  /** Changes whenever the content does. */
+  validator?: string;
+  /** Milliseconds since 1970. */
+  modified?: number;
+  mode?: number;
+  contentType?: string;
+  /** What the content must hash to. `read` checks these before it ends. */
+  digests?: Digest[];
+  /** Present only with `size` and `validator`. */
+  ranges?: Ranges;
+  records?: Records;
+  /** For a stream that cannot seek but can go on: the last point, up to `offset`, at which an earlier run's bytes can be continued. */
+  resumePoint?(offset: number): Promise<number>;
+  /** The content, once, from the start or from a resume point. It ends without an error only if the content is whole and good. */
+  read(from?: number): Bytes;
+  /** Whoever loaded the item calls this, whether or not it was read. It also ends a read that is still waiting. */
+  close?(): Promise<void>;
+}
+
+export type Outcome = 'done' | 'skipped' | 'failed';
+
+/** An item that is listed but not yet opened, so that a rerun can pass over it and many can open at once. */
+export interface Entry {
+  /** Unique within the job, the same in every run, and free of secrets: it is stored. */
+  key: string;
+  /** The name, as far as it is known before loading. */
+  name: string;
+  /** If it differs from the one that an earlier run delivered, the item is sent again. */
+  validator?: string;
+  load(): Promise<Item>;
+  /** Called once, last, for every entry taken. `skipped` entries may never have been loaded. */
+  settled?(outcome: Outcome): Promise<void> | void;
+}
+
+export interface Source {
+  /** May list more than one item. */
+  many: boolean;
+  /** The folder name that every item's name starts with, if there is one. */
+  root?: string;
+  list(): AsyncIterable<Entry>;
+  /** The size of all items together, where a second look is cheap. */
+  measure?(): Promise<number>;
+}
+
+/** Nothing is read until a consumer reads the items that come out. */
+export type Stage = (input: AsyncIterable<Entry>) => AsyncIterable<Entry>;
+
+/** Small JSON values that outlive the process. A write has reached the database when its promise resolves. */
+export interface SavedState {
+  get<T>(key: string): Promise<T | undefined>;
+  set(key: string, value: unknown): Promise<void>;
+}
+
+/** One item's way to the destination. */
+export interface Delivery {
+  item: Item;
+  /** Under the destination folder. Empty: the destination itself names the result. */
+  name: string;
+  /** A later run can produce the same bytes again, so progress is worth recording. */
+  replayable: boolean;
+  /** An existing result may be replaced. If not, the commit fails with `already-exists`. */
+  replace: boolean;
+  /** Save here what `discard` needs before creating anything, and progress only after it is durable. */
+  checkpoint: SavedState;
+  /** Counts bytes that the far end has accepted. `earlier`: they were there before this run. */
+  accepted(bytes: number, earlier?: boolean): void;
+}
+
+export interface Writer {
+  /** Moves all the bytes, or those that the checkpoint does not vouch for. Nothing shows under the final name yet. */
+  send(): Promise<void>;
+  /** What was written, for checking digests when it did not arrive in order. */
+  readBack?(): Bytes;
+  /** Makes the result appear, and returns its path or address. */
+  commit(): Promise<string | undefined>;
+  /** Always called last. Releases what is open, and says whether the bytes so far are worth keeping after a failure. */
+  close(): Promise<{ worthKeeping: boolean }>;
+}
+
+export interface Destination {
+  /** Takes items under their own names. */
+  isFolder: boolean;
+  /** The destination's own last name, such as `a.csv`, when a sibling of it can be named: `../a (2).csv`. */
+  ownName?: string;
+  /** Absent where there is no way to tell. */
+  exists?(name: string): Promise<boolean>;
+  /** Absent where folders exist only through the files in them. */
+  makeFolder?(name: string, item: Item): Promise<void>;
+  open(delivery: Delivery): Promise<Writer>;
+  /** Removes what an unfinished delivery left behind. It may run in a later process. */
+  discard?(checkpoint: SavedState): Promise<void>;
+}
+
+export interface Lease {
+  release(): void;
+}
+
+/** A step's share of the memory budget. Nothing here waits, so steps cannot deadlock on it. */
+export interface StepMemory {
+  /** The whole budget. */
+  readonly budget: number;
+  /** Counts a buffer that the step cannot do without. Its traits' `memory` has reserved room for it. */
+  hold(bytes: number): Lease;
+  /** Asks for a buffer that only makes the step faster. */
+  tryLease(bytes: number): Lease | undefined;
+}
+
+export interface OpenConnection {
+  connection: Connection;
+  secrets: ConnectionSecrets;
+}
+
+export interface StepContext {
+  jobId: string;
+  options: JobOptions;
+  /** Pause, cancel or failure. Every wait must end when it fires. */
+  signal: AbortSignal;
+  /** The user pressed Finish. */
+  finishing: AbortSignal;
+  memory: StepMemory;
+  /** This step's own, kept until the job is done or cancelled. */
+  state: SavedState;
+  /** Endpoints call this for the bytes that they move. It waits as long as the speed limits ask. */
+  pace(bytes: number): Promise<void>;
+  log(message: string, level?: LogLine['level']): void;
+  /** Shows what the step is waiting for, until the returned function is called. */
+  waiting(message: string): () => void;
+  /** `current` is called a few times a second and once at the end. Return the same object when nothing changed. */
+  detail<Kind extends keyof StepDetails>(kind: Kind, current: () => StepDetails[Kind]): void;
+  /** One for the whole run under this key, such as a connection pool. It is closed when the run ends. */
+  shared<T extends { close(): Promise<void> | void }>(key: string, create: () => T): T;
+  connection(name: string): OpenConnection;
+  /** A private folder that is removed when the run ends. Not for copies of the data. */
+  scratchFolder(): Promise<string>;
+  /** Sends a second output. It is committed after the job's own, and only if they all succeed. */
+  sendAside(destination: DestinationSpec, item: Item): Promise<void>;
+}

@@ -1,0 +1,254 @@
+import { constants } from 'node:fs';
+import { type FileHandle, mkdir, open, rm, stat, statfs } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { SluiceError } from '../../../../shared/errors';
+import { formatSize, MiB } from '../../../../shared/units';
+import type { Bytes, Delivery, Span, StepContext, Writer } from '../../contracts';
+import { slice, totalLength } from '../../stream/chunks';
+import { SpanSet } from '../../stream/spans';
+import { Notifier } from '../../stream/waiting';
+import { fileError, ignoreMissing } from '../../system-errors';
+import { alreadyExists } from '../conflict';
+import { partialPath, publish, syncFolder } from './partial';
+
+const CHECKPOINT_EVERY_MS = 1000;
+const WRITE_BYTES = MiB / 2;
+/** Smaller files are not worth a look at the free space. */
+const SPACE_CHECK_FROM = MiB;
+
+export const CHECKPOINT_KEY = 'file';
+
+export interface FileCheckpoint {
+  partial: string;
+  /** The outermost folder that was made for this file. */
+  madeFolder?: string;
+  validator?: string;
+  /** Synced to the disk. */
+  spans: Span[];
+  /** Set just before the rename: which file it is, so that a later run knows its own result. */
+  publishing?: string;
+}
+
+const identityOf = ({ ino, size, mtimeMs }: { ino: number; size: number; mtimeMs: number }) =>
+  `${ino}-${size}-${mtimeMs}`;
+
+/** Writes one item under a partial name, in order or at offsets, and renames it when it is whole. */
+export class FileWriter implements Writer {
+  readBack: (() => Bytes) | undefined;
+  #file: FileHandle | undefined;
+  #saved: FileCheckpoint;
+  #written = new SpanSet();
+  #saving: Promise<void> | undefined;
+  #failure: unknown;
+  #published = false;
+
+  constructor(
+    private readonly target: string,
+    private readonly delivery: Delivery,
+    private readonly context: StepContext,
+    private readonly earlier: FileCheckpoint | undefined,
+  ) {
+    this.#saved = {
+      ...earlier,
+      partial: partialPath(target, context.jobId),
+      validator: delivery.item.validator,
+      spans: [],
+      publishing: undefined,
+    };
+  }
+
+  async send(): Promise<void> {
+    const timer = setInterval(() => this.#checkpointInBackground(), CHECKPOINT_EVERY_MS);
+    try {
+      if (await this.#wasPublished()) return;
+      await this.#open();
+      await this.#fill();
+    } catch (error) {
+      throw fileError(error, this.target, 'write');
+    } finally {
+      clearInterval(timer);
+      await this.#saving;
+    }
+  }
+
+  async commit(): Promise<string> {
+    const file = this.#file;
+    if (this.#published || !file) return this.target;
+    const { item, replace } = this.delivery;
+    try {
+      if (this.#failure) throw this.#failure;
+      // Disks with no modes or times, such as FAT, refuse these, and the content is still right.
+      if (item.modified !== undefined) await file.utimes(new Date(), item.modified / 1000).catch(() => {});
+      const [stats] = await Promise.all([file.stat(), file.sync()]);
+      await this.#save({ spans: this.#written.spans, publishing: identityOf(stats) });
+      // Windows cannot rename a file that is open.
+      this.#file = undefined;
+      await file.close();
+      if (!(await publish(this.#saved.partial, this.target, replace))) throw alreadyExists(this.target);
+      await syncFolder(dirname(this.target));
+      return this.target;
+    } catch (error) {
+      throw fileError(error, this.target, 'write');
+    }
+  }
+
+  async close(): Promise<{ worthKeeping: boolean }> {
+    const { ranges, resumePoint } = this.delivery.item;
+    // After a failure, a copy from a local file is cheaper to redo than its remains are to leave lying about.
+    const resumable =
+      resumePoint !== undefined || (ranges !== undefined && (!ranges.local || this.context.signal.aborted));
+    const worthKeeping =
+      resumable &&
+      (this.#file ? this.#written.bytes > 0 : Boolean(this.earlier?.spans.length) || this.#saved.spans.length > 0);
+    if (this.#file && worthKeeping && !this.#failure) await this.#checkpoint().catch(() => {});
+    await this.#file?.close().catch(() => {});
+    this.#file = undefined;
+    return { worthKeeping };
+  }
+
+  /** An earlier run may have died between the rename and its record of it. */
+  async #wasPublished(): Promise<boolean> {
+    const { earlier } = this;
+    if (!earlier?.publishing || earlier.validator !== this.delivery.item.validator) return false;
+    const stats = await stat(this.target).catch(ignoreMissing);
+    if (!stats || identityOf(stats) !== earlier.publishing) return false;
+    await rm(earlier.partial, { force: true });
+    this.delivery.accepted(stats.size, true);
+    this.#published = true;
+    return true;
+  }
+
+  async #open(): Promise<void> {
+    const { item } = this.delivery;
+    const { partial } = this.#saved;
+    const folder = dirname(partial);
+    // With the folder gone, the disk may be unplugged, and making it again would write to the disk beneath.
+    if (this.earlier?.spans.length) await stat(folder);
+    this.#written = new SpanSet(await this.#reusableSpans());
+    const madeFolder = (await mkdir(folder, { recursive: true })) ?? this.#saved.madeFolder;
+    await this.#save({ madeFolder, spans: this.#written.spans });
+    const fresh = this.#written.bytes === 0;
+    if (fresh && this.earlier) await rm(partial, { force: true });
+    const { O_RDWR, O_CREAT, O_TRUNC } = constants;
+    // The owner may always write, or a read-only source's copy could not be resumed.
+    this.#file = await open(partial, fresh ? O_RDWR | O_CREAT | O_TRUNC : O_RDWR, (item.mode ?? 0o666) | 0o600);
+    await this.#requireSpace(folder, (item.size ?? 0) - this.#written.bytes);
+  }
+
+  async #reusableSpans(): Promise<Span[]> {
+    const { earlier } = this;
+    const { item } = this.delivery;
+    if (!earlier?.spans.length) return [];
+    const { size = 0 } = (await stat(this.#saved.partial).catch(ignoreMissing)) ?? {};
+    const intact = size >= (earlier.spans.at(-1)?.end ?? 0);
+    if (intact && item.ranges && item.validator === earlier.validator) return earlier.spans;
+    const end = intact ? await item.resumePoint?.(new SpanSet(earlier.spans).prefix) : undefined;
+    if (end) return [{ start: 0, end }];
+    const reason = intact
+      ? 'it is not certain to be the same content as before'
+      : 'its partial file is gone or cut short';
+    this.context.log(`${item.name} starts again from zero: ${reason}.`, 'warning');
+    return [];
+  }
+
+  async #requireSpace(folder: string, needed: number): Promise<void> {
+    if (needed < SPACE_CHECK_FROM) return;
+    const disk = await statfs(folder).catch(() => undefined);
+    // Some network and virtual disks report no blocks at all.
+    if (!disk || disk.blocks === 0 || disk.bavail * disk.bsize >= needed) return;
+    const free = formatSize(disk.bavail * disk.bsize);
+    throw new SluiceError(
+      'disk-full',
+      `There is not enough space on the disk for ${this.target}: it needs ${formatSize(needed)}, and ${free} is free.`,
+    );
+  }
+
+  async #fill(): Promise<void> {
+    const { item, accepted } = this.delivery;
+    const { ranges, size } = item;
+    const had = this.#written.bytes;
+    accepted(had, true);
+    if (had > 0) this.context.log(`Going on with ${item.name}: ${formatSize(had)} is already there.`);
+    if (ranges && size !== undefined && (ranges.scatter || had > 0)) {
+      this.readBack = () =>
+        slice(this.#file?.createReadStream({ start: 0, autoClose: false, highWaterMark: WRITE_BYTES }) as Bytes, 0);
+      const missing = this.#written.missing(size);
+      if (ranges.scatter) return ranges.scatter(missing, (offset, chunks) => this.#write(offset, chunks));
+      for (const span of missing) await this.#append(ranges.read(span), span.start);
+      return;
+    }
+    if (had > 0) await this.#file?.truncate(had);
+    await this.#append(item.read(had), had);
+  }
+
+  /** Chunks that arrive during one write go out together in the next. */
+  async #append(bytes: Bytes, start: number): Promise<void> {
+    const waiting: Buffer[] = [];
+    const taken = new Notifier();
+    let position = start;
+    let writing: Promise<void> | undefined;
+    const drain = async () => {
+      try {
+        while (waiting.length > 0) {
+          const chunks = waiting.splice(0);
+          taken.notify();
+          await this.#write(position, chunks);
+          position += totalLength(chunks);
+        }
+      } catch (error) {
+        this.#failure ??= error;
+      }
+      writing = undefined;
+      taken.notify();
+    };
+    try {
+      for await (const chunk of bytes) {
+        waiting.push(chunk);
+        writing ??= drain();
+        while (!this.#failure && totalLength(waiting) >= WRITE_BYTES) await taken.wait();
+        if (this.#failure) break;
+      }
+    } finally {
+      await writing;
+    }
+    if (this.#failure) throw this.#failure;
+  }
+
+  async #write(offset: number, chunks: Buffer[]): Promise<void> {
+    const length = totalLength(chunks);
+    if (this.#failure) throw this.#failure;
+    await this.context.pace(length);
+    let rest = chunks;
+    for (let done = 0; this.#file && done < length; ) {
+      const { bytesWritten } = await this.#file.writev(rest, offset + done);
+      done += bytesWritten;
+      // A nearly full disk takes a part, and says why only when it is asked for the rest.
+      if (done < length) rest = [Buffer.concat(rest).subarray(bytesWritten)];
+    }
+    this.#written.add({ start: offset, end: offset + length });
+    this.delivery.accepted(length);
+  }
+
+  #checkpointInBackground(): void {
+    if (this.#saving || this.#written.spans === this.#saved.spans) return;
+    this.#saving = this.#checkpoint()
+      .catch((error: unknown) => {
+        // After a failed sync the system may have dropped the pages, so nothing since the last checkpoint can be trusted.
+        this.#failure ??= error;
+      })
+      .finally(() => {
+        this.#saving = undefined;
+      });
+  }
+
+  async #checkpoint(): Promise<void> {
+    const { spans } = this.#written;
+    await this.#file?.datasync();
+    await this.#save({ spans });
+  }
+
+  async #save(change: Partial<FileCheckpoint>): Promise<void> {
+    this.#saved = { ...this.#saved, ...change };
+    await this.delivery.checkpoint.set(CHECKPOINT_KEY, this.#saved);
+  }
+}

@@ -1,0 +1,168 @@
+import { createHash } from 'node:crypto';
+import type { SourceOf } from '../../../../shared/job/endpoints';
+import { nameInUrl } from '../../../../shared/urls';
+import type { Item, Source, StepContext } from '../../contracts';
+import type { Reply } from '../../net/reply';
+import { rangedContent } from '../../ranged/reader';
+import { withDigests } from '../../stream/digests';
+import { singleSource } from '../../stream/entries';
+import { Retry, TransientError } from '../../stream/retry';
+import { decoded } from './decoding';
+import { isPage, Link } from './link';
+import { downloadName } from './names';
+import { type Pin, PinnedDownload } from './pinned';
+import { unpinnedContent } from './unpinned';
+import { digestsIn, startOf, strongValidator, versionOf } from './version';
+
+const HEAD_BYTES = 4096;
+/** Longer than for a range: this reply may be the only one that the link gives. */
+const FIRST_STALL_MS = 30_000;
+const STATE_KEY = 'download';
+const NOT_A_PAGE =
+  /\.(zip|7z|rar|gz|tgz|bz2|xz|zst|tar|iso|img|dmg|exe|msi|deb|rpm|apk|appimage|bin|dat|pdf|csv|tsv|json|parquet|xlsx?|docx?|pptx?|mp[34]|mkv|mov|avi|webm|wav|flac|jpe?g|png)$/i;
+const SIGN_IN_PATH = /log-?in|sign[-_]?in|\b(sso|oauth2?|auth)\b/i;
+
+interface Remembered {
+  pin?: Pin;
+  /** The file seemed to change between requests. If that comes from servers that disagree, one connection avoids it. */
+  solo?: boolean;
+}
+
+const hashOf = (data: string | Buffer) => createHash('sha256').update(data).digest('base64url');
+
+/** Opens one link. The first request asks for the whole file, since a range or a HEAD is what odd servers refuse. */
+class Download {
+  readonly #link: Link;
+  #remembered: Remembered = {};
+
+  constructor(
+    spec: SourceOf<'http'>,
+    private readonly context: StepContext,
+  ) {
+    this.#link = new Link(spec, context);
+  }
+
+  async load(): Promise<Item> {
+    const link = this.#link;
+    this.#remembered = (await this.context.state.get<Remembered>(STATE_KEY)) ?? {};
+    const { pin } = this.#remembered;
+    // Going on needs no request yet: the first range, wherever it starts, is checked against the pin.
+    if (pin?.address === hashOf(link.site.place)) return this.#pinned(pin);
+
+    const reply = await new Retry(this.context, link.site.url.host).run(() => this.#ask());
+    try {
+      const name = pin?.name ?? downloadName(reply.header('content-disposition'), link.site.url, link.resolved);
+      if (await this.#isSignInPage(reply, name)) throw link.signInPage(reply);
+      const fresh = await this.#pin(reply, name);
+      if (fresh) await this.context.state.set(STATE_KEY, { ...this.#remembered, pin: fresh });
+      return fresh ? this.#pinned(fresh, reply) : this.#unpinned(reply, name);
+    } catch (error) {
+      reply.close();
+      throw error;
+    }
+  }
+
+  async #ask(): Promise<Reply> {
+    const link = this.#link;
+    const reply = await link.get({}, this.context.signal, { stallMs: FIRST_STALL_MS });
+    if (!reply.ok || reply.status === 202) throw link.refusal(reply);
+    if (startOf(reply) === 0 && (reply.status !== 206 || versionOf(reply).size !== undefined)) return reply;
+    reply.close();
+    throw new TransientError(
+      'bad-reply',
+      `${link.site.url.host} sent a part of the file although all of it was asked for.`,
+    );
+  }
+
+  /** A page counts only where a file was plainly meant, and only if it reads as one: some servers call everything HTML. */
+  async #isSignInPage(reply: Reply, name: string): Promise<boolean> {
+    if (!isPage(reply) || reply.header('content-disposition')) return false;
+    const { site, resolved } = this.#link;
+    const sentToSignIn = SIGN_IN_PATH.test(resolved.host + resolved.pathname) && !SIGN_IN_PATH.test(site.place);
+    const fileMeant =
+      sentToSignIn ||
+      this.#remembered.pin?.isPage === false ||
+      [name, nameInUrl(site.place) ?? ''].some((each) => NOT_A_PAGE.test(each));
+    return (
+      fileMeant &&
+      /^\W*<(!doctype html|!--|\?xml|html|head|body|meta|script|title|form|div|h1|p\b)/i.test(
+        (await reply.peek(512)).toString(),
+      )
+    );
+  }
+
+  async #pin(reply: Reply, name: string): Promise<Pin | undefined> {
+    const version = versionOf(reply);
+    const { size } = version;
+    const ifRange = strongValidator(reply);
+    const digests = digestsIn(reply.headers, reply.status !== 206);
+    const digest = this.context.options.sha256?.toLowerCase() ?? digests[0]?.hex;
+    if (size === undefined || (ifRange ?? digest) === undefined) return undefined;
+    const first = await reply.peek(Math.min(size, HEAD_BYTES));
+    const head = hashOf(first);
+    const earlier = this.#remembered.pin;
+    // Another link to the same file. Servers make ETags from size and date, so the first bytes must agree as well.
+    const vouched =
+      earlier &&
+      ((ifRange !== undefined && earlier.ifRange === ifRange) ||
+        (version.lastModified !== undefined && earlier.lastModified === version.lastModified) ||
+        earlier.digest === (digest ?? ''));
+    const same = vouched && earlier.size === size && earlier.head === head && earlier.encoding === version.encoding;
+    const validator = same ? earlier.validator : `${size} ${ifRange ?? digest} ${version.lastModified} ${head}`;
+    const contentType = reply.header('content-type');
+    return {
+      ...version,
+      size,
+      ifRange,
+      validator,
+      name,
+      contentType,
+      isPage: isPage(reply),
+      digest,
+      digests,
+      address: hashOf(this.#link.site.place),
+      head,
+    };
+  }
+
+  #pinned(pin: Pin, open?: Reply): Item {
+    const { context } = this;
+    this.#link.hasWorked = true;
+    const solo =
+      this.#remembered.solo === true || pin.encoding !== undefined || open?.header('accept-ranges') === 'none';
+    const origin = new PinnedDownload(this.#link, pin, open, solo, () => context.state.set(STATE_KEY, { solo: true }));
+    const { name, validator, contentType } = pin;
+    const item = {
+      name,
+      validator,
+      contentType,
+      modified: dateOf(pin.lastModified),
+      ...rangedContent(origin, context),
+    };
+    return decoded(withDigests(item, pin.digests), pin.encoding);
+  }
+
+  #unpinned(reply: Reply, name: string): Item {
+    this.#link.hasWorked = true;
+    const { size, encoding, lastModified } = versionOf(reply);
+    if (size === undefined && !reply.header('transfer-encoding') && reply.status !== 204) {
+      this.context.log(
+        `The server does not say how long ${name} is, so a cut cannot be told from its end. Give --sha256 to be sure.`,
+        'warning',
+      );
+    }
+    const content = unpinnedContent(this.#link, reply, name, this.context);
+    const item = { name, size, contentType: reply.header('content-type'), modified: dateOf(lastModified), ...content };
+    return decoded(withDigests(item, digestsIn(reply.headers, reply.status !== 206)), encoding);
+  }
+}
+
+const dateOf = (header: string | undefined) => Date.parse(header ?? '') || undefined;
+
+export function httpSource(spec: SourceOf<'http'>, context: StepContext): Source {
+  return singleSource({
+    key: 'link',
+    name: nameInUrl(spec.url) ?? 'download',
+    load: () => new Download(spec, context).load(),
+  });
+}

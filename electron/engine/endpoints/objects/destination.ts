@@ -1,0 +1,68 @@
+import { SluiceError } from '../../../../shared/errors';
+import { type ObjectPlace, objectAddress } from '../../../../shared/job/endpoints';
+import { openChunked, savedSession } from '../../chunked/driver';
+import type { ChunkedTarget } from '../../chunked/target';
+import type { Destination, StepContext } from '../../contracts';
+import { Retry } from '../../stream/retry';
+import { alreadyExists } from '../conflict';
+import { contentTypeOf } from '../content-type';
+import type { ObjectStore, UploadRequest } from './store';
+
+const OBJECT_KEY = 'object';
+
+export function objectDestination(place: ObjectPlace, store: ObjectStore, context: StepContext): Destination {
+  const { bucket } = place;
+  const isFolder = place.key === '' || place.key.endsWith('/');
+  const retried = <T>(attempt: () => Promise<T>) => new Retry(context, store.server).run(attempt);
+
+  function keyOf(name: string): string {
+    if (name === '') return place.key;
+    if (name.startsWith('../')) return place.key.replace(/[^/]*$/, () => name.slice('../'.length));
+    return isFolder ? place.key + name : `${place.key}/${name}`;
+  }
+
+  // A key that may only write is refused a look. The write itself then says whether the key or the name is at fault.
+  const look = (key: string) =>
+    store
+      .head({ bucket, key })
+      .catch((error: unknown) =>
+        error instanceof SluiceError && error.code === 'bad-credentials' ? undefined : Promise.reject(error),
+      );
+
+  function target(request: UploadRequest): ChunkedTarget {
+    const upload = store.upload(request);
+    const address = objectAddress({ ...place, key: request.key });
+    // The name may have been taken during the upload, and not every store honours a condition on the commit.
+    const requireFree = async () => {
+      const found = request.replace ? undefined : await look(request.key);
+      if (found && found.tag !== request.tag) throw alreadyExists(address);
+    };
+    return {
+      ...upload,
+      server: store.server,
+      output: () => address,
+      landed: async () => (await look(request.key))?.tag === request.tag,
+      finish: (...args) => requireFree().then(() => upload.finish(...args)),
+      sendWhole: (part) => requireFree().then(() => upload.sendWhole?.(part)),
+    };
+  }
+
+  return {
+    isFolder,
+    ownName: place.key.split('/').at(-1),
+    exists: async (name) => (await retried(() => look(keyOf(name)))) !== undefined,
+    async open(delivery) {
+      const { item, name, replace, checkpoint } = delivery;
+      const key = keyOf(name);
+      await checkpoint.set(OBJECT_KEY, key);
+      return openChunked(delivery, context, (tag) =>
+        target({ bucket, key, replace, tag, contentType: contentTypeOf(key, item) }),
+      );
+    },
+    async discard(checkpoint) {
+      const [key, session] = await Promise.all([checkpoint.get<string>(OBJECT_KEY), savedSession(checkpoint)]);
+      if (key !== undefined && session !== undefined)
+        await retried(async () => store.abort?.({ bucket, key }, session));
+    },
+  };
+}

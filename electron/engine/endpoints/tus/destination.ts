@@ -1,0 +1,233 @@
+import { createHash } from 'node:crypto';
+import { SluiceError } from '../../../../shared/errors';
+import type { DestinationOf } from '../../../../shared/job/endpoints';
+import { formatSize } from '../../../../shared/units';
+import { displayUrl } from '../../../../shared/urls';
+import { openChunked, savedSession } from '../../chunked/driver';
+import type { ChunkedTarget, Holdings, Part } from '../../chunked/target';
+import type { Destination, Item, StepContext } from '../../contracts';
+import type { HttpRequest } from '../../net/client';
+import type { Reply } from '../../net/reply';
+import { Site } from '../../net/site';
+import { slice } from '../../stream/chunks';
+import { Retry, StartOver, TransientError } from '../../stream/retry';
+import { contentTypeOf } from '../content-type';
+import { uploadRefusal } from '../web-upload/replies';
+
+const GONE = [403, 404, 410];
+/** A server may work on the file before it answers the last chunk. */
+const REPLY_MS = 600_000;
+
+interface Offer {
+  extensions: string[];
+  checksums: string[];
+  maxSize: number;
+}
+
+class TusServer {
+  readonly site: Site;
+  #offer: Offer | undefined;
+
+  constructor(spec: DestinationOf<'tus'>, context: StepContext) {
+    this.site = new Site(spec, context);
+  }
+
+  async ask(
+    method: string,
+    session: string | undefined,
+    request: Partial<HttpRequest> = {},
+  ): Promise<{ reply: Reply; body: string }> {
+    const url = session === undefined ? undefined : this.site.resolve(session);
+    const reply = await this.site.send({
+      ...request,
+      method,
+      url,
+      headers: { 'tus-resumable': '1.0.0', ...request.headers },
+    });
+    return { reply, body: await reply.text() };
+  }
+
+  /** A server that does not answer OPTIONS is tried as it comes. */
+  async offer(): Promise<Offer> {
+    if (this.#offer) return this.#offer;
+    const { reply } = await this.ask('OPTIONS', undefined);
+    const list = (name: string) => reply.header(name)?.split(/\s*,\s*/) ?? [];
+    this.#offer = {
+      extensions: list('tus-extension'),
+      checksums: list('tus-checksum-algorithm'),
+      maxSize: Number(reply.header('tus-max-size')) || Number.POSITIVE_INFINITY,
+    };
+    return this.#offer;
+  }
+}
+
+class TusUpload implements ChunkedTarget {
+  readonly server: string;
+  readonly rules = {
+    maxPartBytes: Number.POSITIVE_INFINITY,
+    maxParts: Number.POSITIVE_INFINITY,
+    equalParts: false,
+    appendOnly: true,
+    checksum: 'sha1',
+  } as const;
+  /** How much the server has. Unknown after a request that failed. */
+  #offset: number | undefined;
+  #length: number | undefined;
+
+  constructor(
+    private readonly tus: TusServer,
+    private readonly item: Item,
+    private readonly name: string,
+    private readonly context: StepContext,
+  ) {
+    this.server = tus.site.url.host;
+  }
+
+  output(session = ''): string {
+    return displayUrl(session);
+  }
+
+  async begin(): Promise<string> {
+    const { site } = this.tus;
+    const { size } = this.item;
+    const { extensions, maxSize } = await this.tus.offer();
+    if (size === undefined && extensions.length > 0 && !extensions.includes('creation-defer-length')) {
+      throw new SluiceError(
+        'unsupported-combination',
+        `${site.place} must be told the size first, and this job's size is known only at its end.`,
+      );
+    }
+    if (size !== undefined && size > maxSize)
+      throw new SluiceError(
+        'too-large',
+        `${this.name} is ${formatSize(size)}, and ${site.place} takes at most ${formatSize(maxSize)}.`,
+      );
+    const base64 = (text: string) => Buffer.from(text).toString('base64');
+    const metadata = `filename ${base64(this.name)},filetype ${base64(contentTypeOf(this.name, this.item))}`;
+    const length = size === undefined ? { 'upload-defer-length': '1' } : { 'upload-length': String(size) };
+    const { reply, body } = await this.tus.ask('POST', undefined, {
+      headers: { 'upload-metadata': metadata, ...length },
+    });
+    const location = reply.header('location');
+    if (!reply.ok) throw uploadRefusal(reply, body, site);
+    if (!location)
+      throw new SluiceError(
+        'bad-reply',
+        `${site.place} gave no address for the upload. Check that it is a tus endpoint.`,
+      );
+    this.#offset = 0;
+    this.#length = size;
+    return site.resolve(location).href;
+  }
+
+  async reopen(session: string): Promise<Holdings | undefined> {
+    const held = await this.#look(session);
+    if (held === undefined) return undefined;
+    return ({ offset, size, checksum }, record) => {
+      if (offset >= held) return undefined;
+      if (record?.checksum !== checksum) throw this.#differs();
+      return offset + size <= held ? '' : undefined;
+    };
+  }
+
+  async send(session: string, part: Part, signal: AbortSignal): Promise<string> {
+    const end = part.offset + part.size;
+    for (;;) {
+      const offset = this.#offset ?? (await this.#look(session));
+      if (offset === undefined) throw this.#expired();
+      if (offset === end) return '';
+      if (offset < part.offset || offset > end)
+        throw new StartOver('source-changed', `${this.server} has a different part of ${this.name} than was sent.`);
+      const skip = offset - part.offset;
+      const { extensions, checksums } = await this.tus.offer();
+      const checked = extensions.includes('checksum') && (checksums.length === 0 || checksums.includes('sha1'));
+      const checksum = checked ? `sha1 ${await checksumFrom(part, skip)}` : undefined;
+      const headers = { 'content-length': String(end - offset), 'upload-checksum': checksum };
+      await this.#patch(session, offset, { headers, body: slice(part.read(), skip), signal });
+      if (this.#offset === offset) throw new TransientError('bad-reply', `${this.server} took none of a chunk.`);
+    }
+  }
+
+  async finish(session: string, _tokens: string[], size: number): Promise<void> {
+    const offset = this.#offset ?? (await this.#look(session));
+    if (offset === undefined) throw this.#expired();
+    if (offset !== size || (this.#length ?? size) !== size) throw this.#differs();
+    // A request of its own states the length, which also covers a stream that ends exactly on a chunk.
+    if (this.#length === undefined)
+      await this.#patch(session, size, { headers: { 'upload-length': String(size), 'content-length': '0' } });
+  }
+
+  #expired(): StartOver {
+    return new StartOver('source-changed', `The upload of ${this.name} has expired on ${this.server}.`);
+  }
+
+  #differs(): StartOver {
+    return new StartOver('source-changed', `${this.name} is no longer what was sent to ${this.server}.`);
+  }
+
+  #refusal(reply: Reply, body: string): SluiceError {
+    if (reply.status === 423) return new TransientError('server-busy', `${this.server} has the upload locked.`);
+    if (reply.status === 409) return new TransientError('bad-reply', `${this.server} expects another offset.`);
+    if (reply.status === 460)
+      return new TransientError('connection-lost', `A chunk of ${this.name} was damaged on its way.`);
+    return uploadRefusal(reply, body, this.tus.site);
+  }
+
+  #offsetIn(reply: Reply): number {
+    const text = reply.header('upload-offset') ?? '';
+    if (!/^\d+$/.test(text))
+      throw new SluiceError('bad-reply', `${this.server} did not say how much of the upload it has.`);
+    return Number(text);
+  }
+
+  async #look(session: string): Promise<number | undefined> {
+    const { reply, body } = await this.tus.ask('HEAD', session);
+    if (GONE.includes(reply.status)) return undefined;
+    if (!reply.ok) throw this.#refusal(reply, body);
+    const length = reply.header('upload-length');
+    this.#length = length === undefined ? undefined : Number(length);
+    this.#offset = this.#offsetIn(reply);
+    return this.#offset;
+  }
+
+  async #patch(session: string, offset: number, request: Partial<HttpRequest>): Promise<void> {
+    this.#offset = undefined;
+    const headers = {
+      ...request.headers,
+      'content-type': 'application/offset+octet-stream',
+      'upload-offset': String(offset),
+    };
+    const { reply, body } = await this.tus.ask('PATCH', session, { ...request, headers, replyMs: REPLY_MS });
+    const kept = { status: reply.status, body };
+    if (body) this.context.detail('reply', () => kept);
+    if (reply.status === 404 || reply.status === 410) throw this.#expired();
+    if (!reply.ok) throw this.#refusal(reply, body);
+    this.#offset = this.#offsetIn(reply);
+  }
+}
+
+/** In Base64. The server may hold the start of a part, and then the checksum covers only the rest. */
+async function checksumFrom(part: Part, skip: number): Promise<string> {
+  if (skip === 0) return Buffer.from(part.checksum, 'hex').toString('base64');
+  const hash = createHash('sha1');
+  for await (const chunk of slice(part.read(), skip)) hash.update(chunk);
+  return hash.digest('base64');
+}
+
+export function tusDestination(spec: DestinationOf<'tus'>, context: StepContext): Destination {
+  const tus = new TusServer(spec, context);
+  return {
+    isFolder: true,
+    open: (delivery) => openChunked(delivery, context, () => new TusUpload(tus, delivery.item, delivery.name, context)),
+    async discard(checkpoint) {
+      const session = await savedSession(checkpoint);
+      if (session === undefined) return;
+      await new Retry(context, tus.site.url.host).run(async () => {
+        // A server with no way to end an upload refuses this, and lets it expire.
+        const { reply } = await tus.ask('DELETE', session);
+        if (reply.status === 423)
+          throw new TransientError('server-busy', `${tus.site.url.host} has the upload locked.`);
+      });
+    },
+  };
+}

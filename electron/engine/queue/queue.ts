@@ -1,0 +1,252 @@
+import { type Problem, SluiceError, toProblem } from '../../../shared/errors';
+import { type Plan, planJob } from '../../../shared/job/plan';
+import { isFinished, type JobState } from '../../../shared/job/status';
+import { formatSize } from '../../../shared/units';
+import type { Connections } from '../connections';
+import type { Database } from '../store/database';
+import type { JobRequest, StoredJob } from '../store/jobs';
+import { JobLedger } from '../store/ledger';
+import { Account } from '../stream/budget';
+import { Notifier } from '../stream/waiting';
+import { ActiveJob, type ActiveJobServices, atRest, type StopReason } from './active-job';
+import type { PreparedJob } from './catalog';
+import { isAlive, newOwner, type Role, roleOf } from './lease';
+
+export interface QueueServices extends ActiveJobServices {
+  database: Database;
+  connections: Connections;
+  concurrency(): number;
+  onChange(): void;
+}
+
+/** Decides which jobs run, and is the only one to change a job's state. A job's lease keeps other processes off it. */
+export class Queue {
+  readonly owner: string;
+  readonly active = new Map<string, ActiveJob>();
+  /** Fires when a job has come to rest, and at every look at what other processes did. */
+  readonly changed = new Notifier();
+  readonly #busy = new Map<string, Promise<void>>();
+  #closing = false;
+
+  constructor(
+    private readonly role: Role,
+    private readonly services: QueueServices,
+  ) {
+    this.owner = newOwner(role);
+  }
+
+  /** Queues a new job, or with `orResume` an unfinished one that does the same work. */
+  async add(job: PreparedJob, orResume: boolean): Promise<{ id: string; resumed: boolean }> {
+    const { database, jobs, catalog } = this.services;
+    this.#requireBudget(job.plan);
+    this.reclaim();
+    const { id, resumed, secretsSaved } = database.transaction(() => {
+      const twin = orResume && job.fingerprint ? jobs.unfinishedTwin(job.fingerprint) : undefined;
+      if (twin?.owner) throw busy(twin);
+      const id = twin?.id ?? catalog.create(job);
+      const secretsSaved = catalog.describe(id, job);
+      jobs.setState(id, 'queued', { owner: this.owner });
+      return { id, resumed: twin !== undefined, secretsSaved };
+    });
+    this.advance();
+    await secretsSaved;
+    return { id, resumed };
+  }
+
+  resume(id: string): void {
+    const { database, jobs } = this.services;
+    this.reclaim();
+    database.transaction(() => {
+      const job = jobs.get(id);
+      if (job.state === 'done' || job.owner === this.owner) return;
+      if (job.owner) throw busy(job);
+      if (planJob(jobs.spec(id)).terminalOnly) {
+        throw new SluiceError(
+          'unsupported-combination',
+          'This job used standard input or output, so it cannot be resumed. Run its command again.',
+        );
+      }
+      jobs.setState(id, 'queued', { owner: this.owner });
+    });
+    this.advance();
+  }
+
+  async pause(id: string): Promise<void> {
+    await this.#stop(id, 'pause', ({ state }) => {
+      if (state === 'queued') this.services.jobs.setState(id, 'paused');
+    });
+  }
+
+  async cancel(id: string): Promise<void> {
+    await this.#stop(id, 'cancel', ({ state, error }) => {
+      // A cancelled job with an error still has something to clear.
+      if (isFinished(state) && !error) return;
+      this.services.jobs.setState(id, 'cancelled', { owner: this.owner });
+      this.#track(id, async () => ({ state: 'cancelled' }));
+    });
+  }
+
+  finish(id: string): void {
+    const job = this.services.jobs.get(id);
+    if (job.owner === this.owner) this.active.get(id)?.finish();
+    else if (job.owner) this.services.jobs.setRequest(id, 'finish');
+  }
+
+  /** Bytes a second, at once; 0 lifts the limit. */
+  limit(id: string, rate: number): void {
+    this.services.jobs.setLimit(id, rate || undefined);
+    const job = this.active.get(id);
+    if (job) job.limiter.rate = rate;
+    this.services.onChange();
+  }
+
+  /** Resolves when no process holds the job any more. */
+  async rested(id: string): Promise<void> {
+    while (this.#busy.has(id) || this.services.jobs.find(id)?.owner) await this.changed.wait();
+  }
+
+  /** Starts queued jobs, in order, while there is room. */
+  advance(): void {
+    const { jobs, dispatcher, database, concurrency } = this.services;
+    dispatcher.budget.wanted = 0;
+    while (!this.#closing && this.active.size < concurrency()) {
+      const started = database.transaction(() => {
+        const next = jobs.nextQueued(this.owner, this.role === 'app');
+        return next !== undefined && this.#admit(next);
+      });
+      if (!started) break;
+    }
+    this.services.onChange();
+  }
+
+  /** Acts on what other processes asked, and on their deaths. */
+  look(foreignWrites: boolean): void {
+    const { jobs, dispatcher } = this.services;
+    const reclaimed = this.reclaim();
+    if (foreignWrites) {
+      for (const { id, request } of jobs.requestedOf(this.owner)) {
+        jobs.setRequest(id, undefined);
+        if (request) void this[request](id);
+      }
+      for (const [id, job] of this.active) job.limiter.rate = jobs.find(id)?.limitRate ?? 0;
+    }
+    // Memory that running jobs give back raises no event.
+    if (reclaimed || foreignWrites || dispatcher.budget.wanted > 0) this.advance();
+    this.changed.notify();
+  }
+
+  /** Takes the leases of processes that are gone. True if there were any. */
+  reclaim(): boolean {
+    const dead = this.services.jobs.owners().filter((owner) => owner !== this.owner && !isAlive(owner));
+    for (const owner of dead) this.#release(owner);
+    return dead.length > 0;
+  }
+
+  async close(): Promise<void> {
+    this.#closing = true;
+    for (const job of this.active.values()) job.stop(job.stopReason ?? (this.role === 'app' ? 'requeue' : 'pause'));
+    await Promise.all(this.#busy.values());
+    this.#release(this.owner);
+  }
+
+  #release(owner: string): void {
+    const { database, jobs } = this.services;
+    database.transaction(() => {
+      for (const { id, state, progress } of jobs.ownedBy(owner)) {
+        jobs.saveProgress(id, atRest(progress));
+        jobs.setState(id, state !== 'cancelled' && roleOf(owner) === 'app' ? 'queued' : 'paused');
+      }
+    });
+  }
+
+  #requireBudget({ memory }: Plan): void {
+    const { limit } = this.services.dispatcher.budget;
+    if (memory <= limit) return;
+    throw new SluiceError(
+      'budget-too-small',
+      `This job needs ${formatSize(memory)} of buffers, but the memory budget is ${formatSize(limit)}. Raise it with --memory or in Settings.`,
+    );
+  }
+
+  /** False if the job must wait for memory. */
+  #admit({ id, limitRate }: StoredJob): boolean {
+    const { jobs, dispatcher } = this.services;
+    let plan: Plan;
+    try {
+      plan = planJob(jobs.spec(id));
+      this.#requireBudget(plan);
+    } catch (error) {
+      jobs.setState(id, 'failed', { error: toProblem(error) });
+      return true;
+    }
+    const account = new Account(dispatcher.budget);
+    if (!account.tryTake(plan.memory, false)) {
+      dispatcher.budget.wanted = plan.memory;
+      return false;
+    }
+    jobs.setState(id, 'running', { owner: this.owner });
+    const job = new ActiveJob(id, plan, account, this.services);
+    job.limiter.rate = limitRate ?? 0;
+    this.active.set(id, job);
+    this.#track(id, () => job.run());
+    return true;
+  }
+
+  /** Sees a job that this process holds through to its state at rest, and lets go of it. */
+  #track(id: string, work: () => Promise<{ state: JobState; error?: Problem }>): void {
+    const { jobs, database } = this.services;
+    const settle = async () => {
+      let { state, error } = await work();
+      if (isFinished(state)) {
+        const left = await this.#clearLeftovers(id);
+        if (state === 'cancelled') error = left;
+        new JobLedger(database, id).clearStepState();
+      }
+      jobs.setState(id, state, { error });
+    };
+    const tracked = settle()
+      .catch((error: unknown) => jobs.setState(id, 'failed', { error: toProblem(error) }))
+      .finally(() => {
+        this.active.delete(id);
+        this.#busy.delete(id);
+        this.changed.notify();
+        this.advance();
+      });
+    this.#busy.set(id, tracked);
+  }
+
+  async #clearLeftovers(jobId: string): Promise<Problem | undefined> {
+    const { jobs, database, catalog, connections, dispatcher } = this.services;
+    await dispatcher.clearScratch(jobId);
+    if (new JobLedger(database, jobId).checkpointedItems().length === 0) return undefined;
+    try {
+      // Only the destination's secrets are needed, and the source's may be gone.
+      const { destination } = await catalog.reveal(jobId, { ...jobs.spec(jobId), sources: [] });
+      await dispatcher.query('discard', destination, { jobId, connections: await connections.openFor([destination]) });
+      return undefined;
+    } catch (error) {
+      const { code, message } = toProblem(error);
+      return { code, message: `What was already sent could not be cleared; cancel again later. ${message}` };
+    }
+  }
+
+  async #stop(id: string, reason: JobRequest & StopReason, whenNotRunning: (job: StoredJob) => void): Promise<void> {
+    const { database, jobs } = this.services;
+    this.reclaim();
+    database.transaction(() => {
+      const job = jobs.get(id);
+      if (this.#busy.has(id)) this.active.get(id)?.stop(reason);
+      else if (job.owner && job.state !== 'queued') jobs.setRequest(id, reason);
+      else whenNotRunning(job);
+    });
+    this.advance();
+    await this.rested(id);
+  }
+}
+
+function busy({ id }: StoredJob): SluiceError {
+  return new SluiceError(
+    'job-busy',
+    `This job (${id}) is already running in another Sluice. Wait for it, or end it with "sluice cancel ${id}".`,
+  );
+}

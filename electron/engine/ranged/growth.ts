@@ -1,0 +1,45 @@
+/** Doubling the connections must raise the rate by this much to be worth doing again. */
+const WORTHWHILE_GAIN = 1.25;
+const SHORTEST_TRIAL_MS = 60;
+const FIRST_REST_MS = 2000;
+const LONGEST_REST_MS = 60_000;
+
+export interface GrowthSample {
+  now: number;
+  connections: number;
+  /** Each connection's rate since its first reply, added up. */
+  rate: number;
+  /** When the newest connection got its reply, or undefined while one still waits. */
+  allAnsweredAt?: number;
+  latencyMs: number;
+  /** The reader's consumer or the speed limit is what holds it back. */
+  heldBack: boolean;
+}
+
+/** Decides when to add connections: it doubles them while the total rate rises, and tries again after a rest. */
+export class Growth {
+  #rateBefore: number | undefined;
+  #restUntil = 0;
+  #restMs = FIRST_REST_MS;
+
+  /** How many connections to add now. */
+  next({ now, connections, rate, allAnsweredAt, latencyMs, heldBack }: GrowthSample): number {
+    // TCP needs a few round trips to reach its speed.
+    const trialMs = Math.max(SHORTEST_TRIAL_MS, 3 * latencyMs);
+    if (now < this.#restUntil || allAnsweredAt === undefined || now - allAnsweredAt < trialMs) return 0;
+    if (this.#rateBefore !== undefined && rate < this.#rateBefore * WORTHWHILE_GAIN) {
+      this.rest(now);
+      return 0;
+    }
+    this.#rateBefore = heldBack ? undefined : rate;
+    return heldBack ? 0 : connections;
+  }
+
+  /** More connections did not help, or the server objected to them. */
+  rest(now: number): void {
+    if (now < this.#restUntil) return;
+    this.#rateBefore = undefined;
+    this.#restUntil = now + this.#restMs;
+    this.#restMs = Math.min(LONGEST_REST_MS, this.#restMs * 2);
+  }
+}

@@ -1,0 +1,22 @@
+import type { Span } from '../contracts';
+
+/** Bytes of the pinned version, from `start`. They may begin before what was asked for, and end before or after it. */
+export interface RangeReply {
+  start: number;
+  /** What has arrived since the last call; undefined at the end. */
+  take(): Promise<Buffer[] | undefined>;
+  close(): void;
+}
+
+/** What a ranged source must provide. The reader does the rest: connections, retries and order. */
+export interface RangeOrigin {
+  /** Its host, for messages and the retry policy. */
+  server: string;
+  size: number;
+  /** Use one connection only. */
+  solo?: boolean;
+  /** Hands over, once, a reply that is already open, so that the first response is data and not a probe. */
+  takeOpenReply?(): RangeReply | undefined;
+  /** Throws `source-changed` if the version is gone. `alone`: no other connection is working, so any way will do. */
+  fetch(span: Span, signal: AbortSignal, alone: boolean): Promise<RangeReply>;
+}

@@ -1,0 +1,31 @@
+import { SluiceError } from '../../../shared/errors';
+import type { DestinationSpec } from '../../../shared/job/endpoints';
+import { openDestination } from '../endpoints/registry';
+import { checkpointScope } from './protocol';
+import { savedState, type TaskHost, withContext } from './scope';
+
+const CLEANUP_TIMEOUT_MS = 5000;
+
+/** Where a second output goes is saved with its checkpoint, since the job's description does not say. */
+export const OWN_DESTINATION = 'destination';
+
+/** Removes what one item left at the destination. It has a signal of its own, because the job's has usually fired. */
+export async function discardItem(host: TaskHost, jobDestination: DestinationSpec, key: string): Promise<void> {
+  if (!(await host.ledger.hasCheckpoint(key))) return;
+  const checkpoint = savedState(host.ledger, checkpointScope(key));
+  const spec = (await checkpoint.get<DestinationSpec>(OWN_DESTINATION)) ?? jobDestination;
+  const deadline = new AbortController();
+  const timer = setTimeout(
+    () => deadline.abort(new SluiceError('stalled', 'The destination did not answer.')),
+    CLEANUP_TIMEOUT_MS,
+  );
+  await withContext({ ...host, signal: deadline.signal }, { retries: 1 }, async (context) => {
+    const destination = await openDestination(spec, context);
+    await destination.discard?.(checkpoint);
+  }).finally(() => clearTimeout(timer));
+  await host.ledger.clearCheckpoint(key);
+}
+
+export async function discardJob(destination: DestinationSpec, host: TaskHost): Promise<void> {
+  for (const key of await host.ledger.checkpointedItems()) await discardItem(host, destination, key);
+}

@@ -1,0 +1,86 @@
+/** Messages between the main thread and a worker. Payload never travels here. */
+import type { Problem } from '../../../shared/errors';
+import type { Plan } from '../../../shared/job/plan';
+import type { JobSpec } from '../../../shared/job/spec';
+import type { ItemState, LogLine, Progress, StepDetails } from '../../../shared/job/status';
+import type { OpenConnection } from '../contracts';
+
+export interface ItemRecord {
+  /** Its name under the destination. */
+  name: string;
+  state: ItemState;
+  validator?: string;
+  bytes: number;
+  output?: string;
+  error?: Problem;
+}
+
+/** A job's rows in the database. The main thread runs these for the worker. */
+export interface Ledger {
+  getState(scope: string, key: string): unknown;
+  setState(scope: string, key: string, value: unknown): void;
+  findItem(key: string): ItemRecord | undefined;
+  /** Records the item as active under this name. False if another item of the job has the name. */
+  claimItem(key: string, name: string): boolean;
+  /** Drops the checkpoint too when the item is done. */
+  settleItem(key: string, record: ItemRecord): void;
+  hasCheckpoint(key: string): boolean;
+  clearCheckpoint(key: string): void;
+  checkpointedItems(): string[];
+}
+
+export type RemoteLedger = {
+  [Name in keyof Ledger]: (...args: Parameters<Ledger[Name]>) => Promise<ReturnType<Ledger[Name]>>;
+};
+
+export const checkpointScope = (itemKey: string) => `item ${itemKey}`;
+
+export interface LedgerCall {
+  taskId: string;
+  method: keyof Ledger;
+  args: unknown[];
+}
+
+export type Answer<T = unknown> = { value: T } | { problem: Problem };
+
+/** What a worker needs to reach the places of a job or a query. */
+export interface Access {
+  /** A saved connection, or why it cannot be used. */
+  connections: Record<string, Answer<OpenConnection>>;
+  /** Values to strike from every message. */
+  secrets: string[];
+  scratchFolder: string;
+  budget: BigInt64Array;
+  account: BigInt64Array;
+  limiters: BigInt64Array[];
+}
+
+export interface RunOrder {
+  jobId: string;
+  spec: JobSpec;
+  plan: Plan;
+  access: Access;
+}
+
+export interface RunResult {
+  /** Absent: the job is done. */
+  problem?: Problem;
+  /** Some item's bytes were kept for a later run. */
+  keptProgress: boolean;
+}
+
+export type Task =
+  ({ kind: 'run' } & RunOrder) | { kind: 'query'; jobId: string; name: string; input: unknown; access: Access };
+
+export type ToWorker =
+  | { type: 'start'; taskId: string; task: Task }
+  | { type: 'stop'; taskId: string }
+  | { type: 'finish'; taskId: string }
+  | { type: 'ledger'; batch: number; answers: Answer[] };
+
+export type TaskNews = { type: 'progress'; progress: Progress; details: StepDetails } | { type: 'log'; line: LogLine };
+
+export type FromWorker =
+  | (TaskNews & { taskId: string })
+  | { type: 'ended'; taskId: string; answer: Answer }
+  | { type: 'ledger'; batch: number; calls: LedgerCall[] };

@@ -1,0 +1,183 @@
+import { setMaxListeners } from 'node:events';
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { type Problem, SluiceError, toProblem } from '../../../shared/errors';
+import type { JobOptions } from '../../../shared/job/spec';
+import type { LogLine, StepDetails } from '../../../shared/job/status';
+import type { SavedState, StepContext } from '../contracts';
+import { Account, Budget, StepAllowance } from '../stream/budget';
+import { WaitClock } from '../stream/link';
+import { type Direction, RateLimiter } from '../stream/rate-limiter';
+import { ChildAbort } from '../stream/waiting';
+import type { Access, RemoteLedger, TaskNews } from './protocol';
+
+/** Shorter values, such as `1` in a signed link, would strike out ordinary words and numbers. */
+const SHORTEST_SECRET = 6;
+
+/** A task's line to the main thread. */
+export interface TaskHost {
+  jobId: string;
+  access: Access;
+  signal: AbortSignal;
+  finishing: AbortSignal;
+  ledger: RemoteLedger;
+  tell(news: TaskNews): void;
+}
+
+interface StepSetup {
+  /** Names the step's saved state. */
+  name: string;
+  /** Bytes reserved for it at this moment. */
+  reserved?: () => number;
+  /** The direction in which the speed limits count its bytes, if they do. */
+  paced?: Direction;
+  sendAside?: StepContext['sendAside'];
+}
+
+export function savedState(ledger: RemoteLedger, scope: string): SavedState {
+  return {
+    get: async <T>(key: string) => (await ledger.getState(scope, key)) as T | undefined,
+    set: (key, value) => ledger.setState(scope, key, value),
+  };
+}
+
+/** Owns all that the steps of one run open, and makes their contexts. Closing it releases everything. */
+export class Scope {
+  readonly account: Account;
+  /** Time spent waiting for the speed limits. */
+  readonly limited = new WaitClock();
+  /** Bytes that endpoints reported moving. */
+  readonly moved: Record<Direction, number> = { down: 0, up: 0 };
+  readonly #abort: ChildAbort;
+  readonly #limiters: RateLimiter[];
+  readonly #allowances: StepAllowance[] = [];
+  readonly #resources = new Map<string, { close(): Promise<void> | void }>();
+  readonly #waits = new Set<{ message: string }>();
+  readonly #details = new Map<keyof StepDetails, { current: () => unknown; last?: unknown }>();
+
+  constructor(
+    readonly host: TaskHost,
+    private readonly options: JobOptions = {},
+  ) {
+    const { budget, account, limiters } = host.access;
+    this.account = new Account(new Budget(budget), account);
+    this.#limiters = limiters.map((counters) => new RateLimiter(counters));
+    this.#abort = new ChildAbort(host.signal);
+    setMaxListeners(0, this.signal, host.finishing);
+  }
+
+  get signal(): AbortSignal {
+    return this.#abort.signal;
+  }
+
+  get waitingFor(): string | undefined {
+    return [...this.#waits].at(-1)?.message;
+  }
+
+  step({ name, reserved = () => 0, paced, sendAside }: StepSetup): StepContext & { memory: StepAllowance } {
+    const { jobId, finishing, ledger, access } = this.host;
+    const memory = new StepAllowance(this.account, reserved);
+    this.#allowances.push(memory);
+    return {
+      jobId,
+      options: this.options,
+      signal: this.signal,
+      finishing,
+      memory,
+      state: savedState(ledger, name),
+      pace: async (bytes) => paced && this.#pace(bytes, paced),
+      log: (message, level) => this.log(message, level),
+      waiting: (message) => {
+        const wait = { message: this.redact(message) };
+        this.#waits.add(wait);
+        return () => void this.#waits.delete(wait);
+      },
+      detail: (kind, current) => void this.#details.set(kind, { current }),
+      shared: (key, create) => this.#shared(key, create),
+      connection(connectionName) {
+        const answer = access.connections[connectionName];
+        if (!answer)
+          throw new SluiceError('unknown-connection', `There is no saved connection named "${connectionName}".`);
+        if ('problem' in answer) throw SluiceError.from(answer.problem);
+        return answer.value;
+      },
+      scratchFolder: () => this.#scratchFolder(),
+      sendAside: sendAside ?? (() => Promise.reject(new Error('only a stage of a running job has second outputs'))),
+    };
+  }
+
+  log(message: string, level: LogLine['level'] = 'info'): void {
+    this.host.tell({ type: 'log', line: { at: Date.now(), level, message: this.redact(message) } });
+  }
+
+  /** Messages are written without secrets. This catches one that a server or a library repeats. */
+  redact(text: string): string {
+    return this.host.access.secrets.reduce(
+      (result, secret) => (secret.length < SHORTEST_SECRET ? result : result.replaceAll(secret, '[hidden]')),
+      text,
+    );
+  }
+
+  problemOf(error: unknown): Problem {
+    const { code, message } = toProblem(error);
+    return { code, message: this.redact(message) };
+  }
+
+  /** The details that changed since the last call. */
+  freshDetails(): StepDetails {
+    const fresh: Record<string, unknown> = {};
+    for (const [kind, detail] of this.#details) {
+      const value = detail.current();
+      if (value !== undefined && value !== detail.last) fresh[kind] = value;
+      detail.last = value;
+    }
+    const { reply }: StepDetails = fresh;
+    return reply ? { ...fresh, reply: { ...reply, body: this.redact(reply.body) } } : fresh;
+  }
+
+  abort(reason: unknown): void {
+    this.#abort.abort(reason);
+  }
+
+  async close(): Promise<void> {
+    this.abort(new SluiceError('interrupted', 'The job has ended.'));
+    await Promise.allSettled([...this.#resources.values()].map(async (resource) => resource.close()));
+    for (const allowance of this.#allowances) allowance.close();
+  }
+
+  async #pace(bytes: number, direction: Direction): Promise<void> {
+    for (const limiter of this.#limiters) {
+      if (limiter.rate > 0) await this.limited.during(limiter.take(bytes, direction, this.signal));
+    }
+    this.moved[direction] += bytes;
+  }
+
+  #shared<T extends { close(): Promise<void> | void }>(key: string, create: () => T): T {
+    if (!this.#resources.has(key)) this.#resources.set(key, create());
+    return this.#resources.get(key) as T;
+  }
+
+  async #scratchFolder(): Promise<string> {
+    const parent = this.host.access.scratchFolder;
+    await mkdir(parent, { recursive: true, mode: 0o700 });
+    const folder = await mkdtemp(join(parent, 'step-'));
+    this.#shared(folder, () => ({ close: () => rm(folder, { recursive: true, force: true }) }));
+    return folder;
+  }
+}
+
+/** Runs work that is no job, such as a preview, with a context of its own. */
+export async function withContext<T>(
+  host: TaskHost,
+  options: JobOptions,
+  work: (context: StepContext) => Promise<T>,
+): Promise<T> {
+  const scope = new Scope(host, options);
+  try {
+    return await work(scope.step({ name: 'query' }));
+  } catch (error) {
+    throw SluiceError.from(scope.problemOf(error));
+  } finally {
+    await scope.close();
+  }
+}

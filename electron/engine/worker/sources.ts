@@ -1,0 +1,73 @@
+import { SluiceError } from '../../../shared/errors';
+import type { JobSpec } from '../../../shared/job/spec';
+import type { Entry, SavedState, Source, StepContext } from '../contracts';
+import { openSource } from '../endpoints/registry';
+import { withDigests } from '../stream/digests';
+import { mapItems } from '../stream/entries';
+
+/** All the sources of a job as one. Every source is opened first, so that a missing one is found before a byte moves. */
+export async function openSources(spec: JobSpec, context: StepContext): Promise<Source> {
+  const sources: Source[] = [];
+  for (const [index, source] of spec.sources.entries()) {
+    const state: SavedState = {
+      get: (key) => context.state.get(`${index}:${key}`),
+      set: (key, value) => context.state.set(`${index}:${key}`, value),
+    };
+    sources.push(await openSource(source, { ...context, state }));
+  }
+  const many = sources.length > 1 || sources.some((source) => source.many);
+  const { sha256 } = spec.options;
+  if (sha256 && many)
+    throw new SluiceError('unsupported-combination', 'A SHA-256 describes one file, but this job reads a folder.');
+
+  async function* list(): AsyncIterable<Entry> {
+    for (const [index, source] of sources.entries()) {
+      for await (const entry of source.list()) yield { ...entry, key: `${index}:${entry.key}` };
+    }
+  }
+
+  async function measure(): Promise<number> {
+    let total = 0;
+    for (const source of sources) total += (await source.measure?.()) ?? 0;
+    return total;
+  }
+
+  return {
+    many,
+    root: sources.length === 1 ? sources[0]?.root : undefined,
+    list: () =>
+      sha256
+        ? mapItems(list(), (item) => withDigests(item, [{ algorithm: 'sha256', hex: sha256, statedBy: 'you gave' }]))
+        : list(),
+    measure: sources.every((source) => source.measure) ? measure : undefined,
+  };
+}
+
+/** Reports the source's size as soon as it is known: from a second look if that is cheap, else when every item has been opened. */
+export async function* listMeasured(source: Source, onTotal: (bytes: number) => void): AsyncIterable<Entry> {
+  if (source.measure) {
+    // A fault here also meets the listing itself, which reports it.
+    source.measure().then(onTotal, () => {});
+    yield* source.list();
+    return;
+  }
+  let total = 0;
+  let unknown = 0;
+  let listed = !source.many;
+  const report = () => listed && unknown === 0 && onTotal(total);
+  for await (const entry of source.list()) {
+    unknown++;
+    yield {
+      ...entry,
+      async load() {
+        const item = await entry.load();
+        if (item.size !== undefined || item.folder) unknown--;
+        total += item.size ?? 0;
+        report();
+        return item;
+      },
+    };
+  }
+  listed = true;
+  report();
+}
