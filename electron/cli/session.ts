@@ -1,0 +1,23 @@
+import type { Settings } from '../../shared/settings';
+import { Engine } from '../engine/engine';
+import { say } from './output';
+
+export interface CommonOptions {
+  json?: boolean;
+  memory?: number;
+}
+
+/** Opens the engine for one command, and makes what `work` returns the exit code. */
+export async function withEngine(
+  { memory }: CommonOptions,
+  work: (engine: Engine) => Promise<number> | number,
+): Promise<void> {
+  const overrides: Partial<Settings> = memory ? { memoryBudget: memory } : {};
+  const engine = new Engine({ role: 'command', overrides });
+  try {
+    for (const warning of engine.warnings) say(`sluice: ${warning}`);
+    process.exitCode = await work(engine);
+  } finally {
+    await engine.close();
+  }
+}

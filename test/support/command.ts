@@ -1,0 +1,21 @@
+import { fileURLToPath } from 'node:url';
+
+export const CLI = fileURLToPath(new URL('../../dist/node/cli.js', import.meta.url));
+export const WORKER = new URL('../../dist/node/worker.js', import.meta.url);
+
+/** An environment with no credentials or proxies of this machine's, in which no SDK looks beyond loopback. */
+export function cleanEnv(home, extra = {}) {
+  const own = Object.entries(process.env).filter(([name]) => !/^(AWS_|AZURE_|SLUICE_)|_proxy$/i.test(name));
+  const nowhere = {
+    AWS_CONFIG_FILE: '/dev/null',
+    AWS_SHARED_CREDENTIALS_FILE: '/dev/null',
+    AWS_ENDPOINT_URL: 'http://127.0.0.1:9',
+  };
+  return { ...Object.fromEntries(own), ...nowhere, AWS_EC2_METADATA_DISABLED: 'true', SLUICE_HOME: home, ...extra };
+}
+
+export const jsonLines = (text) =>
+  text
+    .split('\n')
+    .filter((line) => line.startsWith('{'))
+    .map((line) => JSON.parse(line));

@@ -1,0 +1,85 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { setTimeout } from 'node:timers/promises';
+
+/** Debian keeps servers in sbin, which is not on an ordinary user's path. */
+export const toolEnv = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
+
+/** False, loudly, if a program is missing, so that a suite can skip. Under CI a skip is a failure. */
+export function has(...programs) {
+  const missing = programs.filter((program) => spawnSync('which', [program], { env: toolEnv }).status !== 0);
+  if (missing.length === 0) return true;
+  if (process.env.CI === 'true') throw new Error(`CI must not skip, but these are missing: ${missing.join(', ')}`);
+  console.warn(`SKIPPING tests that need ${missing.join(', ')}`);
+  return false;
+}
+
+/** Starts a program. `ended` resolves with its exit code and output, whatever the code is. */
+export function start(program, args, { input, ...options } = {}) {
+  const child = spawn(program, args, { env: toolEnv, ...options });
+  const output = { stdout: [], stderr: [] };
+  for (const name of ['stdout', 'stderr']) child[name]?.on('data', (chunk) => output[name].push(chunk));
+  child.stdin?.on('error', () => {});
+  if (input !== undefined) child.stdin.end(input);
+  const text = (name) => Buffer.concat(output[name]).toString();
+  const ended = once(child, 'close').then(([code, signal]) => ({
+    code,
+    signal,
+    bytes: Buffer.concat(output.stdout),
+    get stdout() {
+      return text('stdout');
+    },
+    stderr: text('stderr'),
+  }));
+  return { child, ended, stdout: () => text('stdout'), stderr: () => text('stderr') };
+}
+
+/** Runs a program that must succeed. */
+export async function run(program, args, options = {}) {
+  const result = await start(program, args, { input: '', ...options }).ended;
+  if (result.code !== 0) throw new Error(`${program} ${args.join(' ')} exited with ${result.code}: ${result.stderr}`);
+  return result;
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+/** Waits for a condition, with a limit only for a hang. */
+export async function until(condition, what = 'a condition', limitMs = 90_000) {
+  for (const deadline = Date.now() + limitMs; Date.now() < deadline; await setTimeout(10)) {
+    const value = await condition();
+    if (value) return value;
+  }
+  throw new Error(`gave up waiting for ${what}`);
+}
+
+function accepts(port) {
+  return new Promise((resolve) => {
+    const socket = connect(port, '127.0.0.1', () => resolve(Boolean(socket.destroy())));
+    socket.on('error', () => resolve(false));
+  });
+}
+
+/** Starts a server, waits until its port is open, and returns the function that ends it. */
+export async function startServer(program, args, { port, signal = 'SIGKILL', ...options } = {}) {
+  const server = start(program, args, { stdio: ['ignore', 'ignore', 'pipe'], ...options });
+  const kill = () => server.child.kill(signal);
+  process.on('exit', kill);
+  if (port) {
+    await until(() => {
+      if (server.child.exitCode !== null) throw new Error(`${program} ended: ${server.stderr()}`);
+      return accepts(port);
+    }, `${program} to listen`);
+  }
+  return async () => {
+    process.off('exit', kill);
+    kill();
+    await server.ended;
+  };
+}

@@ -1,0 +1,72 @@
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { engineHandlers } from '../../electron/engine/api';
+import { Engine } from '../../electron/engine/engine';
+import { parseJob } from '../../shared/job/spec';
+import { CLI, cleanEnv, jsonLines, WORKER } from './command';
+import { filesIn, writeTree } from './data';
+import { start } from './processes';
+
+/** With the data on standard output, JSON goes to standard error. */
+const lastJson = ({ stdout, stderr }) => jsonLines(stderr).at(-1) ?? jsonLines(stdout).at(-1);
+
+/** A folder to work in and a state folder of its own. All that it starts is ended with the test. */
+export function workspace(env = {}) {
+  const base = realpathSync(mkdtempSync(join(tmpdir(), 'sluice-test-')));
+  const [folder, home] = [join(base, 'work'), join(base, 'home')];
+  mkdirSync(folder);
+  onTestFinished(() => rmSync(base, { recursive: true, force: true }));
+
+  /** Starts the real command. `ended` adds `result`, the last JSON line. */
+  function launch(args, options = {}) {
+    const running = start(process.execPath, [CLI, ...args], {
+      cwd: folder,
+      ...options,
+      env: cleanEnv(home, { ...env, ...options.env }),
+    });
+    onTestFinished(async () => {
+      running.child.kill('SIGKILL');
+      await running.ended;
+    });
+    const ended = running.ended.then((outcome) =>
+      Object.assign(outcome, { result: args.includes('--json') ? lastJson(outcome) : undefined }),
+    );
+    return { ...running, ended };
+  }
+
+  const sluice = (args, options = {}) => launch(args, { input: '', ...options }).ended;
+
+  /** The engine in this process, as the window has it, with real workers. */
+  function engine(options = {}) {
+    const instance = new Engine({ role: 'app', home, workerScript: WORKER, ...options });
+    onTestFinished(() => instance.close());
+    const api = engineHandlers(instance);
+    const add = async (job) => (await api['jobs.add']({ spec: parseJob(job) })).id;
+    const rested = (id) => instance.queue.rested(id).then(() => instance.summary(id));
+    return {
+      instance,
+      api,
+      add,
+      rested,
+      job: (id) => instance.summary(id),
+      run: async (job) => rested(await add(job)),
+    };
+  }
+
+  return {
+    folder,
+    home,
+    launch,
+    sluice,
+    engine,
+    /** `sluice copy --json ...` */
+    copy: (...args) => sluice(['copy', '--json', ...args]),
+    jobs: async () => jsonLines((await sluice(['jobs', '--json'])).stdout),
+    path: (name) => join(folder, name),
+    write: (files) => writeTree(folder, files),
+    read: (name) => readFileSync(join(folder, name)),
+    files: (name = '') => filesIn(join(folder, name)),
+  };
+}
