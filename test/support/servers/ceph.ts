@@ -116,6 +116,11 @@ export async function newBucket(ceph) {
       AWS_SECRET_ACCESS_KEY: ceph.secretAccessKey,
       AWS_REGION: 'us-east-1',
     },
+    /** For `connections.save`. */
+    connection: {
+      connection: { kind: 's3', name: 'store', preset: 'ceph', endpoint: ceph.endpoint, accessKeyId: ceph.accessKeyId },
+      secrets: { secretAccessKey: ceph.secretAccessKey },
+    },
     keys: async () =>
       JSON.parse((await rclone(['lsjson', '-R', '--files-only', '--no-modtime', '--no-mimetype', path()])).stdout)
         .map(({ Path }) => Path)

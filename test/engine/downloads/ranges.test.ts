@@ -1,0 +1,127 @@
+import { describe, expect, test } from 'vitest';
+import { Growth } from '../../../electron/engine/ranged/growth';
+import { Retry, TransientError } from '../../../electron/engine/stream/retry';
+import { stepContext } from '../../support/context';
+import { noise, sha256 } from '../../support/data';
+import { until } from '../../support/processes';
+import { rangeAsked, scripted, serveFile } from '../../support/servers/scripted';
+import { workspace } from '../../support/workspace';
+
+const MiB = 2 ** 20;
+const data = noise(24 * MiB);
+const HALF = data.length / 2;
+
+/** How many connections the policy ends up with on a line whose total rate is `rateOf(connections)`. */
+function settle(rateOf, heldBack = false) {
+  const growth = new Growth();
+  let connections = 1;
+  for (let now = 100; now < 1500; now += 100) {
+    const more = growth.next({ now, connections, rate: rateOf(connections), allAnsweredAt: 0, latencyMs: 1, heldBack });
+    connections = Math.min(16, connections + more);
+  }
+  return connections;
+}
+
+test('connections are added while the rate rises, and no further', () => {
+  expect([settle((count) => count), settle((count) => Math.min(count, 4)), settle(() => 1), settle((count) => count, true)]).toEqual([16, 8, 2, 1]);
+});
+
+test('an idle connection takes over from one that has gone quiet', async () => {
+  const w = workspace();
+  const server = await scripted((request, response, number) => serveFile(request, response, data, { hangAfter: number === 1 ? 1000 : undefined }));
+  const { add, job } = w.engine();
+  const id = await add({ sources: [{ kind: 'http', url: server.url('a.bin') }], destination: { kind: 'file', path: w.folder }, options: { stallMs: 600_000 } });
+  await until(() => job(id).progress.bytes > data.length - MiB);
+  expect(rangeAsked(server.requests[1], data.length)).toEqual({ start: HALF + 500, end: data.length });
+  expect(w.files()).toHaveLength(1);
+});
+
+test.each([429, 503, 403, 'reset'])('a server that answers a second connection with %s is left to the first', async (objection) => {
+  const w = workspace();
+  let first = null;
+  const server = await scripted((request, response, number) => {
+    if (number === 1) return serveFile(request, (first = response), data, { hangAfter: 1000 });
+    if (objection === 'reset') request.socket.resetAndDestroy();
+    else response.writeHead(objection).end();
+    if (number === 2) first.end(data.subarray(1000));
+  });
+  expect(sha256((await w.copy(server.url('a.bin'), '-', '--retries', '0')).bytes)).toBe(sha256(data));
+  expect(server.requests.length).toBeLessThanOrEqual(4);
+});
+
+describe('going on', () => {
+  /** Gives the first half and nothing beyond it, until `open` is called. */
+  async function halfServer() {
+    let limit = HALF;
+    const server = await scripted((request, response) => {
+      const start = rangeAsked(request, data.length)?.start ?? 0;
+      serveFile(request, response, data, { hangAfter: Math.max(0, limit - start) });
+    });
+    const open = () => {
+      limit = Number.POSITIVE_INFINITY;
+      const seen = server.requests.length;
+      return () => Math.min(...server.requests.slice(seen).map((request) => rangeAsked(request, data.length)?.start ?? 0));
+    };
+    return { ...server, open };
+  }
+
+  const checkpointed = (w) => {
+    const { instance } = w.engine({ role: 'command' });
+    return () => instance.list().some(({ id }) => instance.ledger(id).getState('item 0:link', 'file')?.spans[0]?.end === HALF);
+  };
+
+  test.each([
+    ['SIGKILL', null],
+    ['SIGINT', 130],
+  ])('after %s, the same command fetches only the rest', async (signal, exitCode) => {
+    const w = workspace();
+    const server = await halfServer();
+    const running = w.launch(['copy', server.url('a.bin'), '.']);
+    await until(checkpointed(w));
+    running.child.kill(signal);
+    expect((await running.ended).code).toBe(exitCode);
+    expect(w.files()).not.toContain('a.bin');
+    expect(await w.jobs()).toMatchObject([{ state: 'paused' }]);
+    const lowestAsked = server.open();
+    expect((await w.copy(server.url('a.bin'), '.')).result).toMatchObject({ state: 'done', bytes: data.length });
+    expect([lowestAsked(), w.files(), sha256(w.read('a.bin'))]).toEqual([HALF, ['a.bin'], sha256(data)]);
+  });
+
+  test('a paused job lets go of its sockets, shows its map, and fetches only the rest', async () => {
+    const w = workspace();
+    const server = await halfServer();
+    const { add, job, api, rested } = w.engine();
+    const id = await add({ sources: [{ kind: 'http', url: server.url('a.bin') }], destination: { kind: 'file', path: w.folder } });
+    await until(() => job(id).progress.bytes === HALF);
+    await api['jobs.pause']({ ids: [id] });
+    await until(() => server.sockets.size === 0);
+    expect(job(id)).toMatchObject({ state: 'paused', progress: { fraction: 0.5, rate: 0 } });
+    expect((await api['jobs.detail']({ id })).details.ranges).toEqual({ buckets: [...Array(60).fill(1), ...Array(60).fill(0)], connections: 0 });
+    const lowestAsked = server.open();
+    await api['jobs.resume']({ ids: [id] });
+    expect((await rested(id)).state).toBe('done');
+    expect([lowestAsked(), sha256(w.read('a.bin'))]).toEqual([HALF, sha256(data)]);
+  });
+
+  test('a server that goes away and comes back is waited for', async () => {
+    const w = workspace();
+    const server = await halfServer();
+    const running = w.launch(['copy', server.url('a.bin'), '.']);
+    await until(checkpointed(w));
+    server.stop();
+    await until(() => running.stderr().includes('refused the connection'));
+    const back = await scripted((request, response) => serveFile(request, response, data), { port: server.port });
+    expect((await running.ended).code).toBe(0);
+    expect([rangeAsked(back.requests[0], data.length).start, sha256(w.read('a.bin'))]).toEqual([HALF, sha256(data)]);
+  });
+
+  test('being offline waits, says so, and uses up no retries', async () => {
+    const { context, scope } = stepContext({ options: { retries: 0 } });
+    const retry = new Retry(context, 'server');
+    retry.progress();
+    const waiting = retry.after(new TransientError('offline', 'No route.'));
+    expect(scope.waitingFor).toBe('Waiting for the network to come back.');
+    await waiting;
+    await expect(retry.after(new TransientError('connection-lost', 'Broke.'))).rejects.toThrow('Broke.');
+  });
+});

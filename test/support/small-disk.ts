@@ -1,0 +1,28 @@
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, rmdirSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+
+const succeeds = (program, ...args) => spawnSync(program, args).status === 0;
+
+/** Mounting needs root. Under CI a skip is a failure. */
+export function canMount() {
+  const folder = mkdtempSync(join(tmpdir(), 'sluice-disk-'));
+  const mounted = succeeds('mount', '-t', 'tmpfs', 'tmpfs', folder) && succeeds('umount', folder);
+  rmdirSync(folder);
+  if (!mounted && process.env.CI === 'true') throw new Error('CI must not skip, but a small disk cannot be mounted');
+  if (!mounted) console.warn('SKIPPING tests that need to mount a small disk');
+  return mounted;
+}
+
+/** A real file system of this many megabytes, which can be grown and unplugged. */
+export function smallDisk(megabytes) {
+  const folder = mkdtempSync(join(tmpdir(), 'sluice-disk-'));
+  succeeds('mount', '-t', 'tmpfs', '-o', `size=${megabytes}m`, 'tmpfs', folder);
+  onTestFinished(() => {
+    succeeds('umount', '--lazy', folder);
+    rmdirSync(folder);
+  });
+  return { folder, resize: (size) => succeeds('mount', '-o', `remount,size=${size}m`, folder) };
+}
