@@ -116,6 +116,8 @@ export interface Delivery {
 export interface Writer {
   /** Moves all the bytes, or those that the checkpoint does not vouch for. Nothing shows under the final name yet. */
   send(): Promise<void>;
+  /** Bytes that `send` took but that go out only with the commit. */
+  readonly pending?: number;
   /** What was written, for checking digests when it did not arrive in order. */
   readBack?(): Bytes;
   /** Makes the result appear, and returns its path or address. */

@@ -17,5 +17,5 @@ export function cleanEnv(home, extra = {}) {
 export const jsonLines = (text) =>
   text
     .split('\n')
-    .filter((line) => line.startsWith('{'))
+    .filter((line) => line.startsWith('{"'))
     .map((line) => JSON.parse(line));

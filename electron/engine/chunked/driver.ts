@@ -50,7 +50,9 @@ class ChunkedWriter implements Writer {
   readonly #slots: Slots;
   #holdings: Holdings | undefined;
   #beginning: Promise<string> | undefined;
+  /** An item of one part, which goes with the commit. */
   #whole: Part | undefined;
+  #releaseWhole = () => {};
   #size = 0;
   #landed = false;
 
@@ -74,12 +76,10 @@ class ChunkedWriter implements Writer {
     if (this.resuming) await this.#reopen();
     if (this.#landed) return this.delivery.accepted(this.delivery.item.size ?? 0, true);
     await (this.target.wanted ? this.#sendAsAsked() : this.#sendInParts());
-    const { size = this.#size, name } = this.delivery.item;
-    if (size !== this.#size)
-      throw new SluiceError(
-        'source-changed',
-        `${name} was ${this.#size} bytes long, not the ${size} that it said, so nothing was committed.`,
-      );
+  }
+
+  get pending(): number {
+    return this.#whole?.size ?? 0;
   }
 
   async commit(): Promise<string> {
@@ -108,8 +108,6 @@ class ChunkedWriter implements Writer {
       this.resuming || this.#tokens.length > 0 || this.upload.token !== undefined || this.target.rules.appendOnly;
     return { worthKeeping: this.delivery.replayable && this.upload.session !== undefined && holdsSomething };
   }
-
-  #releaseWhole = () => {};
 
   #retried<T>(attempt: () => Promise<T>): Promise<T> {
     return new Retry(this.context, this.target.server, this.#abort.signal).run(attempt);

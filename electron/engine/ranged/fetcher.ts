@@ -82,9 +82,7 @@ export class Fetcher {
     const connection = new Connection();
     this.connections.add(connection);
     this.#job.open++;
-    void this.#serve(connection)
-      .catch((error: unknown) => this.stop(error))
-      .finally(() => {
+    void this.#serve(connection).finally(() => {
         lease.release();
         this.#job.open--;
       });
@@ -136,6 +134,8 @@ export class Fetcher {
         if (claim.start === before && this.connections.size > 1) return this.#growth.rest(performance.now());
         await retry.after(error);
       }
+    } catch (error) {
+      this.stop(error);
     } finally {
       // At once, so that of several that fail together the last one knows that it is the last.
       connection.hangUp();

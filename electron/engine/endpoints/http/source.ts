@@ -14,7 +14,7 @@ import { type Pin, PinnedDownload } from './pinned';
 import { unpinnedContent } from './unpinned';
 import { digestsIn, startOf, strongValidator, versionOf } from './version';
 
-const HEAD_BYTES = 4096;
+const HEAD_BYTES = 512;
 /** Longer than for a range: this reply may be the only one that the link gives. */
 const FIRST_STALL_MS = 30_000;
 const STATE_KEY = 'download';
@@ -86,7 +86,7 @@ class Download {
     return (
       fileMeant &&
       /^\W*<(!doctype html|!--|\?xml|html|head|body|meta|script|title|form|div|h1|p\b)/i.test(
-        (await reply.peek(512)).toString(),
+        (await reply.peek(HEAD_BYTES)).toString(),
       )
     );
   }
