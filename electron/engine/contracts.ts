@@ -162,6 +162,8 @@ export interface OpenConnection {
 export interface StepContext {
   jobId: string;
   options: JobOptions;
+  /** Where Sluice keeps its database and secrets. Opening the database as a file would drop its locks. */
+  home: string;
   /** Pause, cancel or failure. Every wait must end when it fires. */
   signal: AbortSignal;
   /** The user pressed Finish. */

@@ -45,12 +45,15 @@ describe.each(places.filter(([, place]) => place.destination))('%s as a destinat
     expect(await far.keys()).toEqual(['in/a.txt', 'in/deep/er/b.txt']);
   });
 
-  when(!place.needsStoredFile).each([0, 2 * PART, 2 * PART + 5])('takes %i bytes of unknown length from standard input', async (size) => {
-    const { far, copy } = await arrange(place);
-    const input = noise(size);
-    expect((await copy(['-', far.url()], { input })).result).toMatchObject({ state: 'done', bytes: size });
-    expect(sha256(await far.read('stdin'))).toBe(sha256(input));
-  });
+  when(!place.needsStoredFile).each([0, 2 * PART, 2 * PART + 5])(
+    'takes %i bytes of unknown length from standard input',
+    async (size) => {
+      const { far, copy } = await arrange(place);
+      const input = noise(size);
+      expect((await copy(['-', far.url()], { input })).result).toMatchObject({ state: 'done', bytes: size });
+      expect(sha256(await far.read('stdin'))).toBe(sha256(input));
+    },
+  );
 
   when(place.needsStoredFile)('refuses a stream before a byte moves', async () => {
     const { far, copy } = await arrange(place);
@@ -61,7 +64,9 @@ describe.each(places.filter(([, place]) => place.destination))('%s as a destinat
   test('commits nothing when the input ends early', async () => {
     const { far, copy } = await arrange(place);
     const data = noise(2 * PART + 100);
-    const server = await scripted((request, response) => serveFile(request, response, data, { range: null, cutAfter: data.length - 50 }));
+    const server = await scripted((request, response) =>
+      serveFile(request, response, data, { range: null, cutAfter: data.length - 50 }),
+    );
     const { code, result } = await copy([server.url('a.bin'), far.url(), '--retries', '0']);
     expect([code, result]).toMatchObject([1, { error: { code: 'connection-lost' } }]);
     expect((await far.keys()).filter((key) => !key.endsWith('.sluice-part'))).toEqual([]);
@@ -133,7 +138,10 @@ describe.each(places.filter(([, place]) => place.source))('%s as a source', (_ki
     const { w, far, copy } = await arrange(place);
     const files = Object.entries(SIZES).map(([name, size]) => [name, noise(size, name)]);
     for (const [name, data] of files) await far.write(name, data);
-    expect((await copy([...files.map(([name]) => far.url(name)), 'out/'])).result).toMatchObject({ state: 'done', bytes: 3 * PART + 2 });
+    expect((await copy([...files.map(([name]) => far.url(name)), 'out/'])).result).toMatchObject({
+      state: 'done',
+      bytes: 3 * PART + 2,
+    });
     expect(w.files('out')).toEqual(Object.keys(SIZES).sort());
     for (const [name, data] of files) expect(sha256(w.read(`out/${name}`)), name).toBe(sha256(data));
     expect(sha256((await copy([far.url('parts.bin'), '-'])).bytes)).toBe(sha256(files.at(-1)[1]));
@@ -157,8 +165,19 @@ describe.each(places.filter(([, place]) => place.source))('%s as a source', (_ki
 
 /** The job that the command would run, at a speed that keeps it going until the test lifts the limit. */
 async function slowJob(w, far, api) {
-  const printed = await w.sluice(['copy', 'a.bin', far.url(), ...(far.flags ?? []), '--limit-rate', '100K', '--print-job']);
+  const printed = await w.sluice([
+    'copy',
+    'a.bin',
+    far.url(),
+    ...(far.flags ?? []),
+    '--limit-rate',
+    '100K',
+    '--print-job',
+  ]);
   const job = JSON.parse(printed.stdout);
   if (far.connection) await api['connections.save'](far.connection);
-  return { ...job, destination: { ...job.destination, ...(far.connection && { connection: far.connection.connection.name }) } };
+  return {
+    ...job,
+    destination: { ...job.destination, ...(far.connection && { connection: far.connection.connection.name }) },
+  };
 }

@@ -20,14 +20,24 @@ function expectOneMessage({ code, result, stderr }, exitCode, errorCode, words) 
 test('a missing file', async () => {
   const w = workspace();
   w.write({ 'b.txt': 'mine' });
-  expectOneMessage(await w.copy('a.txt', 'b.txt', '--on-conflict', 'overwrite'), 1, 'not-found', /a\.txt does not exist/);
+  expectOneMessage(
+    await w.copy('a.txt', 'b.txt', '--on-conflict', 'overwrite'),
+    1,
+    'not-found',
+    /a\.txt does not exist/,
+  );
   expect([w.files(), String(w.read('b.txt'))]).toEqual([['b.txt'], 'mine']);
 });
 
 test('a refused connection', async () => {
   const w = workspace();
   const port = await freePort();
-  expectOneMessage(await w.copy(`http://127.0.0.1:${port}/a.bin`, 'new/folder/'), 1, 'connection-refused', `127.0.0.1:${port} refused the connection`);
+  expectOneMessage(
+    await w.copy(`http://127.0.0.1:${port}/a.bin`, 'new/folder/'),
+    1,
+    'connection-refused',
+    `127.0.0.1:${port} refused the connection`,
+  );
   expect(readdirSync(w.folder)).toEqual([]);
 });
 
@@ -50,7 +60,12 @@ describe.runIf(hasCeph())('S3', () => {
   test('a missing bucket', async () => {
     const w = workspace((await bucket()).env);
     w.write({ 'a.txt': 'a' });
-    expectOneMessage(await w.copy('a.txt', 's3://no-such-bucket/'), 1, 'not-found', /bucket of s3:\/\/no-such-bucket\/a\.txt does not exist/);
+    expectOneMessage(
+      await w.copy('a.txt', 's3://no-such-bucket/'),
+      1,
+      'not-found',
+      /bucket of s3:\/\/no-such-bucket\/a\.txt does not exist/,
+    );
   });
 });
 
@@ -75,7 +90,11 @@ test.each([
   [['ftp://host/a', 'b'], 'invalid-call', /cannot use ftp:/],
   [['a', 'backup:bucket/a'], 'unknown-connection', /no saved connection named "backup"/],
   [['a', 'a', 'http://127.0.0.1:9/one'], 'unsupported-combination', /takes only one/],
-  [['a', 'http://127.0.0.1:9/', '--zip', '--upload', 'offsets'], 'unsupported-combination', /must be told the size first/],
+  [
+    ['a', 'http://127.0.0.1:9/', '--zip', '--upload', 'offsets'],
+    'unsupported-combination',
+    /must be told the size first/,
+  ],
 ])('the wrong call %j', async (args, errorCode, words) => {
   const w = workspace();
   w.write({ a: 'a' });
@@ -95,7 +114,12 @@ describe.runIf(canMount())('a full disk', () => {
   test('is found before starting where the size is known', async () => {
     const [w, disk] = [workspace(), smallDisk(4)];
     w.write({ 'a.bin': noise(8 * MiB) });
-    expectOneMessage(await w.copy('a.bin', `${disk.folder}/new/`), 1, 'disk-full', /needs 8\.0 MB, and 4\.0 MB is free/);
+    expectOneMessage(
+      await w.copy('a.bin', `${disk.folder}/new/`),
+      1,
+      'disk-full',
+      /needs 8\.0 MB, and 4\.0 MB is free/,
+    );
     expect(readdirSync(disk.folder)).toEqual([]);
   });
 
@@ -104,7 +128,12 @@ describe.runIf(canMount())('a full disk', () => {
     w.write({ 'a.bin': noise(8 * MiB) });
     const target = join(disk.folder, 'a.zip');
     writeFileSync(target, 'mine');
-    expectOneMessage(await w.copy('a.bin', target, '--zip', '--on-conflict', 'overwrite'), 1, 'disk-full', /the disk is full/);
+    expectOneMessage(
+      await w.copy('a.bin', target, '--zip', '--on-conflict', 'overwrite'),
+      1,
+      'disk-full',
+      /the disk is full/,
+    );
     expect([filesIn(disk.folder), readFileSync(target, 'utf8')]).toEqual([['a.zip'], 'mine']);
   });
 
@@ -112,10 +141,18 @@ describe.runIf(canMount())('a full disk', () => {
     const [w, disk] = [workspace(), smallDisk(12)];
     const data = noise(8 * MiB);
     let first = null;
-    const server = await scripted((request, response, number) => serveFile(request, number === 1 ? (first = response) : response, data, { hangAfter: number === 1 ? 2 * MiB : undefined }));
+    const server = await scripted((request, response, number) =>
+      serveFile(request, number === 1 ? (first = response) : response, data, {
+        hangAfter: number === 1 ? 2 * MiB : undefined,
+      }),
+    );
     const { add, job, api, rested } = w.engine();
     const folder = join(disk.folder, 'stick');
-    const id = await add({ sources: [{ kind: 'http', url: server.url('a.bin') }], destination: { kind: 'file', path: `${folder}/` }, options: { connections: 1 } });
+    const id = await add({
+      sources: [{ kind: 'http', url: server.url('a.bin') }],
+      destination: { kind: 'file', path: `${folder}/` },
+      options: { connections: 1 },
+    });
     await until(() => job(id).progress.bytes === 2 * MiB);
     writeFileSync(join(disk.folder, 'other'), Buffer.alloc(8 * MiB));
     first.end(data.subarray(2 * MiB));

@@ -47,6 +47,13 @@ test('links to files are followed; other links and special files are left out, a
   ]);
 });
 
+test("Sluice's own state is left out of a folder that holds it", async () => {
+  const w = workspace();
+  w.write({ 'in/a.txt': 'a' });
+  expect((await w.sluice(['copy', 'in', 'out'], { env: { SLUICE_HOME: w.path('in/state') } })).code).toBe(0);
+  expect(w.files('out')).toEqual(['a.txt']);
+});
+
 test('a folder cannot be copied into itself', async () => {
   const w = workspace();
   w.write({ 'in/a.txt': 'a' });

@@ -1,8 +1,8 @@
 import { appendFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { explainPace } from '../../shared/job/status';
 import { sampleJob } from '../../shared/job/sample';
+import { explainPace } from '../../shared/job/status';
 import { sha256, sha256OfFile, writeNoise, writeOrders } from '../support/data';
 import { run, until } from '../support/processes';
 import { hasCeph } from '../support/servers/ceph';
@@ -21,7 +21,12 @@ describe.runIf(hasCeph() && hasNginx())('the main job', () => {
     const w = workspace(store.env);
     w.write({ 'schema.json': schema });
     const csv = await writeOrders(join(nginx.root, 'orders.csv'), 40 * MiB);
-    return { store, w, csv, copy: () => w.copy(nginx.url('orders.csv'), store.url('orders.zip'), '--schema', 'schema.json', '--zip') };
+    return {
+      store,
+      w,
+      csv,
+      copy: () => w.copy(nginx.url('orders.csv'), store.url('orders.zip'), '--schema', 'schema.json', '--zip'),
+    };
   }
 
   test('checks a CSV from a URL, zips it and uploads it in parts', async () => {
@@ -57,8 +62,15 @@ describe.runIf(hasCeph() && hasNginx())('the main job', () => {
       return pass();
     });
     const { api, add, job, rested, instance } = w.engine({ overrides: { memoryBudget: budget } });
-    await api['connections.save']({ ...store.connection, connection: { ...store.connection.connection, endpoint: front.origin } });
-    const id = await add({ sources: [sourceOf(nginx)], stages: [{ kind: 'zip' }], destination: { kind: 's3', connection: 'store', bucket: store.name, key: '' } });
+    await api['connections.save']({
+      ...store.connection,
+      connection: { ...store.connection.connection, endpoint: front.origin },
+    });
+    const id = await add({
+      sources: [sourceOf(nginx)],
+      stages: [{ kind: 'zip' }],
+      destination: { kind: 's3', connection: 'store', bucket: store.name, key: '' },
+    });
 
     // A rate of zero means that the source has not been read for the meter's whole window.
     await until(() => job(id).progress.steps[0].bytes > 0 && job(id).progress.steps[0].rate === 0);

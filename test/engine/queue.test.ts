@@ -22,7 +22,10 @@ async function gate() {
     released.add(name);
     held.get(name)?.end(data.subarray(5000));
   };
-  const download = (w, name) => ({ sources: [{ kind: 'http', url: server.url(name) }], destination: { kind: 'file', path: w.path(name) } });
+  const download = (w, name) => ({
+    sources: [{ kind: 'http', url: server.url(name) }],
+    destination: { kind: 'file', path: w.path(name) },
+  });
   return { ...server, release, download, asked: () => [...held.keys()] };
 }
 
@@ -55,8 +58,13 @@ test('jobs run in order, no more at once than the limit, which can be raised', a
 test('reordering keeps working after one gap has been halved many times', async () => {
   const [w, server] = [workspace(), await gate()];
   const { add, api, instance } = w.engine();
-  const ids = [await add(server.download(w, 'a')), await add(server.download(w, 'b')), await add(server.download(w, 'c'))];
-  for (let round = 0; round < 80; round++) await api['jobs.move']({ ids: [ids[2 - (round % 2)]], before: ids[1 + (round % 2)] });
+  const ids = [
+    await add(server.download(w, 'a')),
+    await add(server.download(w, 'b')),
+    await add(server.download(w, 'c')),
+  ];
+  for (let round = 0; round < 80; round++)
+    await api['jobs.move']({ ids: [ids[2 - (round % 2)]], before: ids[1 + (round % 2)] });
   const jobs = instance.list();
   expect([jobs.map(({ id }) => id), new Set(jobs.map(({ position }) => position)).size]).toEqual([ids, 3]);
 });
@@ -77,7 +85,10 @@ test('jobs wait for memory, all finish, and give it all back', async () => {
 test('a failed job can be retried, and a removed one leaves its finished file', async () => {
   const w = workspace();
   const { run, api, rested, instance } = w.engine();
-  const { id, error } = await run({ sources: [{ kind: 'file', path: w.path('a') }], destination: { kind: 'file', path: w.path('b') } });
+  const { id, error } = await run({
+    sources: [{ kind: 'file', path: w.path('a') }],
+    destination: { kind: 'file', path: w.path('b') },
+  });
   expect(error.code).toBe('not-found');
   w.write({ a: 'here now' });
   await api['jobs.resume']({ ids: [id] });
@@ -91,7 +102,11 @@ test('the overall limit holds jobs back, is named as the cause, and can be lifte
   const { add, api, job, rested } = w.engine();
   w.write({ a: noise(20 * MiB) });
   await api['settings.update']({ limitRate: 10_000 });
-  const ids = await Promise.all(['b', 'c'].map((name) => add({ sources: [{ kind: 'file', path: w.path('a') }], destination: { kind: 'file', path: w.path(name) } })));
+  const ids = await Promise.all(
+    ['b', 'c'].map((name) =>
+      add({ sources: [{ kind: 'file', path: w.path('a') }], destination: { kind: 'file', path: w.path(name) } }),
+    ),
+  );
   await until(() => ids.every((id) => job(id).progress.slow === 'limit'));
   expect(Math.max(...ids.map((id) => job(id).progress.bytes))).toBeLessThan(MiB);
   await api['settings.update']({ limitRate: 0 });
@@ -100,12 +115,24 @@ test('the overall limit holds jobs back, is named as the cause, and can be lifte
 
 describe.runIf(process.platform === 'linux')('cancelling', () => {
   test.each([
-    ['a silent source', (w, url) => ({ sources: [{ kind: 'http', url }], destination: { kind: 'file', path: w.path('out/b') } })],
-    ['a destination that takes nothing', (w, url) => ({ sources: [{ kind: 'file', path: w.path('a') }], stages: [{ kind: 'zip' }], destination: { kind: 'put', url } })],
+    [
+      'a silent source',
+      (w, url) => ({ sources: [{ kind: 'http', url }], destination: { kind: 'file', path: w.path('out/b') } }),
+    ],
+    [
+      'a destination that takes nothing',
+      (w, url) => ({
+        sources: [{ kind: 'file', path: w.path('a') }],
+        stages: [{ kind: 'zip' }],
+        destination: { kind: 'put', url },
+      }),
+    ],
   ])('closes every file and socket while blocked on %s', async (_what, jobFor) => {
     const w = workspace();
     w.write({ a: noise(40 * MiB) });
-    const server = await scripted((request, response) => request.method === 'GET' && serveFile(request, response, data, { hangAfter: 5000 }));
+    const server = await scripted(
+      (request, response) => request.method === 'GET' && serveFile(request, response, data, { hangAfter: 5000 }),
+    );
     const { add, api, job, instance } = w.engine();
     // With stalls never given up, only the cancel can end the wait.
     const id = await add({ ...jobFor(w, server.url('x')), options: { stallMs: 3_600_000 } });
@@ -113,7 +140,12 @@ describe.runIf(process.platform === 'linux')('cancelling', () => {
     await api['jobs.cancel']({ ids: [id] });
     for (const request of server.requests) request.resume();
     await until(() => server.sockets.size === 0 && openFiles(w.folder).length === 0);
-    expect([job(id).state, w.files(), readdirSync(w.folder), instance.dispatcher.budget.used]).toEqual(['cancelled', ['a'], ['a'], 0]);
+    expect([job(id).state, w.files(), readdirSync(w.folder), instance.dispatcher.budget.used]).toEqual([
+      'cancelled',
+      ['a'],
+      ['a'],
+      0,
+    ]);
   });
 });
 
@@ -154,7 +186,7 @@ describe('a worker that dies', () => {
 });
 
 describe('between processes', () => {
-  test("closing the app checkpoints its jobs, and the next start goes on with them", async () => {
+  test('closing the app checkpoints its jobs, and the next start goes on with them', async () => {
     const [w, server] = [workspace(), await gate()];
     const first = w.engine();
     const id = await first.add(server.download(w, 'a'));
@@ -175,7 +207,9 @@ describe('between processes', () => {
     const seen = new Map();
     w.engine().instance.on('jobs', ({ changed }) => changed.map((job) => seen.set(job.id, job)));
     const running = w.launch(['copy', server.url('a'), 'a', '--json']);
-    const { id } = await until(() => [...seen.values()].find((job) => job.state === 'running' && job.elsewhere && job.progress.bytes > 0));
+    const { id } = await until(() =>
+      [...seen.values()].find((job) => job.state === 'running' && job.elsewhere && job.progress.bytes > 0),
+    );
     expect((await w.copy(server.url('a'), 'a')).result.error.code).toBe('job-busy');
     expect((await w.sluice(['cancel', id])).code).toBe(0);
     expect((await running.ended).result.error.code).toBe('cancelled');

@@ -30,7 +30,13 @@ async function nginx() {
  * reach it, and `keys`, `read` and `write`, which go through something other than Sluice.
  */
 export const PLACES = {
-  file: { source: true, destination: true, folders: true, conflicts: true, open: async (w) => ({ url: (key = '') => `place/${key}`, ...inFolder(w.path('place')) }) },
+  file: {
+    source: true,
+    destination: true,
+    folders: true,
+    conflicts: true,
+    open: async (w) => ({ url: (key = '') => `place/${key}`, ...inFolder(w.path('place')) }),
+  },
   s3: { source: true, destination: true, folders: true, conflicts: true, available: hasCeph, open: bucket },
   azure: { source: true, destination: true, folders: true, conflicts: true, open: container },
   http: {

@@ -78,6 +78,7 @@ export class Dispatcher {
     return {
       connections,
       secrets: [...secrets, ...ofConnections].filter((secret) => secret !== undefined),
+      home: this.home,
       scratchFolder: this.#scratchFolder(jobId),
       budget: this.budget.counters,
       account: account.taken,

@@ -83,9 +83,9 @@ export class Fetcher {
     this.connections.add(connection);
     this.#job.open++;
     void this.#serve(connection).finally(() => {
-        lease.release();
-        this.#job.open--;
-      });
+      lease.release();
+      this.#job.open--;
+    });
   }
 
   #grow(): void {

@@ -25,7 +25,8 @@ export class Database {
   static open(path: string, warn: (message: string) => void): Database {
     try {
       mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-      closeSync(openSync(path, 'a', 0o600));
+      // Only when it is new: closing any descriptor of a file drops this process's locks on it.
+      if (!existsSync(path)) closeSync(openSync(path, 'a', 0o600));
       return new Database(path);
     } catch (error) {
       if (!(error instanceof SluiceError && error.code === 'database-damaged')) throw fileError(error, path, 'write');

@@ -78,7 +78,7 @@ export class Retry {
       throw new SluiceError(error.code, `${error.message} It asks to wait ${formatDuration(delay)}; retry then.`);
     }
     const message = `${error.message} Trying again in ${formatDuration(delay)}.`;
-    this.context.log(message, 'warning');
+    if (!neverAnswered) this.context.log(message, 'warning');
     await this.#wait(delay, message);
   }
 

@@ -91,7 +91,10 @@ export class Courier {
       await writer.send();
       // Whatever went wrong before this point, a result of the wrong length is never committed.
       if (item.size !== undefined && bytes + (writer.pending ?? 0) !== item.size) {
-        throw new SluiceError('source-changed', `${item.name} did not have the ${item.size} bytes that its source stated, so nothing was committed.`);
+        throw new SluiceError(
+          'source-changed',
+          `${item.name} did not have the ${item.size} bytes that its source stated, so nothing was committed.`,
+        );
       }
       if (item.digests?.length && writer.readBack) await this.#verify(writer.readBack(), item);
       return writer;

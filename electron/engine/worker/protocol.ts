@@ -49,6 +49,7 @@ export interface Access {
   connections: Record<string, Answer<OpenConnection>>;
   /** Values to strike from every message. */
   secrets: string[];
+  home: string;
   scratchFolder: string;
   budget: BigInt64Array;
   account: BigInt64Array;

@@ -81,6 +81,7 @@ export class Scope {
     return {
       jobId,
       options: this.options,
+      home: access.home,
       signal: this.signal,
       finishing,
       memory,

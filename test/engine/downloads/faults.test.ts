@@ -12,15 +12,24 @@ const OLD_DATE = 'Mon, 01 Jan 2024 00:00:00 GMT';
 const base64 = (algorithm, bytes) => createHash(algorithm).update(bytes).digest('base64');
 
 /** The first reply breaks off, so that what the server does with the next request matters. */
-const afterCut = (handle, first = {}) => (request, response, number) =>
-  number === 1 ? serveFile(request, response, data, { cutAfter: CUT, ...first }) : handle(request, response, number);
+const afterCut =
+  (handle, first = {}) =>
+  (request, response, number) =>
+    number === 1 ? serveFile(request, response, data, { cutAfter: CUT, ...first }) : handle(request, response, number);
 
 /** Downloads to a file, where ranges land in place, and to standard output, where they must come in order. */
 async function download(handle, { name = 'a.bin', flags = [], ordered = false } = {}) {
   const w = workspace();
   const server = await scripted(handle);
   const { code, result, bytes, stderr } = await w.copy(server.url(name), ordered ? '-' : 'out/', ...flags);
-  return { w, server, code, result, stderr, hash: code === 0 ? sha256(ordered ? bytes : w.read(`out/${name}`)) : result.error };
+  return {
+    w,
+    server,
+    code,
+    result,
+    stderr,
+    hash: code === 0 ? sha256(ordered ? bytes : w.read(`out/${name}`)) : result.error,
+  };
 }
 
 const withRange = (change) =>
@@ -32,28 +41,64 @@ const withRange = (change) =>
 const RIGHT_DESPITE = {
   'ranges ignored': afterCut((request, response) => serveFile(request, response, data, { range: null })),
   'ranges honoured only sometimes': (request, response, number) =>
-    serveFile(request, response, data, { cutAfter: number < 5 ? 1_200_000 : undefined, ...(number % 2 === 0 && { range: null }) }),
-  'ranges answered by a reset': afterCut((request, response) => (request.headers.range ? request.socket.resetAndDestroy() : serveFile(request, response, data))),
-  'ranges refused with 416': afterCut((request, response) => (request.headers.range ? response.writeHead(416).end() : serveFile(request, response, data))),
-  'a range that starts earlier': withRange(({ start, end }) => ({ range: { start: start - (start % 1_000_000), end } })),
-  'a range that starts later': withRange(({ start, end }) => ({ range: { start: Math.min(end - 1, start + 1000), end } })),
-  'a range that ends earlier': withRange(({ start, end }) => ({ range: { start, end: Math.min(end, start + 300_000) } })),
+    serveFile(request, response, data, {
+      cutAfter: number < 5 ? 1_200_000 : undefined,
+      ...(number % 2 === 0 && { range: null }),
+    }),
+  'ranges answered by a reset': afterCut((request, response) =>
+    request.headers.range ? request.socket.resetAndDestroy() : serveFile(request, response, data),
+  ),
+  'ranges refused with 416': afterCut((request, response) =>
+    request.headers.range ? response.writeHead(416).end() : serveFile(request, response, data),
+  ),
+  'a range that starts earlier': withRange(({ start, end }) => ({
+    range: { start: start - (start % 1_000_000), end },
+  })),
+  'a range that starts later': withRange(({ start, end }) => ({
+    range: { start: Math.min(end - 1, start + 1000), end },
+  })),
+  'a range that ends earlier': withRange(({ start, end }) => ({
+    range: { start, end: Math.min(end, start + 300_000) },
+  })),
   'a range that always starts at zero': withRange(() => ({ range: { start: 0, end: SIZE } })),
-  'Content-Range with an equals sign': withRange(({ start, end }) => ({ headers: { 'content-range': `bytes=${start}-${end - 1}/${SIZE}` } })),
-  'Content-Range with no unit or total': withRange(({ start, end }) => ({ headers: { 'content-range': `${start}-${end - 1}/*` } })),
-  'Content-Range that ends one too late': withRange(({ start, end }) => ({ headers: { 'content-range': `bytes ${start}-${end}/${SIZE}` } })),
+  'Content-Range with an equals sign': withRange(({ start, end }) => ({
+    headers: { 'content-range': `bytes=${start}-${end - 1}/${SIZE}` },
+  })),
+  'Content-Range with no unit or total': withRange(({ start, end }) => ({
+    headers: { 'content-range': `${start}-${end - 1}/*` },
+  })),
+  'Content-Range that ends one too late': withRange(({ start, end }) => ({
+    headers: { 'content-range': `bytes ${start}-${end}/${SIZE}` },
+  })),
   'no Content-Range': withRange(() => ({ headers: { 'content-range': null } })),
-  'Content-Range that lies about a whole body': withRange(({ start }) => ({ range: { start: 0, end: SIZE }, headers: { 'content-range': `bytes ${start}-${SIZE - 1}/${SIZE}` } })),
-  'a 206 to a request with no range': (request, response) => serveFile(request, response, data, { range: rangeAsked(request, SIZE) ?? { start: 0, end: 1000 } }),
-  'HEAD refused': (request, response) => (request.method === 'GET' ? serveFile(request, response, data) : response.writeHead(405).end()),
-  'every reply cut short, more often than --retries': (request, response) => serveFile(request, response, data, { cutAfter: 500_000 }),
-  'a chunked body cut short': afterCut((request, response) => serveFile(request, response, data), { headers: { 'content-length': null } }),
-  'a body that ends by closing': (request) => request.socket.end(Buffer.concat([Buffer.from('HTTP/1.0 200 OK\r\n\r\n'), data])),
-  'no validator': afterCut((request, response) => serveFile(request, response, data, { headers: { etag: null } }), { headers: { etag: null } }),
-  "a CDN's 5xx codes": (request, response, number) => (number <= 3 ? response.writeHead([520, 502, 504][number - 1]).end('error') : serveFile(request, response, data)),
-  'a stall in the body': afterCut((request, response) => serveFile(request, response, data), { cutAfter: undefined, hangAfter: CUT }),
+  'Content-Range that lies about a whole body': withRange(({ start }) => ({
+    range: { start: 0, end: SIZE },
+    headers: { 'content-range': `bytes ${start}-${SIZE - 1}/${SIZE}` },
+  })),
+  'a 206 to a request with no range': (request, response) =>
+    serveFile(request, response, data, { range: rangeAsked(request, SIZE) ?? { start: 0, end: 1000 } }),
+  'HEAD refused': (request, response) =>
+    request.method === 'GET' ? serveFile(request, response, data) : response.writeHead(405).end(),
+  'every reply cut short, more often than --retries': (request, response) =>
+    serveFile(request, response, data, { cutAfter: 500_000 }),
+  'a chunked body cut short': afterCut((request, response) => serveFile(request, response, data), {
+    headers: { 'content-length': null },
+  }),
+  'a body that ends by closing': (request) =>
+    request.socket.end(Buffer.concat([Buffer.from('HTTP/1.0 200 OK\r\n\r\n'), data])),
+  'no validator': afterCut((request, response) => serveFile(request, response, data, { headers: { etag: null } }), {
+    headers: { etag: null },
+  }),
+  "a CDN's 5xx codes": (request, response, number) =>
+    number <= 3 ? response.writeHead([520, 502, 504][number - 1]).end('error') : serveFile(request, response, data),
+  'a stall in the body': afterCut((request, response) => serveFile(request, response, data), {
+    cutAfter: undefined,
+    hangAfter: CUT,
+  }),
   'a stall before the headers': (request, response, number) => number > 1 && serveFile(request, response, data),
-  'a right Repr-Digest': afterCut((request, response) => serveFile(request, response, data), { headers: { 'repr-digest': `sha-256=:${base64('sha256', data)}:` } }),
+  'a right Repr-Digest': afterCut((request, response) => serveFile(request, response, data), {
+    headers: { 'repr-digest': `sha-256=:${base64('sha256', data)}:` },
+  }),
 };
 
 describe.each([false, true])('in order: %s', (ordered) => {
@@ -66,17 +111,35 @@ describe.each([false, true])('in order: %s', (ordered) => {
 const longer = Buffer.concat([other, Buffer.from('!')]);
 const CHANGES = {
   'by ETag, If-Range ignored': [{}, { etag: '"v2"' }, other],
-  'by date': [{ etag: null, 'last-modified': OLD_DATE }, { etag: null, 'last-modified': 'Tue, 02 Jan 2024 00:00:00 GMT' }, other],
-  'by date under one ETag': [{ 'last-modified': OLD_DATE }, { 'last-modified': 'Tue, 02 Jan 2024 00:00:00 GMT' }, other],
+  'by date': [
+    { etag: null, 'last-modified': OLD_DATE },
+    { etag: null, 'last-modified': 'Tue, 02 Jan 2024 00:00:00 GMT' },
+    other,
+  ],
+  'by date under one ETag': [
+    { 'last-modified': OLD_DATE },
+    { 'last-modified': 'Tue, 02 Jan 2024 00:00:00 GMT' },
+    other,
+  ],
   'by size alone': [{}, {}, longer],
-  'under one weak ETag': [{ etag: 'W/"v1"', 'last-modified': OLD_DATE }, { etag: 'W/"v1"', 'last-modified': OLD_DATE }, other],
+  'under one weak ETag': [
+    { etag: 'W/"v1"', 'last-modified': OLD_DATE },
+    { etag: 'W/"v1"', 'last-modified': OLD_DATE },
+    other,
+  ],
   'with no validator': [{ etag: null }, { etag: null }, other],
-  'within the second of its date': [{ etag: null, date: OLD_DATE, 'last-modified': OLD_DATE }, { etag: null, date: OLD_DATE, 'last-modified': OLD_DATE }, other],
+  'within the second of its date': [
+    { etag: null, date: OLD_DATE, 'last-modified': OLD_DATE },
+    { etag: null, date: OLD_DATE, 'last-modified': OLD_DATE },
+    other,
+  ],
   'and stops sending its ETag': [{}, { etag: null }, other],
 };
 
 describe.each(Object.entries(CHANGES))('a file that changes %s', (_how, [before, after, changed]) => {
-  const handle = afterCut((request, response) => serveFile(request, response, changed, { headers: after }), { headers: before });
+  const handle = afterCut((request, response) => serveFile(request, response, changed, { headers: after }), {
+    headers: before,
+  });
 
   test('is fetched whole in its new version', async () => {
     const { hash, w } = await download(handle);
@@ -89,12 +152,20 @@ describe.each(Object.entries(CHANGES))('a file that changes %s', (_how, [before,
 });
 
 test('servers that disagree about the ETag still give the file, over one connection', async () => {
-  const { hash } = await download((request, response, number) => serveFile(request, response, data, { headers: { etag: `"node-${number}"` }, cutAfter: number === 1 ? CUT : undefined }));
+  const { hash } = await download((request, response, number) =>
+    serveFile(request, response, data, {
+      headers: { etag: `"node-${number}"` },
+      cutAfter: number === 1 ? CUT : undefined,
+    }),
+  );
   expect(hash).toBe(sha256(data));
 });
 
 test('a server that never gives the end fails, with no file under the final name', async () => {
-  const { code, result, w } = await download((request, response) => serveFile(request, response, data, { headers: { etag: null }, cutAfter: CUT }), { flags: ['--retries', '2'] });
+  const { code, result, w } = await download(
+    (request, response) => serveFile(request, response, data, { headers: { etag: null }, cutAfter: CUT }),
+    { flags: ['--retries', '2'] },
+  );
   expect([code, result.error.code, w.files()]).toEqual([1, 'connection-lost', []]);
 });
 
@@ -115,7 +186,9 @@ describe('digests', () => {
     ['digest', `SHA-256=${base64('sha256', other)}`],
     ['content-md5', base64('md5', other)],
   ])('a wrong %s commits nothing', async (name, value) => {
-    const { code, result, w } = await download((request, response) => serveFile(request, response, data, { headers: { [name]: value } }));
+    const { code, result, w } = await download((request, response) =>
+      serveFile(request, response, data, { headers: { [name]: value } }),
+    );
     expect([code, result.error.code, w.files()]).toEqual([3, 'checksum-mismatch', []]);
   });
 
@@ -130,7 +203,10 @@ describe('digests', () => {
 
   test('--sha256 lets a file with no validator go on by a range', async () => {
     const options = { headers: { etag: null } };
-    const { hash, server } = await download(afterCut((request, response) => serveFile(request, response, data, options), options), { flags: ['--sha256', sha256(data).toUpperCase()] });
+    const { hash, server } = await download(
+      afterCut((request, response) => serveFile(request, response, data, options), options),
+      { flags: ['--sha256', sha256(data).toUpperCase()] },
+    );
     expect(hash).toBe(sha256(data));
     expect(server.requests.slice(1).map(({ headers }) => headers.range)).not.toContain(undefined);
   });

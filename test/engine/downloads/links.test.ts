@@ -44,7 +44,9 @@ test('cookies set along the way are sent back', async () => {
   const server = await scripted((request, response) => {
     if (request.url === '/a.bin') return redirect(response, '/gate', { 'set-cookie': 'one=1' });
     if (request.url === '/gate') return redirect(response, '/file', { 'set-cookie': 'two=2' });
-    return request.headers.cookie === 'mine=0; one=1; two=2' ? serveFile(request, response, data, { cutAfter: CUT }) : response.writeHead(403).end();
+    return request.headers.cookie === 'mine=0; one=1; two=2'
+      ? serveFile(request, response, data, { cutAfter: CUT })
+      : response.writeHead(403).end();
   });
   expect((await w.copy(server.url('a.bin'), '.', '-H', 'Cookie: mine=0')).code).toBe(0);
   expect(sha256(w.read('a.bin'))).toBe(sha256(data));
@@ -52,15 +54,20 @@ test('cookies set along the way are sent back', async () => {
 
 test('a redirect loop and a redirect to a file are refused', async () => {
   const w = workspace();
-  const server = await scripted((request, response) => redirect(response, request.url === '/loop' ? '/loop' : 'file:///etc/hostname'));
+  const server = await scripted((request, response) =>
+    redirect(response, request.url === '/loop' ? '/loop' : 'file:///etc/hostname'),
+  );
   expect((await w.copy(server.url('loop'), 'a')).result.error.message).toContain('redirects in a loop');
   expect((await w.copy(server.url('file'), 'a')).result.error.code).toBe('bad-reply');
 });
 
 test('a sign-in page is not taken for the file, but a page that was asked for is saved', async () => {
   const w = workspace();
-  const server = await scripted((request, response) => (request.url === '/get/7' ? redirect(response, '/login') : page(response)));
-  for (const path of ['a.zip', 'get/7']) expect((await w.copy(server.url(path), '.')).result.error.code, path).toBe('link-dead');
+  const server = await scripted((request, response) =>
+    request.url === '/get/7' ? redirect(response, '/login') : page(response),
+  );
+  for (const path of ['a.zip', 'get/7'])
+    expect((await w.copy(server.url(path), '.')).result.error.code, path).toBe('link-dead');
   expect((await w.copy(server.url('about'), '.')).code).toBe(0);
   expect(w.files()).toEqual(['about']);
 });
@@ -82,7 +89,9 @@ describe.each([
       const resumed = await w.sluice(['resume', result.id, '--link', server.url(path), '--json']);
       expect([resumed.result.state, w.files()]).toEqual(['done', ['a.bin']]);
       expect(sha256(w.read('a.bin'))).toBe(sha256(replacement));
-      return server.requests.filter(({ url }) => url.includes('fresh')).map((request) => rangeAsked(request, data.length)?.start ?? 0);
+      return server.requests
+        .filter(({ url }) => url.includes('fresh'))
+        .map((request) => rangeAsked(request, data.length)?.start ?? 0);
     };
     return replace;
   }
@@ -110,22 +119,43 @@ describe('credentials', () => {
     const server = await scripted((_request, response) => redirect(response, elsewhere.url('a.bin')));
     const url = server.url('a.bin').replace('//', '//ann:p%40ss@');
     expect((await w.copy(url, '.', '-H', 'X-Api-Key: k', '-H', 'Cookie: c=1')).code).toBe(0);
-    expect(server.requests[0].headers).toMatchObject({ authorization: `Basic ${btoa('ann:p@ss')}`, 'x-api-key': 'k', cookie: 'c=1' });
-    expect(elsewhere.requests.flatMap(({ headers }) => Object.keys(headers)).filter((name) => /auth|key|cookie/.test(name))).toEqual([]);
+    expect(server.requests[0].headers).toMatchObject({
+      authorization: `Basic ${btoa('ann:p@ss')}`,
+      'x-api-key': 'k',
+      cookie: 'c=1',
+    });
+    expect(
+      elsewhere.requests.flatMap(({ headers }) => Object.keys(headers)).filter((name) => /auth|key|cookie/.test(name)),
+    ).toEqual([]);
   });
 
   test('are in no message, job file or stored file', async () => {
     const w = workspace();
     const server = await scripted((_request, response) => response.writeHead(403).end());
-    const args = [server.url('a.bin?id=5&X-Amz-Signature=SECRET-1').replace('//', '//ann:SECRET-2@'), '.', '-H', 'Authorization: Bearer SECRET-3'];
-    const runs = [await w.copy(...args), await w.copy(...args, '--print-job'), await w.sluice(['jobs']), await w.sluice(['jobs', '--json'])];
+    const args = [
+      server.url('a.bin?id=5&X-Amz-Signature=SECRET-1').replace('//', '//ann:SECRET-2@'),
+      '.',
+      '-H',
+      'Authorization: Bearer SECRET-3',
+    ];
+    const runs = [
+      await w.copy(...args),
+      await w.copy(...args, '--print-job'),
+      await w.sluice(['jobs']),
+      await w.sluice(['jobs', '--json']),
+    ];
     const stored = filesIn(w.home).map((name) => readFileSync(join(w.home, name), 'latin1'));
     expect([...runs.flatMap(({ stdout, stderr }) => [stdout, stderr]), ...stored].join()).not.toContain('SECRET-');
 
     w.write({ 'job.json': runs[1].stdout });
     expect((await w.sluice(['run', 'job.json'])).stderr).toMatch(/set SLUICE_SECRET_1/);
-    await w.sluice(['run', 'job.json'], { env: { SLUICE_SECRET_1: 'ann:x', SLUICE_SECRET_2: 'sig', SLUICE_SECRET_3: 'Bearer t' } });
-    expect(server.requests.at(-1)).toMatchObject({ url: '/a.bin?id=5&X-Amz-Signature=sig', headers: { authorization: 'Bearer t' } });
+    await w.sluice(['run', 'job.json'], {
+      env: { SLUICE_SECRET_1: 'ann:x', SLUICE_SECRET_2: 'sig', SLUICE_SECRET_3: 'Bearer t' },
+    });
+    expect(server.requests.at(-1)).toMatchObject({
+      url: '/a.bin?id=5&X-Amz-Signature=sig',
+      headers: { authorization: 'Bearer t' },
+    });
   });
 
   test('come from a pasted curl command, which is not run', async () => {
@@ -142,7 +172,11 @@ describe.runIf(has('openssl'))('certificates and proxies', () => {
   async function secureServers(w) {
     const { key, certificate } = await makeCertificate(w.folder);
     const tls = { key: readFileSync(key), cert: readFileSync(certificate) };
-    return { tls, trust: { NODE_EXTRA_CA_CERTS: certificate }, origin: await scripted((request, response) => serveFile(request, response, data), { tls }) };
+    return {
+      tls,
+      trust: { NODE_EXTRA_CA_CERTS: certificate },
+      origin: await scripted((request, response) => serveFile(request, response, data), { tls }),
+    };
   }
 
   test('an unknown certificate is refused, and NODE_EXTRA_CA_CERTS makes it known', async () => {
@@ -158,8 +192,13 @@ describe.runIf(has('openssl'))('certificates and proxies', () => {
     const proxy = await scripted((request, response) => serveFile(request, response, Buffer.from('proxied')));
     const env = { http_proxy: proxy.origin.replace('//', '//ann:pw@') };
     expect((await w.sluice(['copy', origin.url('a'), '-'], { env })).stdout).toBe('proxied');
-    expect(proxy.requests[0]).toMatchObject({ url: origin.url('a'), headers: { 'proxy-authorization': `Basic ${btoa('ann:pw')}` } });
-    expect((await w.sluice(['copy', origin.url('a'), '-'], { env: { ...env, NO_PROXY: '127.0.0.1' } })).stdout).toBe('direct');
+    expect(proxy.requests[0]).toMatchObject({
+      url: origin.url('a'),
+      headers: { 'proxy-authorization': `Basic ${btoa('ann:pw')}` },
+    });
+    expect((await w.sluice(['copy', origin.url('a'), '-'], { env: { ...env, NO_PROXY: '127.0.0.1' } })).stdout).toBe(
+      'direct',
+    );
   });
 
   test.each(['http', 'https'])('HTTPS is tunnelled through an %s proxy', async (scheme) => {
@@ -170,9 +209,14 @@ describe.runIf(has('openssl'))('certificates and proxies', () => {
     proxy.server.on('connect', (request, socket) => {
       tunnels.push(request.url);
       const upstream = connect(origin.port, '127.0.0.1', () => socket.write('HTTP/1.1 200 OK\r\n\r\n'));
-      socket.on('error', () => {}).pipe(upstream.on('error', () => {})).pipe(socket);
+      socket
+        .on('error', () => {})
+        .pipe(upstream.on('error', () => {}))
+        .pipe(socket);
     });
-    const { bytes, stderr } = await w.sluice(['copy', origin.url('a'), '-'], { env: { ...trust, HTTPS_PROXY: proxy.origin } });
+    const { bytes, stderr } = await w.sluice(['copy', origin.url('a'), '-'], {
+      env: { ...trust, HTTPS_PROXY: proxy.origin },
+    });
     expect(sha256(bytes), stderr).toBe(sha256(data));
     expect(tunnels[0]).toBe(`127.0.0.1:${origin.port}`);
   });
@@ -181,7 +225,9 @@ describe.runIf(has('openssl'))('certificates and proxies', () => {
 describe('a list of links', () => {
   test('reuses its connections, keeps going past a dead link, and gives two files with one name two names', async () => {
     const w = workspace();
-    const server = await scripted((request, response) => (request.url === '/dead' ? response.writeHead(404).end() : serveFile(request, response, Buffer.from(request.url))));
+    const server = await scripted((request, response) =>
+      request.url === '/dead' ? response.writeHead(404).end() : serveFile(request, response, Buffer.from(request.url)),
+    );
     const paths = [...Array.from({ length: 200 }, (_, index) => `${index}.txt`), 'dead', 'again/7.txt'];
     // As Windows Notepad saves it.
     writeFileSync(w.path('links.txt'), `\ufeff# my list\r\n${paths.map(server.url).join('\r\n')}\r\n\r\n`, 'utf16le');

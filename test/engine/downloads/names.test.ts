@@ -21,9 +21,12 @@ describe.runIf(samples)('the public Content-Disposition cases', () => {
     if (saveAs) expect(nameFor(header)).toBe(saveAs);
   });
 
-  test.each(cases.filter(({ valid }) => !valid))('$id is malformed, and gives a safe name or none: $header', ({ header }) => {
-    expect(nameFor(header)).toMatch(/^[^\\/:*?"<>|.][^\\/:*?"<>|]*$/);
-  });
+  test.each(cases.filter(({ valid }) => !valid))(
+    '$id is malformed, and gives a safe name or none: $header',
+    ({ header }) => {
+      expect(nameFor(header)).toMatch(/^[^\\/:*?"<>|.][^\\/:*?"<>|]*$/);
+    },
+  );
 });
 
 test.each([
@@ -44,17 +47,31 @@ test.each([
 
 test('the name in the address is decoded, and a script yields to the file that it leads to', () => {
   const nameOf = (given, final = given) => downloadName(undefined, new URL(given, link), new URL(final, link));
-  expect([nameOf('a%20b%C3%A4.zip?x=1'), nameOf('get.php?id=1', '/cdn/a.iso'), nameOf('a.iso', '/blobs/7f3a'), nameOf('/')]).toEqual(['a bä.zip', 'a.iso', 'a.iso', 'download']);
+  expect([
+    nameOf('a%20b%C3%A4.zip?x=1'),
+    nameOf('get.php?id=1', '/cdn/a.iso'),
+    nameOf('a.iso', '/blobs/7f3a'),
+    nameOf('/'),
+  ]).toEqual(['a bä.zip', 'a.iso', 'a.iso', 'download']);
 });
 
 test('a number goes before the whole extension', () => {
-  expect(['a.tar.gz', 'x.y/readme', '.env'].map((name) => numberedName(name, 2))).toEqual(['a (2).tar.gz', 'x.y/readme (2)', '.env (2)']);
+  expect(['a.tar.gz', 'x.y/readme', '.env'].map((name) => numberedName(name, 2))).toEqual([
+    'a (2).tar.gz',
+    'x.y/readme (2)',
+    '.env (2)',
+  ]);
 });
 
 test('a name near 255 bytes is cut at a character, keeps its extension, and has room for a number', async () => {
   const w = workspace();
   const disposition = onWire(`attachment; filename="${'é'.repeat(140)}.txt"`);
-  const server = await scripted((request) => request.socket.end(`HTTP/1.1 200 OK\r\nContent-Disposition: ${disposition}\r\nContent-Length: 1\r\nConnection: close\r\n\r\nx`, 'latin1'));
+  const server = await scripted((request) =>
+    request.socket.end(
+      `HTTP/1.1 200 OK\r\nContent-Disposition: ${disposition}\r\nContent-Length: 1\r\nConnection: close\r\n\r\nx`,
+      'latin1',
+    ),
+  );
   expect((await w.copy(server.url('a'), server.url('b'), '.')).code).toBe(0);
   expect(w.files()).toEqual([`${'é'.repeat(123)} (2).txt`, `${'é'.repeat(125)}.txt`]);
 });

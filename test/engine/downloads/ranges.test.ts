@@ -23,31 +23,45 @@ function settle(rateOf, heldBack = false) {
 }
 
 test('connections are added while the rate rises, and no further', () => {
-  expect([settle((count) => count), settle((count) => Math.min(count, 4)), settle(() => 1), settle((count) => count, true)]).toEqual([16, 8, 2, 1]);
+  expect([
+    settle((count) => count),
+    settle((count) => Math.min(count, 4)),
+    settle(() => 1),
+    settle((count) => count, true),
+  ]).toEqual([16, 8, 2, 1]);
 });
 
 test('an idle connection takes over from one that has gone quiet', async () => {
   const w = workspace();
-  const server = await scripted((request, response, number) => serveFile(request, response, data, { hangAfter: number === 1 ? 1000 : undefined }));
+  const server = await scripted((request, response, number) =>
+    serveFile(request, response, data, { hangAfter: number === 1 ? 1000 : undefined }),
+  );
   const { add, job } = w.engine();
-  const id = await add({ sources: [{ kind: 'http', url: server.url('a.bin') }], destination: { kind: 'file', path: w.folder }, options: { stallMs: 600_000 } });
+  const id = await add({
+    sources: [{ kind: 'http', url: server.url('a.bin') }],
+    destination: { kind: 'file', path: w.folder },
+    options: { stallMs: 600_000 },
+  });
   await until(() => job(id).progress.bytes > data.length - MiB);
   expect(rangeAsked(server.requests[1], data.length)).toEqual({ start: HALF + 500, end: data.length });
   expect(w.files()).toHaveLength(1);
 });
 
-test.each([429, 503, 403, 'reset'])('a server that answers a second connection with %s is left to the first', async (objection) => {
-  const w = workspace();
-  let first = null;
-  const server = await scripted((request, response, number) => {
-    if (number === 1) return serveFile(request, (first = response), data, { hangAfter: 1000 });
-    if (objection === 'reset') request.socket.resetAndDestroy();
-    else response.writeHead(objection).end();
-    if (number === 2) first.end(data.subarray(1000));
-  });
-  expect(sha256((await w.copy(server.url('a.bin'), '-', '--retries', '0')).bytes)).toBe(sha256(data));
-  expect(server.requests.length).toBeLessThanOrEqual(4);
-});
+test.each([429, 503, 403, 'reset'])(
+  'a server that answers a second connection with %s is left to the first',
+  async (objection) => {
+    const w = workspace();
+    let first = null;
+    const server = await scripted((request, response, number) => {
+      if (number === 1) return serveFile(request, (first = response), data, { hangAfter: 1000 });
+      if (objection === 'reset') request.socket.resetAndDestroy();
+      else response.writeHead(objection).end();
+      if (number === 2) first.end(data.subarray(1000));
+    });
+    expect(sha256((await w.copy(server.url('a.bin'), '-', '--retries', '0')).bytes)).toBe(sha256(data));
+    expect(server.requests.length).toBeLessThanOrEqual(4);
+  },
+);
 
 describe('going on', () => {
   /** Gives the first half and nothing beyond it, until `open` is called. */
@@ -60,14 +74,16 @@ describe('going on', () => {
     const open = () => {
       limit = Number.POSITIVE_INFINITY;
       const seen = server.requests.length;
-      return () => Math.min(...server.requests.slice(seen).map((request) => rangeAsked(request, data.length)?.start ?? 0));
+      return () =>
+        Math.min(...server.requests.slice(seen).map((request) => rangeAsked(request, data.length)?.start ?? 0));
     };
     return { ...server, open };
   }
 
   const checkpointed = (w) => {
     const { instance } = w.engine({ role: 'command' });
-    return () => instance.list().some(({ id }) => instance.ledger(id).getState('item 0:link', 'file')?.spans[0]?.end === HALF);
+    return () =>
+      instance.list().some(({ id }) => instance.ledger(id).getState('item 0:link', 'file')?.spans[0]?.end === HALF);
   };
 
   test.each([
@@ -91,12 +107,18 @@ describe('going on', () => {
     const w = workspace();
     const server = await halfServer();
     const { add, job, api, rested } = w.engine();
-    const id = await add({ sources: [{ kind: 'http', url: server.url('a.bin') }], destination: { kind: 'file', path: w.folder } });
+    const id = await add({
+      sources: [{ kind: 'http', url: server.url('a.bin') }],
+      destination: { kind: 'file', path: w.folder },
+    });
     await until(() => job(id).progress.bytes === HALF);
     await api['jobs.pause']({ ids: [id] });
     await until(() => server.sockets.size === 0);
     expect(job(id)).toMatchObject({ state: 'paused', progress: { fraction: 0.5, rate: 0 } });
-    expect((await api['jobs.detail']({ id })).details.ranges).toEqual({ buckets: [...Array(60).fill(1), ...Array(60).fill(0)], connections: 0 });
+    expect((await api['jobs.detail']({ id })).details.ranges).toEqual({
+      buckets: [...Array(60).fill(1), ...Array(60).fill(0)],
+      connections: 0,
+    });
     const lowestAsked = server.open();
     await api['jobs.resume']({ ids: [id] });
     expect((await rested(id)).state).toBe('done');

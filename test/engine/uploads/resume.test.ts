@@ -19,16 +19,29 @@ const OVERHEAD = 4000;
 const FAR_ENDS = {
   async s3() {
     const store = await bucket();
-    return { ...store, origin: store.ceph.endpoint, through: (origin) => ({ args: [store.url()], env: { ...store.env, AWS_ENDPOINT_URL: origin } }) };
+    return {
+      ...store,
+      origin: store.ceph.endpoint,
+      through: (origin) => ({ args: [store.url()], env: { ...store.env, AWS_ENDPOINT_URL: origin } }),
+    };
   },
   async azure() {
     const store = await container();
     const envFor = (origin) => ({ AZURE_STORAGE_CONNECTION_STRING: connectionString({ ...store.azurite, origin }) });
-    return { ...store, origin: store.azurite.origin, through: (origin) => ({ args: [store.url()], env: envFor(origin) }) };
+    return {
+      ...store,
+      origin: store.azurite.origin,
+      through: (origin) => ({ args: [store.url()], env: envFor(origin) }),
+    };
   },
   async tus() {
     const { origin, files } = await tusServer();
-    return { origin, keys: async () => [...files.keys()], read: async (name) => files.get(name), through: (front) => ({ args: [`${front}/files`, '--upload', 'tus'] }) };
+    return {
+      origin,
+      keys: async () => [...files.keys()],
+      read: async (name) => files.get(name),
+      through: (front) => ({ args: [`${front}/files`, '--upload', 'tus'] }),
+    };
   },
 };
 

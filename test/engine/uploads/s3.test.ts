@@ -15,11 +15,13 @@ const [MiB, GiB, TiB] = [2 ** 20, 2 ** 30, 2 ** 40];
 const data = noise(20 * MiB);
 const isComplete = ({ method, url }) => method === 'POST' && url.includes('uploadId');
 const isPart = ({ url }) => url.includes('partNumber');
-const xmlError = (response, status, code) => response.writeHead(status).end(`<?xml version="1.0"?><Error><Code>${code}</Code><Message>m</Message></Error>`);
+const xmlError = (response, status, code) =>
+  response.writeHead(status).end(`<?xml version="1.0"?><Error><Code>${code}</Code><Message>m</Message></Error>`);
 
 describe('part sizes', () => {
   const rules = { maxPartBytes: 5 * GiB, maxParts: 10_000, equalParts: false };
-  const sizing = (input, more) => chooseSizing({ budget: 128 * MiB, buffered: true, fixed: false, ...input }, { ...rules, ...more });
+  const sizing = (input, more) =>
+    chooseSizing({ budget: 128 * MiB, buffered: true, fixed: false, ...input }, { ...rules, ...more });
 
   test.each([1, 78 * GiB, 79 * GiB, 5 * TiB, 48 * TiB])('a file of %i bytes fits the part limit', (size) => {
     expect(ceiling(sizing({ size, buffered: false }), rules)).toBeGreaterThanOrEqual(size);
@@ -27,7 +29,9 @@ describe('part sizes', () => {
 
   test('the ceilings for an unknown length are those that the docs state', () => {
     const inGiB = (input, more) => Math.floor(ceiling(sizing(input, more), rules) / GiB);
-    expect([inGiB({}), inGiB({ fixed: true }), inGiB({}, { equalParts: true }), inGiB({ budget: GiB })]).toEqual([492, 156, 156, 2492]);
+    expect([inGiB({}), inGiB({ fixed: true }), inGiB({}, { equalParts: true }), inGiB({ budget: GiB })]).toEqual([
+      492, 156, 156, 2492,
+    ]);
   });
 
   test('what cannot fit is refused before it starts', () => {
@@ -62,16 +66,24 @@ describe.runIf(hasCeph())('S3', () => {
   }
 
   test('a part that is damaged on its way is refused by the store, and sent again', async () => {
-    const { upload, front } = await arrange(once(isPart, async (request, _response, pass) => pass({ body: (await buffer(request)).fill(0, 0, 9) })));
+    const { upload, front } = await arrange(
+      once(isPart, async (request, _response, pass) => pass({ body: (await buffer(request)).fill(0, 0, 9) })),
+    );
     await upload();
-    const md5 = (start) => createHash('md5').update(data.subarray(start, start + 8 * MiB)).digest('base64');
+    const md5 = (start) =>
+      createHash('md5')
+        .update(data.subarray(start, start + 8 * MiB))
+        .digest('base64');
     const sums = front.requests.filter(isPart).map(({ headers }) => headers['content-md5']);
     expect([sums.length, new Set(sums)]).toEqual([4, new Set([0, 8 * MiB, 16 * MiB].map(md5))]);
   });
 
   test.each([
     ['is lost', (_request, response, pass) => pass({ reply: false }).then(() => response.destroy())],
-    ['is an error although it worked', (_request, response, pass) => pass({ reply: false }).then(() => xmlError(response, 404, 'NoSuchUpload'))],
+    [
+      'is an error although it worked',
+      (_request, response, pass) => pass({ reply: false }).then(() => xmlError(response, 404, 'NoSuchUpload')),
+    ],
     ['is a 200 with an error in its body', (_request, response) => xmlError(response, 200, 'InternalError')],
   ])('a reply to Complete that %s is settled, with no part sent twice', async (_what, fault) => {
     const { upload, front } = await arrange(once(isComplete, fault));
@@ -81,7 +93,9 @@ describe.runIf(hasCeph())('S3', () => {
 
   test('a process that dies after Complete knows the object for its own', async () => {
     let completed = false;
-    const { upload, front, w, store } = await arrange(once(isComplete, async (_request, _response, pass) => (completed = await pass({ reply: false }))));
+    const { upload, front, w, store } = await arrange(
+      once(isComplete, async (_request, _response, pass) => (completed = await pass({ reply: false }))),
+    );
     const running = w.launch(['copy', 'a.bin', store.url()]);
     await until(() => completed);
     running.child.kill('SIGKILL');
@@ -91,11 +105,14 @@ describe.runIf(hasCeph())('S3', () => {
   });
 
   test('credentials that expire are renewed from their source', async () => {
-    const { upload, w, store } = await arrange(once(isPart, (request, response) => buffer(request).then(() => xmlError(response, 400, 'ExpiredToken'))), {
-      AWS_ACCESS_KEY_ID: '',
-      AWS_SECRET_ACCESS_KEY: '',
-      AWS_CONFIG_FILE: 'config',
-    });
+    const { upload, w, store } = await arrange(
+      once(isPart, (request, response) => buffer(request).then(() => xmlError(response, 400, 'ExpiredToken'))),
+      {
+        AWS_ACCESS_KEY_ID: '',
+        AWS_SECRET_ACCESS_KEY: '',
+        AWS_CONFIG_FILE: 'config',
+      },
+    );
     const { accessKeyId: AccessKeyId, secretAccessKey: SecretAccessKey } = store.ceph;
     w.write({
       'keys.json': JSON.stringify({ Version: 1, AccessKeyId, SecretAccessKey }),
@@ -116,8 +133,15 @@ describe.runIf(hasCeph())('S3', () => {
 
   test('a prefix of more than one page comes whole, and a rerun to a store sends only what is missing', async () => {
     let refusing = true;
-    const { w, store, front } = await arrange((request, response, pass) => (refusing && request.method === 'PUT' && request.url.includes('/777') ? xmlError(response, 400, 'InvalidRequest') : pass()));
-    writeTree(w.path('in'), Object.fromEntries(Array.from({ length: 1010 }, (_, index) => [String(index), String(index)])));
+    const { w, store, front } = await arrange((request, response, pass) =>
+      refusing && request.method === 'PUT' && request.url.includes('/777')
+        ? xmlError(response, 400, 'InvalidRequest')
+        : pass(),
+    );
+    writeTree(
+      w.path('in'),
+      Object.fromEntries(Array.from({ length: 1010 }, (_, index) => [String(index), String(index)])),
+    );
     expect((await w.copy('in', store.url())).result.failures).toMatchObject([{ name: 'in/777' }]);
     refusing = false;
     front.requests.length = 0;
@@ -133,7 +157,10 @@ describe.runIf(hasCeph())('S3', () => {
       if (request.method !== 'GET') return pass();
       if (++gets > 1) return pass();
       await store.write('a.bin', noise(data.length, 'other'));
-      response.writeHead(206, { 'content-range': `bytes 0-${data.length - 1}/${data.length}`, 'content-length': data.length });
+      response.writeHead(206, {
+        'content-range': `bytes 0-${data.length - 1}/${data.length}`,
+        'content-length': data.length,
+      });
       response.write(data.subarray(0, 1000), () => response.destroy());
     });
     await store.write('a.bin', data);
@@ -148,19 +175,33 @@ describe.runIf(hasCeph())('S3', () => {
     expect((await w.sluice(['copy', store.url('a.bin'), azure.url()], { env: azure.env })).code).toBe(0);
     front.requests.length = 0;
     expect((await w.copy(store.url('a.bin'), service.url(), '--upload', 'offsets')).code).toBe(0);
-    const asked = front.requests.filter(({ method }) => method === 'GET').map((request) => rangeAsked(request, data.length));
-    expect(asked).toEqual([{ start: 0, end: 1_500_000 }, { start: 1_500_000, end: 3_000_000 }, { start: 3_000_000, end: 4_000_000 }]);
-    expect([sha256(await azure.read('a.bin')), sha256(service.files.get('a.bin'))]).toEqual(Array(2).fill(sha256(data.subarray(0, 4_000_000))));
+    const asked = front.requests
+      .filter(({ method }) => method === 'GET')
+      .map((request) => rangeAsked(request, data.length));
+    expect(asked).toEqual([
+      { start: 0, end: 1_500_000 },
+      { start: 1_500_000, end: 3_000_000 },
+      { start: 3_000_000, end: 4_000_000 },
+    ]);
+    expect([sha256(await azure.read('a.bin')), sha256(service.files.get('a.bin'))]).toEqual(
+      Array(2).fill(sha256(data.subarray(0, 4_000_000))),
+    );
   });
 });
 
 test('keys that would land outside the folder are refused, and the others arrive', async () => {
   const keys = ['in/good.txt', 'in/../../escaped.txt', 'in/a\\..\\..\\..\\escaped.txt'];
   const listing = keys.map((key) => `<Contents><Key>${key}</Key><Size>1</Size><ETag>"e"</ETag></Contents>`).join('');
-  const server = await scripted((request, response) => response.end(request.url.includes('list-type') ? `<ListBucketResult>${listing}</ListBucketResult>` : 'x'));
+  const server = await scripted((request, response) =>
+    response.end(request.url.includes('list-type') ? `<ListBucketResult>${listing}</ListBucketResult>` : 'x'),
+  );
   const w = workspace({ AWS_ENDPOINT_URL: server.origin, AWS_ACCESS_KEY_ID: 'a', AWS_SECRET_ACCESS_KEY: 'b' });
   const { code, result } = await w.copy('s3://bucket/in/', 'deep/out/');
-  expect([code, result.failures.map(({ error }) => error.code), w.files()]).toEqual([3, ['unsafe-name', 'unsafe-name'], ['deep/out/in/good.txt']]);
+  expect([code, result.failures.map(({ error }) => error.code), w.files()]).toEqual([
+    3,
+    ['unsafe-name', 'unsafe-name'],
+    ['deep/out/in/good.txt'],
+  ]);
 });
 
 test('parts are listed page by page when an upload goes on', async () => {
@@ -172,11 +213,17 @@ test('parts are listed page by page when an upload goes on', async () => {
     const query = new URL(request.url, 'http://127.0.0.1').searchParams;
     const marker = Number(query.get('part-number-marker'));
     if (request.method === 'HEAD') return response.writeHead(404).end();
-    if (query.has('uploads')) return response.end('<InitiateMultipartUploadResult><UploadId>u</UploadId></InitiateMultipartUploadResult>');
+    if (query.has('uploads'))
+      return response.end('<InitiateMultipartUploadResult><UploadId>u</UploadId></InitiateMultipartUploadResult>');
     if (isPart(request)) return response.writeHead(200, { etag: etag(query.get('partNumber') - 1) }).end();
-    if (isComplete(request)) return failing ? xmlError(response, 403, 'AccessDenied') : response.end('<CompleteMultipartUploadResult><ETag>"e"</ETag></CompleteMultipartUploadResult>');
+    if (isComplete(request))
+      return failing
+        ? xmlError(response, 403, 'AccessDenied')
+        : response.end('<CompleteMultipartUploadResult><ETag>"e"</ETag></CompleteMultipartUploadResult>');
     const part = `<Part><PartNumber>${marker + 1}</PartNumber><ETag>${etag(marker)}</ETag><Size>${parts[marker].length}</Size></Part>`;
-    response.end(`<ListPartsResult><IsTruncated>${marker < 2}</IsTruncated><NextPartNumberMarker>${marker + 1}</NextPartNumberMarker>${part}</ListPartsResult>`);
+    response.end(
+      `<ListPartsResult><IsTruncated>${marker < 2}</IsTruncated><NextPartNumberMarker>${marker + 1}</NextPartNumberMarker>${part}</ListPartsResult>`,
+    );
   });
   const w = workspace({ AWS_ENDPOINT_URL: server.origin, AWS_ACCESS_KEY_ID: 'a', AWS_SECRET_ACCESS_KEY: 'b' });
   w.write({ 'a.bin': data });

@@ -40,7 +40,10 @@ export async function newContainer(azurite) {
     client,
     url: (key = '') => `az://${name}/${key}`,
     env: { AZURE_STORAGE_CONNECTION_STRING: connectionString(azurite) },
-    connection: { connection: { kind: 'azure', name: 'store' }, secrets: { connectionString: connectionString(azurite) } },
+    connection: {
+      connection: { kind: 'azure', name: 'store' },
+      secrets: { connectionString: connectionString(azurite) },
+    },
     async keys() {
       const keys = [];
       for await (const blob of client.listBlobsFlat()) keys.push(blob.name);

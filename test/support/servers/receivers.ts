@@ -22,12 +22,19 @@ export async function tusServer(options = {}) {
     ...options,
   });
   const server = await scripted((request, response) => tus.handle(request, response));
-  return { ...server, files, directory, uploads: () => readdirSync(directory).filter((name) => !name.endsWith('.json')) };
+  return {
+    ...server,
+    files,
+    directory,
+    uploads: () => readdirSync(directory).filter((name) => !name.endsWith('.json')),
+  };
 }
 
 /** Node's own parser reads the form. */
 export async function readForm(request) {
-  return new Response(await buffer(request), { headers: { 'content-type': request.headers['content-type'] } }).formData();
+  return new Response(await buffer(request), {
+    headers: { 'content-type': request.headers['content-type'] },
+  }).formData();
 }
 
 export async function formServer() {
@@ -35,7 +42,8 @@ export async function formServer() {
   const server = await scripted(async (request, response) => {
     const form = await readForm(request);
     forms.push(form);
-    for (const value of form.values()) if (value instanceof Blob) files.set(value.name, Buffer.from(await value.arrayBuffer()));
+    for (const value of form.values())
+      if (value instanceof Blob) files.set(value.name, Buffer.from(await value.arrayBuffer()));
     response.end('{"stored":true}');
   });
   return { ...server, files, forms };
@@ -44,7 +52,10 @@ export async function formServer() {
 /** Start, transfer, finish, as Facebook's client library uses them. `fault(session, number)` may return an error to answer with. */
 export async function offsetsServer({ step = 3_000_000, fault = () => undefined } = {}) {
   const [files, sessions, transfers] = [new Map(), [], []];
-  const next = ({ data, size }) => ({ start_offset: String(data.length), end_offset: String(Math.min(size, data.length + step)) });
+  const next = ({ data, size }) => ({
+    start_offset: String(data.length),
+    end_offset: String(Math.min(size, data.length + step)),
+  });
   const server = await scripted(async (request, response) => {
     const form = await readForm(request);
     const answer = (body, status = 200) => response.writeHead(status).end(JSON.stringify(body));
@@ -60,8 +71,12 @@ export async function offsetsServer({ step = 3_000_000, fault = () => undefined 
     const chunk = form.get('video_file_chunk');
     const error = await fault(session, transfers.push({ start: Number(form.get('start_offset')), size: chunk.size }));
     if (error) return answer({ error }, 400);
-    if (Number(form.get('start_offset')) !== session.data.length) return answer({ error: { error_subcode: 1363037, error_data: next(session) } }, 400);
-    Object.assign(session, { name: chunk.name, data: Buffer.concat([session.data, Buffer.from(await chunk.arrayBuffer())]) });
+    if (Number(form.get('start_offset')) !== session.data.length)
+      return answer({ error: { error_subcode: 1363037, error_data: next(session) } }, 400);
+    Object.assign(session, {
+      name: chunk.name,
+      data: Buffer.concat([session.data, Buffer.from(await chunk.arrayBuffer())]),
+    });
     answer(next(session));
   });
   return { ...server, files, sessions, transfers };

@@ -11,10 +11,13 @@ export async function relay(origin, intercept = (_request, _response, pass) => p
     const pass = ({ body, reply = true } = {}) =>
       new Promise((resolve) => {
         const { hostname, port } = new URL(origin);
-        const upstream = forward({ hostname, port, path: request.url, method: request.method, headers: request.headers, agent: false }, (answer) => {
-          if (reply) answer.pipe(response.writeHead(answer.statusCode, answer.headers));
-          answer.on('end', () => resolve(answer.statusCode)).resume();
-        });
+        const upstream = forward(
+          { hostname, port, path: request.url, method: request.method, headers: request.headers, agent: false },
+          (answer) => {
+            if (reply) answer.pipe(response.writeHead(answer.statusCode, answer.headers));
+            answer.on('end', () => resolve(answer.statusCode)).resume();
+          },
+        );
         upstream.on('error', () => resolve(void response.destroy()));
         response.on('close', () => reply && upstream.destroy());
         if (body) upstream.end(body);

@@ -71,7 +71,8 @@ async function sortedNames(folder: string): Promise<string[]> {
 const STAT_BATCH = 32;
 
 /** Follows links to files. Leaves out links to folders, which could loop, broken links, and special files. */
-async function* walk(path: string, name: string, stats: Stats, signal: AbortSignal): AsyncIterable<Found> {
+async function* walk(path: string, name: string, stats: Stats, context: StepContext): AsyncIterable<Found> {
+  if (path === context.home) return yield { path, name, leftOut: "it is Sluice's own state, which is in use" };
   if (stats.isFile()) return yield { path, name, stats };
   if (!stats.isDirectory()) return yield { path, name, leftOut: 'it is not an ordinary file' };
   let names: string[];
@@ -82,10 +83,10 @@ async function* walk(path: string, name: string, stats: Stats, signal: AbortSign
   }
   if (names.length === 0) yield { path, name, stats };
   for (let first = 0; first < names.length; first += STAT_BATCH) {
-    signal.throwIfAborted();
+    context.signal.throwIfAborted();
     const batch = names.slice(first, first + STAT_BATCH).map((child) => inspect(join(path, child), `${name}/${child}`));
     for (const found of await Promise.all(batch)) {
-      if ('stats' in found && !found.stats.isFile()) yield* walk(found.path, found.name, found.stats, signal);
+      if ('stats' in found && !found.stats.isFile()) yield* walk(found.path, found.name, found.stats, context);
       else yield found;
     }
   }
@@ -108,7 +109,7 @@ function folderSource(path: string, root: string, stats: Stats, context: StepCon
     many: true,
     root,
     async *list(): AsyncIterable<Entry> {
-      for await (const found of walk(path, root, stats, context.signal)) {
+      for await (const found of walk(path, root, stats, context)) {
         const { name } = found;
         if ('leftOut' in found) context.log(`Left out ${found.path}: ${found.leftOut}.`, 'warning');
         else if ('error' in found)
@@ -126,7 +127,7 @@ function folderSource(path: string, root: string, stats: Stats, context: StepCon
     },
     async measure() {
       let total = 0;
-      for await (const found of walk(path, root, stats, context.signal))
+      for await (const found of walk(path, root, stats, context))
         if ('stats' in found && found.stats.isFile()) total += found.stats.size;
       return total;
     },

@@ -36,7 +36,12 @@ export function unpinnedContent(
     if (!again.ok) throw link.refusal(again);
     if (isPage(again) && !isPage(first)) throw link.signInPage(again);
     const version = versionOf(again);
-    if ((size === undefined || (version.size ?? size) === size) && version.encoding === encoding && startOf(again) === 0) return again;
+    if (
+      (size === undefined || (version.size ?? size) === size) &&
+      version.encoding === encoding &&
+      startOf(again) === 0
+    )
+      return again;
     again.close();
     throw changed();
   }

@@ -9,6 +9,8 @@ import { contentTypeOf } from '../content-type';
 import type { ObjectStore, UploadRequest } from './store';
 
 const OBJECT_KEY = 'object';
+/** A small file goes out within moments of the first look at its name, and a second would only cost a request. */
+const LOOK_IS_FRESH_MS = 250;
 
 export function objectDestination(place: ObjectPlace, store: ObjectStore, context: StepContext): Destination {
   const { bucket } = place;
@@ -31,10 +33,12 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
 
   function target(request: UploadRequest): ChunkedTarget {
     const upload = store.upload(request);
+    const openedAt = performance.now();
     const address = objectAddress({ ...place, key: request.key });
     // The name may have been taken during the upload, and not every store honours a condition on the commit.
     const requireFree = async () => {
-      const found = request.replace ? undefined : await look(request.key);
+      const needless = request.replace || performance.now() - openedAt < LOOK_IS_FRESH_MS;
+      const found = needless ? undefined : await look(request.key);
       if (found && found.tag !== request.tag) throw alreadyExists(address);
     };
     return {

@@ -19,6 +19,7 @@ type Spec = DestinationOf<'put' | 'form'>;
 class RequestWriter implements Writer {
   readonly #url: URL;
   #sent = 0;
+  #attempts = 0;
   #started = false;
   #finished = false;
 
@@ -44,6 +45,7 @@ class RequestWriter implements Writer {
       } catch (error) {
         accepted(-this.#sent);
         this.#sent = 0;
+        this.#attempts++;
         // A POST that arrived whole may have taken effect, and sending it again could store it twice.
         const mayHaveLanded =
           this.#finished && this.#method !== 'PUT' && error instanceof TransientError && error.code !== 'server-busy';
@@ -75,8 +77,11 @@ class RequestWriter implements Writer {
     const { item, accepted } = this.delivery;
     const bytes =
       this.#started && item.ranges ? item.ranges.read({ start: 0, end: item.size ?? 0 }, true) : item.read();
+    const attempt = this.#attempts;
     this.#started = true;
     for await (const chunk of outgoing(bytes, this.context, item.size)) {
+      // The body of a failed try may be asked for one more chunk.
+      if (attempt !== this.#attempts) throw new SluiceError('interrupted', 'This try was given up.');
       this.#sent += chunk.length;
       accepted(chunk.length);
       this.#finished = this.#sent === item.size;
