@@ -140,9 +140,8 @@ describe.runIf(canMount())('a full disk', () => {
   test('pauses a download with its bytes kept, and so does a folder that is gone', async () => {
     const [w, disk] = [workspace(), smallDisk(12)];
     const data = noise(8 * MiB);
-    let first = null;
     const server = await scripted((request, response, number) =>
-      serveFile(request, number === 1 ? (first = response) : response, data, {
+      serveFile(request, response, data, {
         hangAfter: number === 1 ? 2 * MiB : undefined,
       }),
     );
@@ -155,7 +154,7 @@ describe.runIf(canMount())('a full disk', () => {
     });
     await until(() => job(id).progress.bytes === 2 * MiB);
     writeFileSync(join(disk.folder, 'other'), Buffer.alloc(8 * MiB));
-    first.end(data.subarray(2 * MiB));
+    server.responses[0].end(data.subarray(2 * MiB));
     expect(await rested(id)).toMatchObject({ state: 'paused', error: { code: 'disk-full' } });
     const resume = () => api['jobs.resume']({ ids: [id] }).then(() => rested(id));
 

@@ -29,11 +29,10 @@ test('a signed address that expires is renewed through the link', async () => {
 
 test('a link that works once is not spent on a probe, nor given up for a second connection', async () => {
   const w = workspace();
-  let first = null;
   const server = await scripted((request, response, number) => {
-    if (number === 1) return serveFile(request, (first = response), data, { hangAfter: 1000 });
+    if (number === 1) return serveFile(request, response, data, { hangAfter: 1000 });
     response.writeHead(410).end();
-    if (number === 2) first.end(data.subarray(1000));
+    if (number === 2) server.responses[0].end(data.subarray(1000));
   });
   expect((await w.copy(server.url('a.bin'), '.')).code).toBe(0);
   expect(sha256(w.read('a.bin'))).toBe(sha256(data));

@@ -51,12 +51,11 @@ test.each([429, 503, 403, 'reset'])(
   'a server that answers a second connection with %s is left to the first',
   async (objection) => {
     const w = workspace();
-    let first = null;
     const server = await scripted((request, response, number) => {
-      if (number === 1) return serveFile(request, (first = response), data, { hangAfter: 1000 });
+      if (number === 1) return serveFile(request, response, data, { hangAfter: 1000 });
       if (objection === 'reset') request.socket.resetAndDestroy();
       else response.writeHead(objection).end();
-      if (number === 2) first.end(data.subarray(1000));
+      if (number === 2) server.responses[0].end(data.subarray(1000));
     });
     expect(sha256((await w.copy(server.url('a.bin'), '-', '--retries', '0')).bytes)).toBe(sha256(data));
     expect(server.requests.length).toBeLessThanOrEqual(4);

@@ -5,9 +5,10 @@ import { onTestFinished } from 'vitest';
 
 /** A loopback server for faults. `handle(request, response, number)` gets each request with its number, from 1. */
 export async function scripted(handle, { tls, port = 0 } = {}) {
-  const [requests, sockets] = [[], new Set()];
+  const [requests, responses, sockets] = [[], [], new Set()];
   let connections = 0;
   const listener = async (request, response) => {
+    responses.push(response);
     try {
       await handle(request, response, requests.push(request));
     } catch (error) {
@@ -34,6 +35,7 @@ export async function scripted(handle, { tls, port = 0 } = {}) {
     port: server.address().port,
     url: (path = '') => `${origin}/${path}`,
     requests,
+    responses,
     sockets,
     connections: () => connections,
     stop,
