@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { setFlagsFromString } from 'node:v8';
 import { Command, CommanderError } from 'commander';
 import { version } from '../../package.json';
 import { EXIT, SluiceError } from '../../shared/errors';
@@ -7,6 +8,9 @@ import { addCopyCommands } from './commands/copy';
 import { addInterfaceCommands } from './commands/interface';
 import { addJobCommands } from './commands/jobs';
 import { reportFailure } from './output';
+
+// Optimising undici's parser costs 20 MB and a fifth of a second, which exit waits for, and gains a download nothing.
+setFlagsFromString('--wasm-tiering-budget=2000000000');
 
 const program = new Command('sluice')
   .description('Moves files too big to hold, and works on them on the way. With no command, opens the window.')

@@ -26,7 +26,7 @@ export interface Ranges {
   local: boolean;
   /** `again`: these bytes were read before, and are not counted twice. */
   read(span: Span, again?: boolean): Bytes;
-  /** Fetches the spans side by side, and hands over each piece as it arrives. */
+  /** Fetches the spans side by side, and hands over each piece as it arrives. The chunks are gone once `write` resolves. */
   scatter?(spans: Span[], write: (offset: number, chunks: Buffer[]) => Promise<void>): Promise<void>;
 }
 
@@ -107,7 +107,7 @@ export interface Delivery {
   replayable: boolean;
   /** An existing result may be replaced. If not, the commit fails with `already-exists`. */
   replace: boolean;
-  /** Save here what `discard` needs before creating anything, and progress only after it is durable. */
+  /** `get` gives what earlier runs saved. Save here what `discard` needs before creating anything, and progress only after it is durable. */
   checkpoint: SavedState;
   /** Counts bytes that the far end has accepted. `earlier`: they were there before this run. */
   accepted(bytes: number, earlier?: boolean): void;

@@ -6,7 +6,7 @@ import type { Bytes, Delivery, Ranges, SavedState, StepContext, Writer } from '.
 import { trustedRanges } from '../stream/digests';
 import { outgoing } from '../stream/outgoing';
 import { Retry, StartOver } from '../stream/retry';
-import { ChildAbort, unlessAborted } from '../stream/waiting';
+import { ChildAbort, CLOSED, unlessAborted } from '../stream/waiting';
 import { bufferedPart, type CutPart, cutRanges, cutStream, Slots } from './cutting';
 import { ceiling, chooseSizing, partBytes, type Sizing } from './sizing';
 import type { ChunkedTarget, Holdings, Part, PartRecord } from './target';
@@ -101,7 +101,7 @@ class ChunkedWriter implements Writer {
   }
 
   async close(): Promise<{ worthKeeping: boolean }> {
-    this.#abort.abort(new SluiceError('interrupted', 'The upload was closed.'));
+    this.#abort.abort(CLOSED);
     this.#slots.close();
     this.#releaseWhole();
     const holdsSomething =

@@ -1,9 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { type Dispatcher, EnvHttpProxyAgent } from 'undici';
 import { version } from '../../../package.json';
-import { SluiceError } from '../../../shared/errors';
 import type { Bytes, StepContext } from '../contracts';
-import { onAbort } from '../stream/waiting';
+import { CLOSED, onAbort } from '../stream/waiting';
 import { networkError, stalled } from './errors';
 import { Reply } from './reply';
 
@@ -112,7 +111,7 @@ export class HttpClient {
           onResponseStart(control, status, replyHeaders) {
             if (status < 200) return;
             expectWithin(0);
-            const abort = () => fail(new SluiceError('interrupted', 'The reply was closed.'));
+            const abort = () => fail(CLOSED);
             reply = new Reply(status, replyHeaders, {
               pause: () => control.pause(),
               resume: () => control.resume(),

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Bytes } from '../contracts';
 import { totalLength } from '../stream/chunks';
 import { Notifier } from '../stream/waiting';
@@ -32,6 +33,11 @@ export class Reply implements Bytes {
     return this.status >= 200 && this.status < 300;
   }
 
+  /** The whole body has arrived. */
+  get complete(): boolean {
+    return this.#ending !== undefined && !('error' in this.#ending);
+  }
+
   /** The first value, where a header was sent twice. */
   header(name: string): string | undefined {
     const value = this.headers[name];
@@ -44,6 +50,8 @@ export class Reply implements Bytes {
       if (this.#ending && 'error' in this.#ending) throw this.#ending.error;
       if (this.#ending) return undefined;
       await this.#changed.wait();
+      // TLS hands over 16 KiB at a time. What the same read brought comes along, or each piece would pay for a write.
+      if (!this.#ending) await setImmediate();
     }
     const chunks = this.#chunks.splice(0);
     this.#queued = 0;

@@ -4,7 +4,7 @@ import { MiB } from '../../../shared/units';
 import type { Lease, Span, StepContext } from '../contracts';
 import { WaitClock } from '../stream/link';
 import { Retry, TransientError } from '../stream/retry';
-import { ChildAbort, Notifier, onAbort, sleep } from '../stream/waiting';
+import { ChildAbort, CLOSED, Notifier, onAbort, sleep } from '../stream/waiting';
 import { Connection } from './connection';
 import { Growth } from './growth';
 import type { RangeOrigin, RangeReply } from './origin';
@@ -150,7 +150,7 @@ export class Fetcher {
     if (!this.#rangesWork && connection.reply) {
       // Until a range has been seen to work, the open reply is worth more than a request that may never be answered.
       const rival = [...this.connections].find(({ asking, claim }) => asking && claim?.start === connection.position);
-      rival?.asking?.abort(new SluiceError('interrupted', 'Another connection got there first.'));
+      rival?.asking?.abort(CLOSED);
       if (rival) this.#work.giveBack(rival);
     }
     for (;;) {

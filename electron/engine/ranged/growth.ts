@@ -1,5 +1,7 @@
 /** Doubling the connections must raise the rate by this much to be worth doing again. */
 const WORTHWHILE_GAIN = 1.25;
+/** The rates of one or two connections are too uneven to judge by, and four do no harm. */
+const JUDGED_FROM = 4;
 const SHORTEST_TRIAL_MS = 60;
 const FIRST_REST_MS = 2000;
 const LONGEST_REST_MS = 60_000;
@@ -27,7 +29,7 @@ export class Growth {
     // TCP needs a few round trips to reach its speed.
     const trialMs = Math.max(SHORTEST_TRIAL_MS, 3 * latencyMs);
     if (now < this.#restUntil || allAnsweredAt === undefined || now - allAnsweredAt < trialMs) return 0;
-    if (this.#rateBefore !== undefined && rate < this.#rateBefore * WORTHWHILE_GAIN) {
+    if (connections >= JUDGED_FROM && this.#rateBefore !== undefined && rate < this.#rateBefore * WORTHWHILE_GAIN) {
       this.rest(now);
       return 0;
     }

@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
-import { SluiceError } from '../../../shared/errors';
 import type { RangeMapDetail } from '../../../shared/job/status';
 import { MiB } from '../../../shared/units';
 import type { Bytes, Item, Span, StepContext } from '../contracts';
 import { totalLength } from '../stream/chunks';
+import { free } from '../stream/free';
 import { SpanSet } from '../stream/spans';
-import { ChildAbort } from '../stream/waiting';
+import { ChildAbort, CLOSED } from '../stream/waiting';
 import { Fetcher, type Sink } from './fetcher';
 import type { RangeOrigin } from './origin';
 
@@ -84,7 +84,7 @@ export function rangedContent(
       }
       await done;
     } finally {
-      fetcher.stop(new SluiceError('interrupted', 'The reader has left.'));
+      fetcher.stop(CLOSED);
     }
   }
 
@@ -96,12 +96,12 @@ export function rangedContent(
       read,
       async scatter(spans, write) {
         for (const span of new SpanSet(spans).missing(size)) arrived.add(span);
-        await start(spans, write).done;
+        await start(spans, (offset, chunks) => write(offset, chunks).then(() => free(chunks))).done;
       },
     },
     async close() {
       origin.takeOpenReply?.()?.close();
-      closed.abort(new SluiceError('interrupted', 'The item was closed.'));
+      closed.abort(CLOSED);
     },
   };
 }

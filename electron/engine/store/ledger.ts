@@ -56,6 +56,10 @@ export class JobLedger implements Ledger {
       );
   }
 
+  hasItems(): boolean {
+    return this.database.get('SELECT 1 FROM items WHERE job_id = ? LIMIT 1', this.jobId) !== undefined;
+  }
+
   findItem(key: string): ItemRecord | undefined {
     const row = this.database.get<ItemRow>('SELECT * FROM items WHERE job_id = ? AND key = ?', this.jobId, key);
     return row && fromRow(row);

@@ -1,4 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
+import { SluiceError } from '../../../shared/errors';
 
 /** Rejects with the signal's own reason, which Node's timers would wrap. */
 export async function sleep(milliseconds: number, signal: AbortSignal): Promise<void> {
@@ -54,3 +55,6 @@ export class Notifier {
     this.#next = this.#wake = undefined;
   }
 }
+
+/** The reason given to work that is no longer wanted. There is one, because making an error costs a stack trace. */
+export const CLOSED = new SluiceError('interrupted', 'It was closed before its end.');

@@ -82,7 +82,8 @@ export class Courier {
         replayable,
         // A changed item may replace what this same job delivered for it before.
         replace: onConflict === 'overwrite' || record?.output !== undefined,
-        checkpoint: savedState(ledger, checkpointScope(key)),
+        // An item that no run has begun has nothing saved, and asking costs a round trip.
+        checkpoint: { ...savedState(ledger, checkpointScope(key)), ...(!record && { get: async () => undefined }) },
         accepted(count, earlier) {
           bytes += count;
           if (meter) meter[earlier ? 'earlier' : 'accepted'] += count;

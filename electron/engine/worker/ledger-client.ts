@@ -23,6 +23,7 @@ export class LedgerClient {
     return {
       getState: remote('getState'),
       setState: remote('setState'),
+      hasItems: remote('hasItems'),
       findItem: remote('findItem'),
       claimItem: remote('claimItem'),
       settleItem: remote('settleItem'),

@@ -36,6 +36,8 @@ export class Pipeline {
   readonly #asides: Promise<Parcel>[] = [];
   #courier: Courier | undefined;
   #firstFailure: Problem | undefined;
+  /** No item was ever begun, so none need be looked up. */
+  #firstPass = false;
 
   constructor(
     private readonly order: RunOrder,
@@ -92,6 +94,7 @@ export class Pipeline {
   async #deliverAll(): Promise<void> {
     const { spec, plan } = this.order;
     const { signal } = this.scope;
+    this.#firstPass = !(await this.scope.host.ledger.hasItems());
     const source = await openSources(spec, this.#context(0));
     const destination = await openDestination(spec.destination, this.#context(-1));
     const many = plan.independentItems ? source.many : plan.flow.many !== 'no';
@@ -156,7 +159,7 @@ export class Pipeline {
     let atDestination = false;
     try {
       this.scope.signal.throwIfAborted();
-      record = await this.scope.host.ledger.findItem(entry.key);
+      record = this.#firstPass ? undefined : await this.scope.host.ledger.findItem(entry.key);
       if (record && (await courier.isDelivered(record, entry.validator))) {
         this.meter.earlier += record.bytes;
         this.meter.items.done++;

@@ -19,6 +19,7 @@ export interface ItemRecord {
 export interface Ledger {
   getState(scope: string, key: string): unknown;
   setState(scope: string, key: string, value: unknown): void;
+  hasItems(): boolean;
   findItem(key: string): ItemRecord | undefined;
   /** Records the item as active under this name. False if another item of the job has the name. */
   claimItem(key: string, name: string): boolean;

@@ -8,7 +8,7 @@ import type { SavedState, StepContext } from '../contracts';
 import { Account, Budget, StepAllowance } from '../stream/budget';
 import { WaitClock } from '../stream/link';
 import { type Direction, RateLimiter } from '../stream/rate-limiter';
-import { ChildAbort } from '../stream/waiting';
+import { ChildAbort, CLOSED } from '../stream/waiting';
 import type { Access, RemoteLedger, TaskNews } from './protocol';
 
 /** Shorter values, such as `1` in a signed link, would strike out ordinary words and numbers. */
@@ -141,7 +141,7 @@ export class Scope {
   }
 
   async close(): Promise<void> {
-    this.abort(new SluiceError('interrupted', 'The job has ended.'));
+    this.abort(CLOSED);
     await Promise.allSettled([...this.#resources.values()].map(async (resource) => resource.close()));
     for (const allowance of this.#allowances) allowance.close();
   }

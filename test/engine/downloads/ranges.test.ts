@@ -28,7 +28,7 @@ test('connections are added while the rate rises, and no further', () => {
     settle((count) => Math.min(count, 4)),
     settle(() => 1),
     settle((count) => count, true),
-  ]).toEqual([16, 8, 2, 1]);
+  ]).toEqual([16, 8, 4, 1]);
 });
 
 test('an idle connection takes over from one that has gone quiet', async () => {

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
-import { link, lstat, open, rename, unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import { fitName } from '../../../../shared/names';
 import { codeOf, ignoreMissing } from '../../system-errors';
+import { disk } from './disk';
 
 const SUFFIX = '.sluice-part';
 
@@ -17,7 +18,7 @@ export function partialPath(target: string, jobId: string): string {
 }
 
 export async function pathExists(path: string): Promise<boolean> {
-  return (await lstat(path).catch(ignoreMissing)) !== undefined;
+  return (await disk.lstat(path).catch(ignoreMissing)) !== undefined;
 }
 
 /** Gives the partial file its final name. False, with nothing changed, if that name is taken and may not be replaced. */
@@ -25,21 +26,34 @@ export async function publish(partial: string, target: string, replace: boolean)
   if (!replace) {
     try {
       // Unlike a rename, a link fails when the name is taken, with no moment between the look and the act.
-      await link(partial, target);
-      await unlink(partial);
+      await disk.link(partial, target);
+      await disk.unlink(partial);
       return true;
     } catch (error) {
       // FAT and many network disks have no hard links.
       if (codeOf(error) === 'EEXIST' || (await pathExists(target))) return false;
     }
   }
-  await rename(partial, target);
+  await disk.rename(partial, target);
   return true;
 }
 
-/** Makes new names in a folder survive a power cut. Windows cannot open a folder, and does not need this. */
-export async function syncFolder(folder: string): Promise<void> {
-  const handle = await open(folder).catch(() => undefined);
-  await handle?.sync().catch(() => {});
-  await handle?.close();
+const folderSyncs = new Map<string, Promise<void>>();
+
+/** Makes new names in a folder survive a power cut. Files that are committed together share one sync. */
+export function syncFolder(folder: string): Promise<void> {
+  const sync = async () => {
+    await setImmediate();
+    folderSyncs.delete(folder);
+    // Windows cannot open a folder, and does not need this.
+    const fd = await disk.open(folder, 'r').catch(() => undefined);
+    if (fd !== undefined)
+      await disk
+        .fsync(fd)
+        .catch(() => {})
+        .finally(() => disk.close(fd));
+  };
+  const pending = folderSyncs.get(folder) ?? sync();
+  folderSyncs.set(folder, pending);
+  return pending;
 }

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { lstat, open, opendir, stat } from 'node:fs/promises';
+import { opendir, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import type { SourceOf } from '../../../../shared/job/endpoints';
@@ -8,6 +8,7 @@ import type { Bytes, Entry, Item, Source, Span, StepContext } from '../../contra
 import { entryOf, singleSource } from '../../stream/entries';
 import { codeOf, fileError } from '../../system-errors';
 import { readDescriptor } from '../stdio/descriptors';
+import { disk } from './disk';
 import { isPartialName } from './partial';
 
 const CHUNK_BYTES = 512 * KiB;
@@ -27,19 +28,19 @@ function changed(path: string, how: string): SluiceError {
 /** Reads a span of one version of a file, and fails in place of ending if the file is no longer that version. */
 async function* readSpan(path: string, validator: string, { start, end }: Span): Bytes {
   try {
-    const file = await open(path);
+    const file = await disk.open(path, 'r');
     try {
       for (let position = start; position < end; ) {
         const buffer = Buffer.allocUnsafeSlow(Math.min(CHUNK_BYTES, end - position));
-        const { bytesRead } = await file.read(buffer, 0, buffer.length, position);
+        const bytesRead = await disk.read(file, buffer, position);
         if (bytesRead === 0) throw changed(path, 'became shorter');
         position += bytesRead;
         yield buffer.subarray(0, bytesRead);
       }
     } finally {
-      await file.close();
+      await disk.close(file);
     }
-    if (fileValidator(await stat(path)) !== validator) throw changed(path, 'changed');
+    if (fileValidator(await disk.stat(path)) !== validator) throw changed(path, 'changed');
   } catch (error) {
     throw codeOf(error) === 'ENOENT' ? changed(path, 'was removed') : fileError(error, path, 'read');
   }
@@ -94,7 +95,8 @@ async function* walk(path: string, name: string, stats: Stats, context: StepCont
 
 async function inspect(path: string, name: string): Promise<Found> {
   try {
-    const own = await lstat(path);
+    const own = await disk.lstat(path);
+    if (!own) return { path, name, leftOut: 'it was removed' };
     if (!own.isSymbolicLink()) return { path, name, stats: own };
     const target = await stat(path).catch(() => undefined);
     if (target?.isFile()) return { path, name, stats: target };

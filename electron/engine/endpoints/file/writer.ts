@@ -1,14 +1,15 @@
-import { constants } from 'node:fs';
-import { type FileHandle, mkdir, open, rm, stat, statfs } from 'node:fs/promises';
+import { constants, createReadStream } from 'node:fs';
+import { rm, stat, statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import { formatSize, MiB } from '../../../../shared/units';
 import type { Bytes, Delivery, Span, StepContext, Writer } from '../../contracts';
-import { slice, totalLength } from '../../stream/chunks';
+import { totalLength } from '../../stream/chunks';
 import { SpanSet } from '../../stream/spans';
 import { Notifier } from '../../stream/waiting';
 import { fileError, ignoreMissing } from '../../system-errors';
 import { alreadyExists } from '../conflict';
+import { disk } from './disk';
 import { partialPath, publish, syncFolder } from './partial';
 
 const CHECKPOINT_EVERY_MS = 1000;
@@ -35,7 +36,8 @@ const identityOf = ({ ino, size, mtimeMs }: { ino: number; size: number; mtimeMs
 /** Writes one item under a partial name, in order or at offsets, and renames it when it is whole. */
 export class FileWriter implements Writer {
   readBack: (() => Bytes) | undefined;
-  #file: FileHandle | undefined;
+  /** A descriptor, which is never 0. */
+  #file: number | undefined;
   #saved: FileCheckpoint;
   #written = new SpanSet();
   #saving: Promise<void> | undefined;
@@ -78,12 +80,13 @@ export class FileWriter implements Writer {
     try {
       if (this.#failure) throw this.#failure;
       // Disks with no modes or times, such as FAT, refuse these, and the content is still right.
-      if (item.modified !== undefined) await file.utimes(new Date(), item.modified / 1000).catch(() => {});
-      const [stats] = await Promise.all([file.stat(), file.sync()]);
+      if (item.modified !== undefined)
+        await disk.futimes(file, Date.now() / 1000, item.modified / 1000).catch(() => {});
+      const [stats] = await Promise.all([disk.fstat(file), disk.fsync(file)]);
       await this.#save({ spans: this.#written.spans, publishing: identityOf(stats) });
       // Windows cannot rename a file that is open.
       this.#file = undefined;
-      await file.close();
+      await disk.close(file);
       if (!(await publish(this.#saved.partial, this.target, replace))) throw alreadyExists(this.target);
       await syncFolder(dirname(this.target));
       return this.target;
@@ -101,7 +104,7 @@ export class FileWriter implements Writer {
       resumable &&
       (this.#file ? this.#written.bytes > 0 : Boolean(this.earlier?.spans.length) || this.#saved.spans.length > 0);
     if (this.#file && worthKeeping && !this.#failure) await this.#checkpoint().catch(() => {});
-    await this.#file?.close().catch(() => {});
+    if (this.#file) await disk.close(this.#file).catch(() => {});
     this.#file = undefined;
     return { worthKeeping };
   }
@@ -125,13 +128,13 @@ export class FileWriter implements Writer {
     // With the folder gone, the disk may be unplugged, and making it again would write to the disk beneath.
     if (this.earlier?.spans.length) await stat(folder);
     this.#written = new SpanSet(await this.#reusableSpans());
-    const madeFolder = (await mkdir(folder, { recursive: true })) ?? this.#saved.madeFolder;
+    const madeFolder = (await disk.makeFolders(folder)) ?? this.#saved.madeFolder;
     await this.#save({ madeFolder, spans: this.#written.spans });
     const fresh = this.#written.bytes === 0;
     if (fresh && this.earlier) await rm(partial, { force: true });
     const { O_RDWR, O_CREAT, O_TRUNC } = constants;
     // The owner may always write, or a read-only source's copy could not be resumed.
-    this.#file = await open(partial, fresh ? O_RDWR | O_CREAT | O_TRUNC : O_RDWR, (item.mode ?? 0o666) | 0o600);
+    this.#file = await disk.open(partial, fresh ? O_RDWR | O_CREAT | O_TRUNC : O_RDWR, (item.mode ?? 0o666) | 0o600);
     await this.#requireSpace(folder, (item.size ?? 0) - this.#written.bytes);
   }
 
@@ -153,10 +156,10 @@ export class FileWriter implements Writer {
 
   async #requireSpace(folder: string, needed: number): Promise<void> {
     if (needed < SPACE_CHECK_FROM) return;
-    const disk = await statfs(folder).catch(() => undefined);
+    const space = await statfs(folder).catch(() => undefined);
     // Some network and virtual disks report no blocks at all.
-    if (!disk || disk.blocks === 0 || disk.bavail * disk.bsize >= needed) return;
-    const free = formatSize(disk.bavail * disk.bsize);
+    if (!space || space.blocks === 0 || space.bavail * space.bsize >= needed) return;
+    const free = formatSize(space.bavail * space.bsize);
     throw new SluiceError(
       'disk-full',
       `There is not enough space on the disk for ${this.target}: it needs ${formatSize(needed)}, and ${free} is free.`,
@@ -170,14 +173,13 @@ export class FileWriter implements Writer {
     accepted(had, true);
     if (had > 0) this.context.log(`Going on with ${item.name}: ${formatSize(had)} is already there.`);
     if (ranges && size !== undefined && (ranges.scatter || had > 0)) {
-      this.readBack = () =>
-        slice(this.#file?.createReadStream({ start: 0, autoClose: false, highWaterMark: WRITE_BYTES }) as Bytes, 0);
+      this.readBack = () => createReadStream(this.#saved.partial, { highWaterMark: WRITE_BYTES });
       const missing = this.#written.missing(size);
       if (ranges.scatter) return ranges.scatter(missing, (offset, chunks) => this.#write(offset, chunks));
       for (const span of missing) await this.#append(ranges.read(span), span.start);
       return;
     }
-    if (had > 0) await this.#file?.truncate(had);
+    if (had > 0 && this.#file) await disk.truncate(this.#file, had);
     await this.#append(item.read(had), had);
   }
 
@@ -220,7 +222,7 @@ export class FileWriter implements Writer {
     await this.context.pace(length);
     let rest = chunks;
     for (let done = 0; this.#file && done < length; ) {
-      const { bytesWritten } = await this.#file.writev(rest, offset + done);
+      const bytesWritten = await disk.writev(this.#file, rest, offset + done, this.delivery.item.size);
       done += bytesWritten;
       // A nearly full disk takes a part, and says why only when it is asked for the rest.
       if (done < length) rest = [Buffer.concat(rest).subarray(bytesWritten)];
@@ -243,7 +245,7 @@ export class FileWriter implements Writer {
 
   async #checkpoint(): Promise<void> {
     const { spans } = this.#written;
-    await this.#file?.datasync();
+    if (this.#file) await disk.datasync(this.#file);
     await this.#save({ spans });
   }
 

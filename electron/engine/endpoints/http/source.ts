@@ -54,7 +54,9 @@ class Download {
       const name = pin?.name ?? downloadName(reply.header('content-disposition'), link.site.url, link.resolved);
       if (await this.#isSignInPage(reply, name)) throw link.signInPage(reply);
       const fresh = await this.#pin(reply, name);
-      if (fresh) await this.context.state.set(STATE_KEY, { ...this.#remembered, pin: fresh });
+      // A file that has all arrived already will need no second request.
+      if (fresh && (pin || !reply.complete))
+        await this.context.state.set(STATE_KEY, { ...this.#remembered, pin: fresh });
       return fresh ? this.#pinned(fresh, reply) : this.#unpinned(reply, name);
     } catch (error) {
       reply.close();

@@ -1,10 +1,9 @@
 import { createHash } from 'node:crypto';
-import { SluiceError } from '../../../../shared/errors';
 import type { Bytes, Digest, Item, StepContext } from '../../contracts';
 import type { Reply } from '../../net/reply';
 import { checkDigests } from '../../stream/digests';
 import { Retry, StartOver, TransientError } from '../../stream/retry';
-import { ChildAbort } from '../../stream/waiting';
+import { ChildAbort, CLOSED } from '../../stream/waiting';
 import { isPage, type Link } from './link';
 import { digestsIn, startOf, versionOf } from './version';
 
@@ -92,7 +91,7 @@ export function unpinnedContent(
     },
     async close() {
       reply?.close();
-      closed.abort(new SluiceError('interrupted', 'The item was closed.'));
+      closed.abort(CLOSED);
     },
   };
 }

@@ -9,6 +9,7 @@ import { bytesOf } from '../../stream/chunks';
 import { trustedRanges } from '../../stream/digests';
 import { outgoing } from '../../stream/outgoing';
 import { Retry, StartOver, TransientError } from '../../stream/retry';
+import { CLOSED } from '../../stream/waiting';
 import { contentTypeOf } from '../content-type';
 import { formData } from './form-data';
 import { uploadRefusal } from './replies';
@@ -81,7 +82,7 @@ class RequestWriter implements Writer {
     this.#started = true;
     for await (const chunk of outgoing(bytes, this.context, item.size)) {
       // The body of a failed try may be asked for one more chunk.
-      if (attempt !== this.#attempts) throw new SluiceError('interrupted', 'This try was given up.');
+      if (attempt !== this.#attempts) throw CLOSED;
       this.#sent += chunk.length;
       accepted(chunk.length);
       this.#finished = this.#sent === item.size;
