@@ -35,7 +35,7 @@ export interface Records {
   /** The bytes that a piece must start with to stand alone. Known once the first chunk is out. */
   header(): Buffer;
   /** The offsets at which records end within this chunk, ascending. Each chunk starts at a record; the first, at the header. */
-  ends(chunk: Buffer): Iterable<number>;
+  ends(chunk: Buffer): number[];
 }
 
 export interface Item {

@@ -19,6 +19,8 @@ export interface Plan {
   linkBytes: number;
   remoteSource: boolean;
   destination: DestinationTraits;
+  /** What reaches each stage. */
+  inputs: Flow[];
   /** What reaches the destination. */
   flow: Flow;
   /** Items run side by side, and one may fail without the rest. */
@@ -85,7 +87,9 @@ export function planJob(spec: JobSpec): Plan {
 
   let flow = mergedFlow(sources);
   if (spec.options.sha256 && flow.many === 'yes') refuse('A SHA-256 describes one file, but this job reads several.');
+  const inputs: Flow[] = [];
   for (const stage of stages) {
+    inputs.push(flow);
     const reason = stage.refuses?.(flow);
     if (reason) refuse(reason);
     flow = stage.output(flow);
@@ -104,8 +108,12 @@ export function planJob(spec: JobSpec): Plan {
     linkBytes: LINK_BYTES,
     remoteSource: sources.some(({ remote }) => remote),
     destination,
+    inputs,
     flow,
-    independentItems: stages.every((stage) => stage.oneToOne),
+    // With an endless input, even a zip is made of each item alone.
+    independentItems: spec.stages.every(
+      ({ kind }, index) => stages[index]?.oneToOne || (kind === 'zip' && flow.endless),
+    ),
     finishable: first.finishable ?? false,
     terminalOnly: [...sources, destination].some((end) => end.terminalOnly),
     notices: resumeNotices(destination, flow),

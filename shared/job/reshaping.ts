@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { MiB } from '../units';
+import { MiB, parseSize } from '../units';
 import type { Flow, StageTraits } from './traits';
 
 const level = z.int().min(0).max(9).optional();
@@ -11,6 +11,8 @@ export const unzipStage = z.strictObject({
   kind: z.literal('unzip'),
   /** The most that the archive may expand to. */
   maxBytes: z.int().positive().optional(),
+  /** For names that are not UTF-8. */
+  nameEncoding: z.string().min(1).optional(),
 });
 export const rotateStage = z.strictObject({
   kind: z.literal('rotate'),
@@ -35,6 +37,14 @@ export const reshapingStages = [
   rangeStage,
 ] as const;
 export type ReshapingStage = z.infer<(typeof reshapingStages)[number]>;
+
+/** Reads `0-999`, `1M-2M` or `1000-`. */
+export function parseRange(text: string): z.infer<typeof rangeStage> | undefined {
+  const [from = '', to, ...more] = text.split('-');
+  const [first, last] = [parseSize(from), parseSize(to ?? '')];
+  const valid = first !== undefined && to !== undefined && more.length === 0 && (to === '' || (last ?? -1) >= first);
+  return valid ? { kind: 'range', first, last } : undefined;
+}
 
 const streamed = (input: Flow): Flow => ({ ...input, sized: false, seekable: false });
 
@@ -63,10 +73,29 @@ export function reshapingTraits(stage: ReshapingStage): StageTraits {
         output: (input) => ({ ...input, many: 'yes', sized: true, seekable: false }),
       };
     case 'rotate':
-      return { label: 'Cut', memory: MiB, oneToOne: false, output: (input) => ({ ...streamed(input), many: 'yes' }) };
+      return {
+        label: 'Cut',
+        memory: MiB,
+        oneToOne: false,
+        refuses: () => ((stage.bytes ?? stage.everyMs) ? undefined : 'Cutting needs a size or a time for each piece.'),
+        output: (input) => ({ ...streamed(input), many: 'yes' }),
+      };
     case 'split':
-      return { label: 'Split', memory: MiB, oneToOne: false, output: (input) => ({ ...input, many: 'yes' }) };
+      return {
+        label: 'Split',
+        memory: MiB,
+        oneToOne: false,
+        refuses: (input) =>
+          input.sized ? undefined : 'Even pieces need a size that is known beforehand. Cut by size instead.',
+        output: (input) => ({ ...streamed(input), many: 'yes' }),
+      };
     case 'range':
-      return { label: 'Range', memory: 0, oneToOne: true, output: (input) => input };
+      return {
+        label: 'Range',
+        memory: 0,
+        oneToOne: true,
+        refuses: () => ((stage.last ?? stage.first) < stage.first ? 'The range ends before it starts.' : undefined),
+        output: (input) => input,
+      };
   }
 }

@@ -24,8 +24,9 @@ export async function openSource(spec: SourceSpec, context: StepContext): Promis
     case 'stdin':
       return stdinSource(context);
     case 'follow':
+      return (await import('./growing/follow')).followSource(spec, context);
     case 'watch':
-      return (await import('./growing')).growingSource(spec, context);
+      return (await import('./growing/watch')).watchSource(spec, context);
     case 'http':
       return (await import('./http/source')).httpSource(spec, context);
     case 's3':

@@ -52,7 +52,7 @@ export class ActiveJob {
 
   constructor(
     readonly id: string,
-    private readonly plan: Plan,
+    readonly plan: Plan,
     /** Already holds the job's reservation. */
     private readonly account: Account,
     private readonly services: ActiveJobServices,

@@ -41,7 +41,8 @@ export class Queue {
     this.#requireBudget(job.plan);
     this.reclaim();
     const { id, resumed, secretsSaved } = database.transaction(() => {
-      const twin = orResume && job.fingerprint ? jobs.unfinishedTwin(job.fingerprint) : undefined;
+      // A watch that has ended still knows which files it sent.
+      const twin = orResume && job.fingerprint ? jobs.twin(job.fingerprint, job.plan.flow.endless) : undefined;
       if (twin?.owner) throw busy(twin);
       const id = twin?.id ?? catalog.create(job);
       const secretsSaved = catalog.describe(id, job);
@@ -109,9 +110,11 @@ export class Queue {
   advance(): void {
     const { jobs, dispatcher, database, concurrency } = this.services;
     dispatcher.budget.wanted = 0;
-    while (!this.#closing && this.active.size < concurrency()) {
+    while (!this.#closing) {
+      // Jobs that wait for an end, such as a follow, take no place: they would block the queue for good.
+      const full = [...this.active.values()].filter(({ plan }) => !plan.finishable).length >= concurrency();
       const started = database.transaction(() => {
-        const next = jobs.nextQueued(this.owner, this.role === 'app');
+        const next = jobs.nextQueued(this.owner, this.role === 'app', full);
         return next !== undefined && this.#admit(next);
       });
       if (!started) break;

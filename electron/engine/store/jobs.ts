@@ -101,19 +101,17 @@ export class JobStore {
       .map(({ owner }) => owner);
   }
 
-  nextQueued(owner: string, orUnowned: boolean): StoredJob | undefined {
-    return this.#select(
-      "WHERE state = 'queued' AND (owner = ? OR (? AND owner IS NULL)) ORDER BY position LIMIT 1",
-      owner,
-      Number(orUnowned),
-    )[0];
+  nextQueued(owner: string, orUnowned: boolean, onlyFinishable: boolean): StoredJob | undefined {
+    const clause =
+      "WHERE state = 'queued' AND (owner = ? OR (? AND owner IS NULL)) AND finishable >= ? ORDER BY position LIMIT 1";
+    return this.#select(clause, owner, Number(orUnowned), Number(onlyFinishable))[0];
   }
 
-  unfinishedTwin(fingerprint: string): StoredJob | undefined {
-    return this.#select(
-      "WHERE fingerprint = ? AND state NOT IN ('done', 'cancelled') ORDER BY position DESC LIMIT 1",
-      fingerprint,
-    )[0];
+  /** The latest job that does the same work and can be taken up again. */
+  twin(fingerprint: string, evenIfDone: boolean): StoredJob | undefined {
+    const clause =
+      "WHERE fingerprint = ? AND state != 'cancelled' AND (? OR state != 'done') ORDER BY position DESC LIMIT 1";
+    return this.#select(clause, fingerprint, Number(evenIfDone))[0];
   }
 
   /** Jobs at rest that still have something at their destination. */

@@ -1,4 +1,5 @@
-import type { Entry, Item, Source } from '../contracts';
+import type { Entry, Item, Outcome, Source } from '../contracts';
+import { Notifier } from './waiting';
 
 /** For an item that costs nothing to list because it opens nothing until it is read. */
 export function entryOf(item: Item, key = item.name): Entry {
@@ -39,4 +40,51 @@ export async function* mapItems(
 export function derivedItem(from: Item, own: Pick<Item, 'read'> & Partial<Item>): Item {
   const { name, validator, modified, mode, close } = from;
   return { name, validator, modified, mode, close, ...own };
+}
+
+/**
+ * The frame of every one-to-many stage. An item stays open until all that was made of it has settled.
+ * With `oneAtATime`, each new entry waits for the one before, as the pieces of one stream must.
+ */
+export async function* expandItems(
+  input: AsyncIterable<Entry>,
+  expand: (item: Item, key: string) => AsyncIterable<Entry>,
+  oneAtATime = false,
+): AsyncIterable<Entry> {
+  for await (const parent of input) {
+    const settled = new Notifier();
+    let unsettled = 0;
+    let failed = false;
+    let outcome: Outcome = 'failed';
+    let item: Item | undefined;
+    const allSettled = async () => {
+      while (unsettled > 0) await settled.wait();
+    };
+    try {
+      item = await parent.load();
+      for await (const child of item.folder ? singleSource(entryOf(item)).list() : expand(item, parent.key)) {
+        unsettled++;
+        yield {
+          ...child,
+          key: `${parent.key}/${child.key}`,
+          async settled(result) {
+            failed ||= result === 'failed';
+            try {
+              await child.settled?.(result);
+            } finally {
+              unsettled--;
+              settled.notify();
+            }
+          },
+        };
+        if (oneAtATime) await allSettled();
+        if (failed) return;
+      }
+      await allSettled();
+      if (!failed) outcome = 'done';
+    } finally {
+      await item?.close?.();
+      await parent.settled?.(outcome);
+    }
+  }
 }

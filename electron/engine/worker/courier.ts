@@ -40,10 +40,10 @@ export class Courier {
     private readonly scope: Scope,
   ) {}
 
-  /** True if an earlier run delivered this very version, and the result is still there. */
-  async isDelivered(record: ItemRecord | undefined, validator: string | undefined): Promise<boolean> {
+  /** True if an earlier run delivered this very version, and the result is still there. A `feed`'s results are meant to be taken away. */
+  async isDelivered(record: ItemRecord | undefined, validator: string | undefined, feed: boolean): Promise<boolean> {
     if (record?.state !== 'done' || (validator !== undefined && validator !== record.validator)) return false;
-    return (await this.route.destination.exists?.(record.name)) ?? true;
+    return feed || ((await this.route.destination.exists?.(record.name)) ?? true);
   }
 
   async send(key: string, item: Item, record: ItemRecord | undefined): Promise<Parcel> {

@@ -116,7 +116,8 @@ export class Pipeline {
     for (const [index, link] of this.meter.links.entries()) {
       entries = metered(entries, link, plan.linkBytes, signal);
       const stage = spec.stages[index];
-      if (stage) entries = (await createStage(stage, this.#context(index + 1)))(entries);
+      const input = plan.inputs[index];
+      if (stage && input) entries = (await createStage(stage, input, this.#context(index + 1)))(entries);
     }
     try {
       for await (const entry of entries) {
@@ -160,7 +161,7 @@ export class Pipeline {
     try {
       this.scope.signal.throwIfAborted();
       record = this.#firstPass ? undefined : await this.scope.host.ledger.findItem(entry.key);
-      if (record && (await courier.isDelivered(record, entry.validator))) {
+      if (record && (await courier.isDelivered(record, entry.validator, this.order.plan.finishable))) {
         this.meter.earlier += record.bytes;
         this.meter.items.done++;
         outcome = 'skipped';

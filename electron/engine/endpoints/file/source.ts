@@ -72,7 +72,7 @@ async function sortedNames(folder: string): Promise<string[]> {
 const STAT_BATCH = 32;
 
 /** Follows links to files. Leaves out links to folders, which could loop, broken links, and special files. */
-async function* walk(path: string, name: string, stats: Stats, context: StepContext): AsyncIterable<Found> {
+export async function* walk(path: string, name: string, stats: Stats, context: StepContext): AsyncIterable<Found> {
   if (path === context.home) return yield { path, name, leftOut: "it is Sluice's own state, which is in use" };
   if (stats.isFile()) return yield { path, name, stats };
   if (!stats.isDirectory()) return yield { path, name, leftOut: 'it is not an ordinary file' };

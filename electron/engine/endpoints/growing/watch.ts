@@ -1,0 +1,73 @@
+import { stat } from 'node:fs/promises';
+import { SluiceError } from '../../../../shared/errors';
+import type { WatchSource } from '../../../../shared/job/growing';
+import type { Entry, Source, StepContext } from '../../contracts';
+import { entryOf } from '../../stream/entries';
+import { sleep } from '../../stream/waiting';
+import { fileError } from '../../system-errors';
+import { fileItem, fileValidator, walk } from '../file/source';
+import { Vigil } from './vigil';
+
+const DEFAULT_SETTLE_MS = 2000;
+/** Names that browsers, editors and copiers give a file until it is whole. */
+const UNFINISHED_NAME = /\.(part|partial|crdownload|download|tmp|swp)$|(^|\/)(~\$|\.)/i;
+/** A large folder is looked through less often, so that watching takes a small share of a core. */
+const REST_PER_SCAN = 10;
+
+/** Lists each file of a folder once it has stopped changing, and again if it changes later. The ledger knows what was sent. */
+export async function watchSource(spec: WatchSource, context: StepContext): Promise<Source> {
+  const { path, settleMs = DEFAULT_SETTLE_MS } = spec;
+  const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
+  if (!stats.isDirectory())
+    throw new SluiceError('unsupported-combination', `${path} is not a folder. For one growing file, use --follow.`);
+
+  async function* list(): AsyncIterable<Entry> {
+    const vigil = new Vigil(path, spec, context);
+    let known = new Map<string, { validator: string; since: number; listed: boolean }>();
+    let endAskedAt: number | undefined;
+    vigil.noteActivity();
+    try {
+      for (;;) {
+        if (vigil.shouldEnd) endAskedAt ??= performance.now();
+        const seen: typeof known = new Map();
+        const ready: Entry[] = [];
+        const started = performance.now();
+        for await (const found of walk(path, '', stats, context)) {
+          const name = found.name.slice(1);
+          if (
+            !('stats' in found) ||
+            !found.stats.isFile() ||
+            UNFINISHED_NAME.test(name) ||
+            found.path === spec.untilFile
+          )
+            continue;
+          const validator = fileValidator(found.stats);
+          const before = known.get(name);
+          const file =
+            before?.validator === validator ? before : { validator, since: performance.now(), listed: false };
+          seen.set(name, file);
+          if (file.listed) continue;
+          vigil.noteActivity();
+          file.listed = started - file.since >= settleMs;
+          if (file.listed) ready.push(entryOf(fileItem(found.path, name, found.stats)));
+        }
+        const scanMs = performance.now() - started;
+        known = seen;
+        yield* ready;
+        // Files that were there when the end came get their time to settle. One that never stops does not hold the job.
+        const unsettled = [...seen].filter(([, { listed }]) => !listed);
+        if (endAskedAt !== undefined && (unsettled.length === 0 || started - endAskedAt > 3 * settleMs + 1000)) {
+          for (const [name] of unsettled)
+            context.log(`Left out ${name}: it was still changing when the watch ended.`, 'warning');
+          return;
+        }
+        await sleep(scanMs * REST_PER_SCAN, context.signal);
+        await vigil.wait('Waiting for new files.');
+      }
+    } finally {
+      vigil.close();
+    }
+  }
+
+  return { many: true, list };
+}
