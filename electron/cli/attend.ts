@@ -3,7 +3,7 @@ import { planJob } from '../../shared/job/plan';
 import type { JobSummary } from '../../shared/job/status';
 import { formatCount, formatDuration, formatSize } from '../../shared/units';
 import type { Engine } from '../engine/engine';
-import { csvOutcome } from './csv-report';
+import { issueLines, verdict } from './csv-report';
 import { print, printable, printJson, say } from './output';
 import { progressLine } from './progress-line';
 import type { CommonOptions } from './session';
@@ -86,7 +86,9 @@ export async function attend(engine: Engine, id: string, { json }: CommonOptions
   const job = await watchJob(engine, id, { emitJson: json ? (value) => printJson(value, stdoutIsTaken) : undefined });
   const { csv, reply } = engine.details(id);
   const ledger = engine.ledger(id);
-  if (csv) for (const line of csvOutcome(csv, job.error)) say(line);
+  // A failure's own message already has its first error.
+  if (csv && job.state === 'done') for (const line of [...issueLines(csv), verdict(csv)]) say(line);
+  else if (csv && csv.errorCount > 1) for (const line of issueLines(csv)) say(line);
 
   if (job.state === 'done') {
     const [first, second] = ledger.outputs();

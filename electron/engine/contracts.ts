@@ -32,6 +32,8 @@ export interface Ranges {
 
 /** Where the records of a checked table end, so that a later stage can cut between them. */
 export interface Records {
+  /** Must be called before the item is read. Throws if it cannot be cut. */
+  enable(): void;
   /** The bytes that a piece must start with to stand alone. Known once the first chunk is out. */
   header(): Buffer;
   /** The offsets at which records end within this chunk, ascending. Each chunk starts at a record; the first, at the header. */

@@ -18,8 +18,8 @@ export const csvStage = csvReading.extend({
   /** A Frictionless Table Schema, kept in the job so that a resumed job checks by the same rules. */
   schema: z.record(z.string(), z.unknown()).optional(),
   strict: z.boolean().optional(),
-  /** By default `stop`, or `set-aside` when `rejects` is given. */
-  onBadRows: z.enum(['stop', 'set-aside', 'report']).optional(),
+  /** By default `stop`, or `set-aside` when `rejects` is given. `count` fails as `stop` does, but only at the end. */
+  onBadRows: z.enum(['stop', 'count', 'set-aside', 'report']).optional(),
   /** The local file that takes the rows set aside. */
   rejects: z.string().min(1).optional(),
   to: z.enum(['csv', 'json', 'ndjson']).optional(),
@@ -34,6 +34,13 @@ export function csvTraits(stage: CsvStage): StageTraits {
     label: 'Check CSV',
     memory: 4 * MiB,
     oneToOne: true,
+    refuses(input) {
+      if (stage.onBadRows === 'set-aside' && !stage.rejects)
+        return 'Setting bad rows aside needs a file to put them in.';
+      return stage.rejects && input.many === 'yes'
+        ? 'One rejects file cannot take the rows of several files. Check them one at a time.'
+        : undefined;
+    },
     output: (input) => ({ ...input, sized: input.sized && keepsBytes, seekable: false }),
   };
 }

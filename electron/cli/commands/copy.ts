@@ -8,7 +8,7 @@ import { type ConflictPolicy, conflictPolicy, inNaturalOrder, type JobSpec, pars
 import type { Engine } from '../../engine/engine';
 import { prepareJob, withAbsolutePaths } from '../../engine/queue/catalog';
 import { attend } from '../attend';
-import { addCsvOptions, type CsvOptions, csvStagesOf } from '../options/csv';
+import { addCsvOptions, type CsvOptions, csvStageOf } from '../options/csv';
 import { addGrowingOptions, type GrowingOptions, withGrowing } from '../options/growing';
 import { addPlaceOptions, destinationOf, type PlaceOptions, readTextFile, sourcesOf } from '../options/places';
 import { addReshapingOptions, type ReshapingOptions, reshapingStagesOf } from '../options/reshaping';
@@ -36,7 +36,10 @@ function jobOf(places: string[], options: CopyOptions, saved: Connection[]): Job
   const folder = options.inputList && !/[\\/]$|^-$|^https?:/.test(target) ? `${target}/` : target;
   return parseJob({
     sources,
-    stages: inNaturalOrder([...csvStagesOf(options), ...reshapingStagesOf(options)]),
+    stages: inNaturalOrder([
+      ...[csvStageOf({ ...options, checkCsv: options.checkCsv || options.to !== undefined }) ?? []].flat(),
+      ...reshapingStagesOf(options),
+    ]),
     destination: destinationOf(folder, options, saved, sources),
     options: {
       onConflict,

@@ -1,16 +1,11 @@
 import { closeSync, existsSync, mkdirSync, openSync, renameSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
-import type * as Sqlite from '@photostructure/sqlite';
 import { messageOf, SluiceError } from '../../../shared/errors';
 import { fileError } from '../system-errors';
 import { MIGRATIONS } from './migrations';
-
-// Loaded as CommonJS, whose build finds its native file from inside an installed app as well.
-const { DatabaseSync } = createRequire(import.meta.url)('@photostructure/sqlite') as typeof Sqlite;
+import { type Connection, connect } from './sqlite';
 
 type Value = string | number | null | undefined;
-type Connection = InstanceType<typeof DatabaseSync>;
 
 const BUSY_TIMEOUT_MS = 10_000;
 const isDamage = (error: unknown) => /malformed|not a database/i.test(messageOf(error));
@@ -38,7 +33,7 @@ export class Database {
   }
 
   private constructor(private readonly path: string) {
-    this.#connection = this.#guarded(() => new DatabaseSync(path, { timeout: BUSY_TIMEOUT_MS }));
+    this.#connection = this.#guarded(() => connect(path, BUSY_TIMEOUT_MS));
     try {
       this.#guarded(() => this.#prepareSchema());
     } catch (error) {

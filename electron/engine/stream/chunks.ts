@@ -45,3 +45,44 @@ export async function* through(bytes: Bytes, transform: Transform, describe: (er
     transform.destroy();
   }
 }
+
+/**
+ * Looks at the start of a stream, and gives all of it back to be read. `whole`: there is nothing after `start`.
+ * With `quietMs`, it settles for less once it has a line and nothing more has come for that long.
+ */
+export async function lookAhead(
+  input: Bytes,
+  length: number,
+  quietMs?: number,
+): Promise<{ start: Buffer; whole: boolean; bytes: Bytes }> {
+  const rest = input[Symbol.asyncIterator]();
+  const chunks: Buffer[] = [];
+  let coming: Promise<IteratorResult<Buffer>> | undefined;
+  let [seen, whole, hasLine] = [0, false, false];
+  while (seen <= length && !whole) {
+    let timer: NodeJS.Timeout | undefined;
+    coming = rest.next();
+    const quiet = new Promise<undefined>(
+      (resolve) => (timer = quietMs && hasLine ? setTimeout(() => resolve(undefined), quietMs) : undefined),
+    );
+    const next = await Promise.race([coming, quiet]).finally(() => clearTimeout(timer));
+    if (!next) break;
+    coming = undefined;
+    whole = next.done === true;
+    if (next.done) break;
+    chunks.push(next.value);
+    seen += next.value.length;
+    hasLine ||= next.value.includes(0x0a);
+  }
+  const start = Buffer.concat(chunks, Math.min(seen, length));
+  async function* bytes(): Bytes {
+    try {
+      yield* chunks.splice(0);
+      for (let next = await (coming ?? rest.next()); !next.done; next = await rest.next()) yield next.value;
+    } finally {
+      // Not awaited: the input may be stuck in a read that only closing its item ends.
+      rest.return?.().catch(() => {});
+    }
+  }
+  return { start, whole, bytes: bytes() };
+}

@@ -43,6 +43,7 @@ class Cutter {
         `Even pieces need the size of ${item.name}, which is not known. Use --rotate-size.`,
       );
     }
+    item.records?.enable();
     try {
       await this.#goOn();
       while (await this.#hasPiece()) {

@@ -1,0 +1,126 @@
+import { SluiceError } from '../../../../../shared/errors';
+import type { CsvReading } from '../../../../../shared/job/csv';
+import type { Codec } from './encoding';
+import { INCOMPLETE, PLAIN, RowScanner, type Syntax } from './scanner';
+
+const DELIMITERS = [',', ';', '\t', '|'];
+const DELIMITER_NAMES: Record<string, string> = {
+  tab: '\t',
+  '\\t': '\t',
+  space: ' ',
+  comma: ',',
+  semicolon: ';',
+  pipe: '|',
+};
+const ROWS_JUDGED = 300;
+
+export interface Trial {
+  rows: string[][];
+  /** Cells that were in quotes, and rows in which quoting went wrong. */
+  quoted: number;
+  faults: number;
+}
+
+export const isBlank = (row: string[]) => row.every((cell) => cell.trim() === '');
+
+export function commonest(values: number[]): number {
+  const counts = new Map<number, number>();
+  for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
+  return [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0]?.[0] ?? 0;
+}
+
+export function readSample(sample: Buffer, whole: boolean, syntax: Syntax, codec: Codec, most: number): Trial {
+  const scanner = new RowScanner(syntax, codec.decode);
+  const trial: Trial = { rows: [], quoted: 0, faults: 0 };
+  for (let at = 0; at < sample.length && trial.rows.length < most; ) {
+    at = scanner.scan(sample, at, whole || trial.rows.length === 0);
+    if (at === INCOMPLETE) break;
+    trial.rows.push(scanner.cells(sample));
+    trial.quoted += scanner.kinds.subarray(0, scanner.count).filter((kind) => kind !== PLAIN).length;
+    if (scanner.strayQuote || scanner.openQuote >= 0) trial.faults++;
+  }
+  return trial;
+}
+
+/** From 0 to 1: how much the rows look like a table of more than one column. */
+function tableScore({ rows, faults }: Trial): { score: number; width: number } {
+  const widths = rows.filter((row) => !isBlank(row) && !row[0]?.startsWith('#')).map(({ length }) => length);
+  const width = commonest(widths.filter((each) => each > 1));
+  const share = (test: (each: number) => boolean) => widths.filter(test).length / Math.max(1, widths.length);
+  const split = share((each) => each > 1);
+  const plausible = split >= 0.5 || (widths[0] ?? 0) > 1;
+  return {
+    width,
+    score: plausible ? Math.max(0.01, (split + share((each) => each === width)) / 2 - faults / rows.length) : 0,
+  };
+}
+
+function byteOf(text: string, what: string): number {
+  if (!/^\p{ASCII}$/u.test(text) || /[\r\n\w]/.test(text))
+    throw new SluiceError('invalid-job', `The ${what} must be one ASCII character, such as , or ; or the word tab.`);
+  return text.charCodeAt(0);
+}
+
+export function detectSyntax(sample: Buffer, whole: boolean, codec: Codec, given: CsvReading): Syntax {
+  const text = sample.toString('latin1', 0, 64 * 1024);
+  const trialOf = (syntax: Syntax) => readSample(sample, whole, syntax, codec, ROWS_JUDGED);
+
+  function bestFor(delimiter: string): { syntax: Syntax; trial: Trial; score: number; width: number } {
+    const judge = (quote: string, backslash: boolean) => {
+      const syntax = {
+        delimiter: byteOf(delimiter, 'delimiter'),
+        quote: quote ? byteOf(quote, 'quote') : -1,
+        backslash,
+        padded: false,
+      };
+      const trial = trialOf(syntax);
+      return { syntax, trial, ...tableScore(trial) };
+    };
+    let best = judge(given.quote ?? '"', given.escape === 'backslash');
+    if (given.quote === undefined && best.trial.quoted === 0 && text.includes("'")) {
+      const single = judge("'", best.syntax.backslash);
+      if (single.trial.quoted > 0 && single.trial.faults === 0 && single.score >= best.score) best = single;
+    }
+    if (!given.escape && /\\["',;|\t]/.test(text)) {
+      const escaped = judge(String.fromCharCode(best.syntax.quote), true);
+      if (escaped.trial.faults < best.trial.faults || escaped.score > best.score) best = escaped;
+    }
+    return best;
+  }
+
+  function chosen(): ReturnType<typeof bestFor> {
+    const stated = given.delimiter ?? /^"?sep=([\t -~])"?[\r\n]/i.exec(text)?.[1];
+    if (stated !== undefined) return bestFor(DELIMITER_NAMES[stated.toLowerCase()] ?? stated);
+    // Commas that stand only between digits are decimal marks, if anything else fits as well.
+    const decimalCommas = !/(?<!\d),|,(?!\d)/.test(text);
+    const rank = ({ score, width, syntax }: ReturnType<typeof bestFor>) =>
+      score + (syntax.delimiter === 0x2c && decimalCommas ? 0 : Math.min(width, 500) / 1e6);
+    const best = DELIMITERS.filter((each) => each === ',' || text.includes(each))
+      .map(bestFor)
+      .reduce((a, b) => (rank(b) > rank(a) ? b : a));
+    if (best.score > 0) return best;
+    // Words in one column are split by spaces too, so it takes a number or a quoted cell to make a table of them.
+    const spaced = bestFor(' ');
+    const tabular =
+      spaced.trial.quoted > 0 || spaced.trial.rows.some((row) => row.some((cell) => /^-?[\d.]+$/.test(cell)));
+    return spaced.score === 1 && spaced.trial.rows.length > 1 && tabular
+      ? spaced
+      : best.syntax.delimiter === 0x2c
+        ? best
+        : bestFor(',');
+  }
+
+  const { syntax, trial } = chosen();
+  const later = trial.rows.flatMap((row) => row.slice(1)).filter((cell) => cell !== '');
+  const unpadded = later.filter((cell) => !cell.startsWith(' ')).length;
+  return {
+    ...syntax,
+    padded:
+      unpadded < later.length && unpadded <= trial.quoted && trial.rows.length > 1 && paddedEverywhere(text, syntax),
+  };
+}
+
+function paddedEverywhere(text: string, { delimiter }: Syntax): boolean {
+  const [, ...after] = text.replace(/"[^"]*"/g, '""').split(String.fromCharCode(delimiter));
+  return after.slice(0, -1).every((rest) => /^([ \r\n]|$)/.test(rest));
+}

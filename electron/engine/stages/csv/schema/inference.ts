@@ -1,0 +1,94 @@
+import { USUAL_FORMATS } from './dates';
+import { type CellType, cellType, type TypeOptions } from './types';
+
+/** One way to read a column, as a Table Schema field would state it. */
+export interface Candidate {
+  description: TypeOptions & { type: string };
+  type: CellType;
+}
+
+function candidate(description: Candidate['description'], shape?: RegExp): Candidate {
+  const type = cellType(description.type, description);
+  return {
+    description,
+    type: shape ? { ...type, read: (text) => (shape.test(text.trim()) ? type.read(text) : undefined) } : type,
+  };
+}
+
+/** No leading zero, since 007 and postal codes are text; groups only in threes. */
+function number(type: 'integer' | 'number', decimalChar: string, groupChar?: string): Candidate {
+  const whole = `(0|[1-9]\\d*${groupChar ? `|[1-9]\\d{0,2}([${groupChar}]\\d{3})+` : ''})`;
+  const rest =
+    type === 'number' ? `(${whole}([${decimalChar}]\\d+)?|[${decimalChar}]\\d+)(e[+-]?\\d+)?|nan|-?inf` : whole;
+  return candidate(
+    { type, ...(decimalChar !== '.' && type === 'number' && { decimalChar }), ...(groupChar && { groupChar }) },
+    new RegExp(`^[+-]?(${rest})$`, 'i'),
+  );
+}
+
+const temporal = (type: keyof typeof USUAL_FORMATS) =>
+  USUAL_FORMATS[type]
+    .filter((format) => format !== '%Y%m%d')
+    .map((format) => candidate({ type, ...(format !== 'default' && { format }) }));
+
+let all: Candidate[] | undefined;
+
+/** The most specific first. */
+function allCandidates(): Candidate[] {
+  const spaces = [' ', '\u00a0', '\u202f', "'"];
+  all ??= [
+    candidate({ type: 'date', format: '%Y%m%d' }, /^(19|20)\d{6}$/),
+    number('integer', '.'),
+    number('number', '.'),
+    ...[',', ...spaces].flatMap((group) => [number('integer', '.', group), number('number', '.', group)]),
+    ...[undefined, '.', ...spaces].map((group) => number('number', ',', group)),
+    candidate({ type: 'boolean' }, /^(true|false)$/i),
+    ...temporal('date'),
+    ...temporal('datetime'),
+    ...temporal('time'),
+  ];
+  return all;
+}
+
+/** The ways to read a column that no cell has ruled out yet. */
+export class Inference {
+  #candidates = allCandidates();
+  #seen = false;
+
+  /** Undefined: the column is text, or nothing has been seen of it. */
+  get best(): Candidate | undefined {
+    return this.#seen ? this.#candidates[0] : undefined;
+  }
+
+  get isText(): boolean {
+    return this.#candidates.length === 0;
+  }
+
+  /** What the cells so far cannot settle. */
+  get doubt(): string | undefined {
+    const [first, ...others] = this.#candidates.map(({ description }) => description);
+    if (!this.#seen || !first) return undefined;
+    const swapped = first.format?.replace(/%d(.)%m/, '%m$1%d');
+    if (swapped !== first.format && others.some(({ format }) => format === swapped)) {
+      return `Day and month cannot be told apart, and were read as ${first.format}. If it is ${swapped}, say so in a schema.`;
+    }
+    const commaIsDecimal = first.groupChar === ',' && others.some(({ decimalChar }) => decimalChar === ',');
+    return commaIsDecimal
+      ? 'The comma may group thousands or mark decimals, and was read as grouping. If it marks decimals, say so in a schema.'
+      : undefined;
+  }
+
+  see(text: string): void {
+    this.#seen = true;
+    if (this.#candidates.length > 0)
+      this.#candidates = this.#candidates.filter(({ type }) => type.read(text) !== undefined);
+  }
+
+  /** Forgets all but the plain readings, which are the only ones that the byte path keeps true. */
+  keepPlain(): void {
+    this.#candidates = this.#candidates.filter(
+      ({ description }) =>
+        Object.keys(description).length === 1 || (description.type !== 'date' && !description.decimalChar),
+    );
+  }
+}
