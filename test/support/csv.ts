@@ -6,7 +6,9 @@ export async function checkCsv(content, options = {}, cuts = []) {
   const data = Buffer.from(content);
   let rejects = null;
   const { context, scope } = stepContext({
-    sendAside: async (_destination, item) => void (rejects = await collect(item.read())),
+    async sendAside(_destination, item) {
+      rejects = await collect(item.read());
+    },
   });
   async function* read() {
     let at = 0;

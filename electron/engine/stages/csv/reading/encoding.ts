@@ -65,7 +65,12 @@ async function guessLegacy(sample: Buffer, iconv: typeof Iconv): Promise<string>
   // Accents stand among ASCII letters. Other scripts make whole words of high bytes.
   if (words.filter((word) => /[\x80-\xff]{3}|^[\x80-\xff].[\x80-\xff].$/.test(word)).length > words.length / 3) {
     const { analyse } = await import('chardet');
-    const best = analyse(evidence).find(
+    // Whole cells, since the second byte of a character may be punctuation.
+    const cells = sample
+      .toString('latin1')
+      .split(/[,;\t\r\n]/)
+      .filter((cell) => /[\x80-\xff]/.test(cell));
+    const best = analyse(Buffer.from(cells.slice(0, 2000).join(' '), 'latin1')).find(
       ({ name }) => !/^(UTF|ASCII|ISO-8859-[129]$|windows-125[024])/.test(name) && iconv.encodingExists(name),
     );
     if (best) return best.name.toLowerCase();
