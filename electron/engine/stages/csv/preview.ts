@@ -8,7 +8,7 @@ import { openTable } from './reading/open';
 const [ROWS_SHOWN, COLUMNS_SHOWN, CELL_SHOWN] = [50, 200, 200];
 
 export async function previewCsv(item: Item, reading: CsvReading, { memory }: StepContext): Promise<CsvPreview> {
-  const table = await openTable(item.read(), item.name, reading);
+  const table = await openTable(item.read(), item, reading);
   if (table.refusal) throw new SluiceError('invalid-csv', table.refusal.message);
   const checker = new Checker(table, {
     strict: false,

@@ -58,7 +58,7 @@ export class TableRun {
     const rewritten = spec.to !== undefined || this.#mode === 'set-aside' || this.output.enabled;
     const table = await openTable(
       rewritten ? item.read() : this.#noting(item.read()),
-      item.name,
+      item,
       spec,
       schema?.fields.map(({ name }) => name),
     );
@@ -104,7 +104,7 @@ export class TableRun {
 
   async *#scan(checker: Checker, table: OpenedTable): Bytes {
     let rest: Buffer[] = [];
-    let [restLength, retryAt, sinceError] = [0, 0, 0];
+    let [restLength, retryAt, sinceError, fed] = [0, 0, 0, 0];
     let restedAt = performance.now();
     for await (const chunk of checker.hopeless ? [] : table.bytes) {
       for (let start = 0; start < chunk.length; start += FEED_BYTES) {
@@ -123,11 +123,12 @@ export class TableRun {
         this.context.signal.throwIfAborted();
         restedAt = performance.now();
       }
+      fed += chunk.length;
       if (this.#mustFail(checker)) {
         sinceError += chunk.length;
         this.#untouched.length = 0;
         this.output.take();
-      } else yield* this.#drain();
+      } else if (fed >= table.readAhead) yield* this.#drain();
       // A stream of unknown length may go quiet for good, so its failure is not put off.
       const enough = this.#mode === 'stop' && sinceError > (this.item.size === undefined ? 0 : READ_ON_BYTES);
       if (checker.hopeless || enough) return;

@@ -5,6 +5,7 @@ import { isBlank } from '../reading/dialect';
 import type { OpenedTable } from '../reading/open';
 import { INCOMPLETE, MAX_COLUMNS, RowScanner } from '../reading/scanner';
 import type { Schema } from '../schema/compile';
+import { Inference } from '../schema/inference';
 import { Column } from './column';
 import { Findings } from './findings';
 import { Keys, type RowValues } from './keys';
@@ -14,6 +15,7 @@ import { QuickRows } from './quick-rows';
 const MAX_ROW_BYTES = 16 * MiB;
 const LF = 0x0a;
 const HASH = 0x23;
+const COMMA = 0x2c;
 
 export type RowKind = 'above' | 'blank' | 'good' | 'bad';
 
@@ -60,7 +62,10 @@ export class Checker {
     if (table.refusal) this.findings.fileError(table.refusal);
     this.fieldOf = table.refusal ? [] : matchLabels(table.labels, table.dialect.headerRow > 0, schema, this.findings);
     this.hopeless = table.refusal !== undefined || (options.setsAside && this.findings.errorCount > 0);
-    const keyed = [...(schema?.keys ?? []), ...(schema?.foreignKeys ?? [])].length > 0;
+    const keyFields = new Set([
+      ...(schema?.keys ?? []).flatMap(({ fields }) => fields),
+      ...(schema?.foreignKeys ?? []).flatMap(({ fields, references }) => [...fields, ...references]),
+    ]);
     const names = distinctNames(
       this.fieldOf.map((index, column) => schema?.fields[index ?? -1]?.name ?? table.labels[column] ?? ''),
     );
@@ -69,13 +74,13 @@ export class Checker {
       return new Column(
         names[column] ?? '',
         schema?.fields[index ?? -1],
-        keyed || options.wantsValues,
-        !schema,
+        keyFields.has(index ?? -1) || options.wantsValues,
+        schema ? undefined : new Inference(table.syntax.delimiter !== COMMA),
         sample,
       );
     });
     this.#keys =
-      schema && keyed
+      schema && keyFields.size > 0
         ? new Keys(
             schema,
             this.findings,
@@ -100,8 +105,9 @@ export class Checker {
     this.#bytes = bytes;
     while (at < bytes.length && !this.hopeless) {
       if (mayBeQuick && this.#quick.usable && at < soundUpTo && this.#row >= firstDataRow) {
-        at = this.#quick.run(bytes, at, soundUpTo);
-        const { rows } = this.#quick;
+        const quick = this.#quick;
+        at = quick.run(bytes, at, soundUpTo);
+        const { rows } = quick;
         this.rows += rows;
         this.#row += rows;
         this.#line += rows;
@@ -157,7 +163,24 @@ export class Checker {
   }
 
   #newQuick(): QuickRows {
-    return new QuickRows(this.columns, this.table.syntax.delimiter, this.table.syntax.quote);
+    return new QuickRows(this.columns, this.table.syntax.delimiter, this.table.syntax.quote, (rowStart, index) =>
+      this.#judgeSlowCells(rowStart, index),
+    );
+  }
+
+  /** So that a rule or a key costs a string for its own column, and not for the whole row. */
+  #judgeSlowCells(rowStart: number, index: number): boolean {
+    const [quick, bytes] = [this.#quick, this.#bytes];
+    this.findings.beginRow(this.#row + index, this.#line + index, () => {
+      this.#scanner.scan(bytes, rowStart, true);
+      return this.cells();
+    });
+    for (const column of quick.slowColumns) {
+      const text = this.table.codec.decode(bytes, quick.starts[column] as number, quick.ends[column] as number);
+      this.#judgeCell(this.columns[column] as Column, column, text);
+    }
+    this.#keys?.check(this.values);
+    return quick === this.#quick;
   }
 
   #isPastLimits(length: number, whole: boolean): boolean {
@@ -192,7 +215,10 @@ export class Checker {
       this.hopeless ||= !decodable && this.options.setsAside;
       return 'above';
     }
-    if (table.hasComments && bytes[start] === HASH && scanner.count !== columns.length) return 'blank';
+    if (table.hasComments && bytes[start] === HASH && scanner.count !== columns.length) {
+      findings.warning('comment-row', undefined, () => 'starts with # and was taken for a comment');
+      return 'blank';
+    }
     const cells = this.cells();
     const blank = isBlank(cells);
     if (blank) findings.blemish('blank-row', undefined, () => 'is blank');
@@ -205,8 +231,15 @@ export class Checker {
 
   #judgeCells(cells: string[]): void {
     const { findings, columns } = this;
-    const { strayQuote } = this.#scanner;
-    if (strayQuote)
+    const { strayQuote, innerLines } = this.#scanner;
+    // A quote left open runs on to the next one, and the rows between would vanish into this cell.
+    if (strayQuote && innerLines > 0 && /[\r\n]/.test(cells[strayQuote - 1] ?? ''))
+      findings.error(
+        'source-error',
+        strayQuote,
+        () => 'opens a quote that is not closed where a cell ends, and runs into later lines',
+      );
+    else if (strayQuote)
       findings.warning('stray-quote', strayQuote, () => 'has text after its closing quote, and was kept as it is');
     this.values.fill(undefined);
     for (let index = 0; index < Math.min(columns.length, cells.length); index++)
@@ -221,7 +254,8 @@ export class Checker {
       findings[cells[index]?.trim() === '' ? 'blemish' : 'error'](
         'extra-cell',
         index + 1,
-        () => `is one too many: the table has ${formatCount(columns.length, 'column')}`,
+        () =>
+          `is one too many: the table has ${formatCount(columns.length, 'column')}${columns.length === 1 ? '. If each line is one value, set --delimiter tab' : ''}`,
       );
     }
     this.#keys?.check(this.values);

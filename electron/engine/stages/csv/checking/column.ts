@@ -1,6 +1,6 @@
 import type { CsvField } from '../../../../../shared/csv/report';
 import type { Field } from '../schema/compile';
-import { Inference } from '../schema/inference';
+import type { Inference } from '../schema/inference';
 import type { CellType } from '../schema/types';
 import { Quick } from './quick-rows';
 
@@ -24,10 +24,10 @@ export class Column {
     readonly name: string,
     readonly field: Field | undefined,
     private readonly needsValue: boolean,
-    inferring: boolean,
+    inference: Inference | undefined,
     sample: string[],
   ) {
-    this.#inference = inferring ? new Inference() : undefined;
+    this.#inference = inference;
     for (const cell of sample) if (cell.trim() !== '') this.#inference?.see(cell);
   }
 
@@ -38,7 +38,7 @@ export class Column {
     if (this.#inference) {
       const best = this.#inference.best?.description;
       if (!best) return this.#inference.isText ? Quick.Text : Quick.Slow;
-      const kind = Object.keys(best).length === 1 ? PLAIN_KINDS[best.type] : undefined;
+      const kind = Object.keys(best).length === 1 && !this.#inference.doubt ? PLAIN_KINDS[best.type] : undefined;
       if (kind !== undefined) this.#inference.keepPlain();
       return kind ?? Quick.Slow;
     }

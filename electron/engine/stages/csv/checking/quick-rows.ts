@@ -1,13 +1,16 @@
 import { daysIn } from '../schema/dates';
 import type { Column } from './column';
 
-/** What the byte path can check without making a string. A `Slow` column keeps every row off it. */
+/** What the byte path can check without making a string. Of a `Slow` column it only finds the cell. */
 export const Quick = { Text: 0, Integer: 1, Number: 2, Date: 3, Boolean: 4, Slow: 5 } as const;
 
 const [LF, CR, SPACE, MINUS, DOT, ZERO] = [0x0a, 0x0d, 0x20, 0x2d, 0x2e, 0x30];
 /** More digits than this do not fit a double exactly. */
 const MOST_DIGITS = 15;
 const POWERS = Float64Array.from({ length: MOST_DIGITS + 1 }, (_, power) => 10 ** power);
+
+/** Judges the `Slow` cells of a row that is otherwise good, `index` rows into the run. False ends the run after it. */
+export type SlowJudge = (rowStart: number, index: number) => boolean;
 
 /**
  * Checks runs of ordinary rows in one pass over their bytes, which is nearly all of a large file.
@@ -17,6 +20,10 @@ export class QuickRows {
   /** How many rows the last run took. */
   rows = 0;
   readonly usable: boolean;
+  readonly slowColumns: number[];
+  /** Where the text of each `Text` and `Slow` cell of the row under way lies. */
+  readonly starts: Int32Array;
+  readonly ends: Int32Array;
   #hasCounts = false;
   readonly #kinds: Uint8Array;
   readonly #required: Uint8Array;
@@ -30,25 +37,25 @@ export class QuickRows {
     private readonly columns: Column[],
     private readonly delimiter: number,
     private readonly quote: number,
+    private readonly judgeSlow: SlowJudge,
   ) {
     const { length } = columns;
     this.#kinds = Uint8Array.from(columns, ({ quickKind }) => quickKind);
     this.#required = Uint8Array.from(columns, ({ field }) => Number(field?.required ?? false));
+    this.slowColumns = [...this.#kinds.keys()].filter((column) => this.#kinds[column] === Quick.Slow);
+    this.starts = new Int32Array(length);
+    this.ends = new Int32Array(length);
     this.#least = new Float64Array(length).fill(Number.POSITIVE_INFINITY);
     this.#most = new Float64Array(length).fill(Number.NEGATIVE_INFINITY);
     this.#empties = new Float64Array(length);
     this.#values = new Float64Array(length);
-    this.usable =
-      length > 0 &&
-      !this.#kinds.includes(Quick.Slow) &&
-      delimiter !== DOT &&
-      delimiter !== MINUS &&
-      delimiter !== SPACE;
+    this.usable = length > 0 && delimiter !== DOT && delimiter !== MINUS && delimiter !== SPACE;
   }
 
   /** `bytes[limit - 1]` must be a line feed, which ends every loop here. Returns where the first row not taken starts. */
   run(bytes: Uint8Array, start: number, limit: number): number {
-    const { delimiter, quote } = this;
+    const { delimiter, quote, starts, ends } = this;
+    const hasSlow = this.slowColumns.length > 0;
     const [kinds, required, values, least, most, empties] = [
       this.#kinds,
       this.#required,
@@ -67,17 +74,18 @@ export class QuickRows {
         let byte = bytes[at] as number;
         let value = Number.NaN;
         const kind = kinds[column];
-        if (byte === delimiter || byte === LF || byte === CR) {
+        const inQuotes = byte === quote;
+        if (inQuotes) byte = bytes[++at] as number;
+        const stop = inQuotes ? quote : delimiter;
+        if (byte === stop || byte === LF || byte === CR) {
           if (required[column]) break scanning;
           value = Number.POSITIVE_INFINITY;
-        } else if (kind === Quick.Text) {
-          if (byte === quote) {
-            const first = ++at;
-            for (byte = bytes[at] as number; byte !== quote && byte > CR; ) byte = bytes[++at] as number;
-            if (byte !== quote || at === first || bytes[first] === SPACE) break scanning;
-            byte = bytes[++at] as number;
-          } else if (byte <= SPACE) break scanning;
-          else while (byte !== delimiter && byte > CR) byte = bytes[++at] as number;
+          starts[column] = ends[column] = at;
+        } else if (kind === Quick.Text || kind === Quick.Slow) {
+          if (byte <= SPACE) break scanning;
+          starts[column] = at;
+          while (byte !== stop && byte > CR) byte = bytes[++at] as number;
+          ends[column] = at;
         } else if (kind === Quick.Date) {
           if (at + 10 >= limit || bytes[at + 4] !== MINUS || bytes[at + 7] !== MINUS) break scanning;
           const century = twoDigits(bytes, at);
@@ -123,6 +131,10 @@ export class QuickRows {
           }
           if (negative) value = -value;
         }
+        if (inQuotes) {
+          if (byte !== quote) break scanning;
+          byte = bytes[++at] as number;
+        }
         if (value !== Number.POSITIVE_INFINITY) blank = false;
         values[column] = value;
         if (column === last && byte === CR) byte = bytes[++at] as number;
@@ -138,11 +150,13 @@ export class QuickRows {
           if (value > (most[column] as number)) most[column] = value;
         }
       }
+      this.#hasCounts = true;
+      const goesOn = !hasSlow || this.judgeSlow(rowStart, rows);
       rows++;
       rowStart = at;
+      if (!goesOn) break;
     }
     this.rows = rows;
-    this.#hasCounts ||= rows > 0;
     return rowStart;
   }
 
@@ -151,6 +165,7 @@ export class QuickRows {
     if (!this.#hasCounts) return;
     this.#hasCounts = false;
     for (const [index, column] of this.columns.entries()) {
+      if (this.#kinds[index] === Quick.Slow) continue;
       column.empties += this.#empties[index] ?? 0;
       for (const value of [this.#least[index], this.#most[index]]) {
         if (!Number.isFinite(value)) continue;

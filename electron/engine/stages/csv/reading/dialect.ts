@@ -65,13 +65,13 @@ export function detectSyntax(sample: Buffer, whole: boolean, codec: Codec, given
   const text = sample.toString('latin1', 0, 64 * 1024);
   const trialOf = (syntax: Syntax) => readSample(sample, whole, syntax, codec, ROWS_JUDGED);
 
-  function bestFor(delimiter: string): { syntax: Syntax; trial: Trial; score: number; width: number } {
+  function bestFor(delimiter: string, padded = false): { syntax: Syntax; trial: Trial; score: number; width: number } {
     const judge = (quote: string, backslash: boolean) => {
       const syntax = {
         delimiter: byteOf(delimiter, 'delimiter'),
         quote: quote ? byteOf(quote, 'quote') : -1,
         backslash,
-        padded: false,
+        padded,
       };
       const trial = trialOf(syntax);
       return { syntax, trial, ...tableScore(trial) };
@@ -79,7 +79,9 @@ export function detectSyntax(sample: Buffer, whole: boolean, codec: Codec, given
     let best = judge(given.quote ?? '"', given.escape === 'backslash');
     if (given.quote === undefined && best.trial.quoted === 0 && text.includes("'")) {
       const single = judge("'", best.syntax.backslash);
-      if (single.trial.quoted > 0 && single.trial.faults === 0 && single.score >= best.score) best = single;
+      // One cell between apostrophes is only text.
+      const isHabit = single.trial.quoted * 2 >= single.trial.rows.length && single.score === best.score;
+      if (single.trial.faults === 0 && (isHabit || single.score > best.score)) best = single;
     }
     if (!given.escape && /\\["',;|\t]/.test(text)) {
       const escaped = judge(String.fromCharCode(best.syntax.quote), true);
@@ -96,11 +98,12 @@ export function detectSyntax(sample: Buffer, whole: boolean, codec: Codec, given
     const rank = ({ score, width, syntax }: ReturnType<typeof bestFor>) =>
       score + (syntax.delimiter === 0x2c && decimalCommas ? 0 : Math.min(width, 500) / 1e6);
     const best = DELIMITERS.filter((each) => each === ',' || text.includes(each))
-      .map(bestFor)
+      .map((each) => bestFor(each))
       .reduce((a, b) => (rank(b) > rank(a) ? b : a));
     if (best.score > 0) return best;
     // Words in one column are split by spaces too, so it takes a number or a quoted cell to make a table of them.
-    const spaced = bestFor(' ');
+    const singly = bestFor(' ');
+    const spaced = singly.score === 1 ? singly : bestFor(' ', true);
     const tabular =
       spaced.trial.quoted > 0 || spaced.trial.rows.some((row) => row.some((cell) => /^-?[\d.]+$/.test(cell)));
     return spaced.score === 1 && spaced.trial.rows.length > 1 && tabular
@@ -116,11 +119,12 @@ export function detectSyntax(sample: Buffer, whole: boolean, codec: Codec, given
   return {
     ...syntax,
     padded:
-      unpadded < later.length && unpadded <= trial.quoted && trial.rows.length > 1 && paddedEverywhere(text, syntax),
+      syntax.padded ||
+      (unpadded < later.length && unpadded <= trial.quoted && trial.rows.length > 1 && paddedEverywhere(text, syntax)),
   };
 }
 
 function paddedEverywhere(text: string, { delimiter }: Syntax): boolean {
   const [, ...after] = text.replace(/"[^"]*"/g, '""').split(String.fromCharCode(delimiter));
-  return after.slice(0, -1).every((rest) => /^([ \r\n]|$)/.test(rest));
+  return after.slice(0, -1).every((rest) => /^([ "\r\n]|$)/.test(rest));
 }

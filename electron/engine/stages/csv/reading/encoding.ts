@@ -36,6 +36,7 @@ const BINARY_KINDS: [signature: RegExp, what: string][] = [
   [/^(\x89PNG|\xff\xd8\xff|GIF8[79]a)/, 'an image'],
   [/^(BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd)/, 'compressed in a format other than gzip. Unpack it first'],
   [/^(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml)/i, 'a web page or an XML file'],
+  [/^(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:/, 'JSON'],
 ];
 
 /** Latin code pages in the order in which a tie is settled. */
@@ -150,6 +151,16 @@ function legacyCodec(name: string, mark: Buffer, iconv: typeof Iconv): Codec {
   };
 }
 
+/** Western text is next to never sound UTF-8 by chance, so a line that is was written as UTF-8. */
+function hasUtf8Line(bytes: Buffer): boolean {
+  if (isAscii(bytes)) return false;
+  const isWrittenSo = (line: string) => /[\xc2-\xc5\xe2][\x80-\xbf]/.test(line) && isUtf8(Buffer.from(line, 'latin1'));
+  return bytes
+    .toString('latin1')
+    .split(/[\r\n]/)
+    .some(isWrittenSo);
+}
+
 /** Says what a file is, if it is plainly not text. */
 export function binaryKind(sample: Buffer): string | undefined {
   const start = sample.toString('latin1', 0, 4096);
@@ -182,5 +193,8 @@ export async function chooseCodec(sample: Buffer, given: string | undefined): Pr
       'invalid-job',
       `"${given}" is not an encoding that Sluice knows. Try utf-8, utf-16 or windows-1252.`,
     );
-  return { ...legacyCodec(name ?? (await guessLegacy(sample, iconv)), ownMark, iconv), guessed: name === undefined };
+  if (name) return legacyCodec(name, ownMark, iconv);
+  const guess = legacyCodec(await guessLegacy(sample, iconv), ownMark, iconv);
+  const isValid = (bytes: Buffer) => guess.isValid(bytes) && !(LATIN.includes(guess.name) && hasUtf8Line(bytes));
+  return { ...guess, isValid, guessed: true };
 }

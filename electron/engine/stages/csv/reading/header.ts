@@ -34,8 +34,11 @@ function firstTableRow(rows: string[][]): number {
   if (afterGap > 0 && searched.slice(dense, afterGap).every((row) => filled(row) < usual)) dense = afterGap;
   if (dense <= first) return Math.max(0, first);
   // Otherwise the narrow row is a header that lacks labels, and that is the error to report.
-  const setOff = isBlank(rows[dense - 1] ?? []) || rows[first]?.some((cell) => /\S\s\S/.test(cell));
-  return setOff || !rows[dense]?.some(isFigure) ? dense : first;
+  const top = rows[first] ?? [];
+  const mayBeLabels = !rows[dense]?.some(isFigure);
+  const headsFigures = mayBeLabels && searched.slice(dense + 1).some((row) => row.some(isFigure));
+  const isTitle = filled(top) === 1 && (top.some((cell) => /\S\s\S/.test(cell)) || (mayBeLabels && usual > 2));
+  return isBlank(rows[dense - 1] ?? []) || headsFigures || isTitle ? dense : first;
 }
 
 /** True if the row has figures exactly where the rows below have them. */

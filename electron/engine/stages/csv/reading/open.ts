@@ -1,7 +1,7 @@
 import type { CsvDialect, CsvIssue } from '../../../../../shared/csv/report';
 import type { CsvReading } from '../../../../../shared/job/csv';
 import { KiB } from '../../../../../shared/units';
-import type { Bytes } from '../../../contracts';
+import type { Bytes, Item } from '../../../contracts';
 import { bytesOf, lookAhead, readUpTo } from '../../../stream/chunks';
 import { gunzip } from '../../gzip/stages';
 import { detectSyntax, isBlank, readSample } from './dialect';
@@ -26,6 +26,8 @@ export interface OpenedTable {
   hasComments: boolean;
   labels: string[];
   sampleRows: string[][];
+  /** How many of `bytes` were read ahead. Infinite if that was all of them. */
+  readAhead: number;
   /** Guesses that the user should know of. */
   notes: CsvIssue[];
   /** Why it cannot be read at all. */
@@ -34,7 +36,7 @@ export interface OpenedTable {
 
 export async function openTable(
   raw: Bytes,
-  name: string,
+  { name, size }: Pick<Item, 'name' | 'size'>,
   given: CsvReading,
   fieldNames?: string[],
 ): Promise<OpenedTable> {
@@ -43,7 +45,8 @@ export async function openTable(
   const { start, whole, bytes } = await lookAhead(
     gzip ? gunzip(magic.bytes, name) : magic.bytes,
     SAMPLE_BYTES,
-    QUIET_MS,
+    // A file that only stalls must be judged by the same sample in every run, or a resumed upload could differ.
+    size === undefined ? QUIET_MS : undefined,
   );
   const codec = await chooseCodec(start, given.encoding);
   const sample = await readUpTo(codec.scannable(bytesOf(start)), Number.POSITIVE_INFINITY);
@@ -107,6 +110,7 @@ export async function openTable(
     hasComments,
     labels,
     sampleRows,
+    readAhead: whole ? Number.POSITIVE_INFINITY : sample.length,
     notes,
     refusal,
   };

@@ -44,7 +44,7 @@ export class RowScanner {
     this.openQuote = -1;
     for (;;) {
       let first = at;
-      while (delimiter !== SPACE && bytes[first] === SPACE) first++;
+      while ((padded || delimiter !== SPACE) && bytes[first] === SPACE) first++;
       let kind = PLAIN;
       if (bytes[first] === quote) {
         const linesBefore = this.innerLines;
@@ -66,7 +66,8 @@ export class RowScanner {
           else if (byte === LF || (byte === CR && bytes[at + 1] !== LF)) this.innerLines++;
         }
         at++;
-      } else if (!padded) first = at;
+      } else if (padded) at = first;
+      else first = at;
       const afterQuote = at;
       for (; at < length; at++) {
         const byte = bytes[at];

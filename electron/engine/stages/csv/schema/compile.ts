@@ -39,7 +39,12 @@ const itemShape = {
   delimiter: z.string().min(1).optional(),
   itemType: z.string().optional(),
 };
+/** A constraint written beside `constraints` would look like a rule and do nothing. */
+const misplaced = Object.fromEntries(
+  Object.keys(constraints.shape).map((name) => [name, z.never('it belongs inside "constraints"').optional()]),
+) as Record<keyof typeof constraints.shape, z.ZodOptional<z.ZodNever>>;
 const fieldShape = z.object({
+  ...misplaced,
   ...itemShape,
   name: z.string(),
   missingValues: labelled(z.string()).optional(),
@@ -56,6 +61,7 @@ const schemaShape = z.object({
   missingValues: labelled(z.string()).default(['']),
   primaryKey: z.union([names, z.tuple([])]).optional(),
   uniqueKeys: z.array(names).default([]),
+  uniqueNulls: z.literal(true, 'only true is supported').optional(),
   foreignKeys: z
     .array(z.object({ fields: names, reference: z.object({ resource: z.string().optional(), fields: names }) }))
     .default([]),

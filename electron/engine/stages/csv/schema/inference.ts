@@ -55,6 +55,9 @@ export class Inference {
   #candidates = allCandidates();
   #seen = false;
 
+  /** `pointMayGroup`: the file is of the kind in which 1.234 can be a thousand and more. */
+  constructor(private readonly pointMayGroup: boolean) {}
+
   /** Undefined: the column is text, or nothing has been seen of it. */
   get best(): Candidate | undefined {
     return this.#seen ? this.#candidates[0] : undefined;
@@ -72,6 +75,9 @@ export class Inference {
     if (swapped !== first.format && others.some(({ format }) => format === swapped)) {
       return `Day and month cannot be told apart, and were read as ${first.format}. If it is ${swapped}, say so in a schema.`;
     }
+    const hasPoints = first.type === 'number' && !first.decimalChar && !first.groupChar;
+    if (this.pointMayGroup && hasPoints && others.some(({ groupChar }) => groupChar === '.'))
+      return 'The point may mark decimals or group thousands, and was read as marking decimals. If it groups, say so in a schema.';
     const commaIsDecimal = first.groupChar === ',' && others.some(({ decimalChar }) => decimalChar === ',');
     return commaIsDecimal
       ? 'The comma may group thousands or mark decimals, and was read as grouping. If it marks decimals, say so in a schema.'

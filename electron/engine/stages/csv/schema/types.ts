@@ -152,7 +152,11 @@ export function cellType(type: string, options: TypeOptions): CellType {
     );
   }
   const shape = type === 'string' && Object.hasOwn(STRING_FORMATS, format) ? STRING_FORMATS[format] : undefined;
-  if (shape) return { read: (text) => (shape.test(text) ? text : undefined), length: (value) => [...value].length };
+  if (shape)
+    return {
+      read: (text) => (shape.test(text) ? text : undefined),
+      length: (value) => value.replace(/[\udc00-\udfff]/g, '').length,
+    };
   if (format !== 'default') unsupported(`The ${type} format "${format}"`);
   switch (type) {
     case 'any':

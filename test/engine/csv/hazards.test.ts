@@ -1,0 +1,104 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { csvChecker } from '../../../electron/engine/stages/csv/stage';
+import { bytesOf } from '../../../electron/engine/stream/chunks';
+import { stepContext } from '../../support/context';
+import { checkCsv, csvAsJson } from '../../support/csv';
+
+async function checkedItem(item, options = {}) {
+  return (await csvChecker({ kind: 'csv', ...options }, stepContext().context))({ name: 'a.csv', ...item });
+}
+
+test('a quote left open does not swallow the rows up to the next quote unnoticed', async () => {
+  const { errors } = await checkCsv('id,name\n1,"Ann\n2,Bo\n3,"Cy"\n4,Di\n');
+  expect(errors).toEqual(['2 2 source-error']);
+});
+
+test('spaces after delimiters are layout even where quoted cells have none', async () => {
+  expect(await csvAsJson('id, name, city\n1, Ann,"Rome, IT"\n2,"Bo", Oslo\n')).toEqual([
+    { id: '1', name: 'Ann', city: 'Rome, IT' },
+    { id: '2', name: 'Bo', city: 'Oslo' },
+  ]);
+});
+
+test('1.234 between semicolons is called ambiguous until a value settles it', async () => {
+  const text = 'name;sum\na;1.234\nb;12.500\n';
+  expect((await checkCsv(text)).warnings).toEqual(['- 2 ambiguous-column']);
+  expect((await checkCsv(`${text}c;1.5\n`)).warnings).toEqual([]);
+});
+
+test('a header that lacks labels is an error, and not a title to skip', async () => {
+  expect((await checkCsv('name\nSmith, John\nDoe, Jane\n')).errors).toEqual(['2 2 extra-cell', '3 2 extra-cell']);
+  expect((await checkCsv('first name,b\nAnn,x,y,z\nBo,q,r,s\n')).report.dialect.headerRow).toBe(1);
+});
+
+test('apostrophes stay text, aligned columns are split, and a row taken for a comment is named', async () => {
+  expect((await csvAsJson("id,t\n1,'tis the dogs'\n2,x\n"))[0].t).toBe("'tis the dogs'");
+  expect(await csvAsJson('a   b\n1   2\n10  20\n')).toEqual([
+    { a: '1', b: '2' },
+    { a: '10', b: '20' },
+  ]);
+  expect((await checkCsv('# note\ncolour,n\n#fff,1\n#000\nred,2\n')).warnings).toContain('4 - comment-row');
+});
+
+test('uniqueNulls is not ignored', async () => {
+  await expect(checkCsv('a\n1\n', { schema: { fields: [{ name: 'a' }], uniqueNulls: false } })).rejects.toThrow(
+    'uniqueNulls',
+  );
+});
+
+test('a bad row that was read ahead for detection is not passed on', async () => {
+  const item = await checkedItem({ read: () => bytesOf(Buffer.from('a,b\n1,2\n'), Buffer.from('3,4,BAD\n')) });
+  let passed = '';
+  const drain = async () => {
+    for await (const chunk of item.read()) passed += chunk;
+  };
+  await expect(drain()).rejects.toThrow('Row 3');
+  expect(passed).not.toContain('BAD');
+});
+
+test('rules, keys, quoted cells and profiles come out the same on the byte path as on the general path', async () => {
+  const odd = [
+    '',
+    '""',
+    '0',
+    '"7"',
+    '"1,5"',
+    '007',
+    '"2.50"',
+    '"2024-02-29"',
+    '"true"',
+    '"1"x',
+    '"a""b"',
+    'x',
+    ' ',
+    '"\n"',
+    '1,5',
+  ];
+  const usual = ['1', '2.5', '2024-01-31', 'false', 'text'];
+  const row = fc.tuple(
+    ...usual.map((each) => fc.oneof({ weight: 4, arbitrary: fc.constant(each) }, fc.constantFrom(...odd))),
+  );
+  const fields = [
+    { name: 'a', type: 'integer', constraints: { unique: true } },
+    { name: 'b', type: 'number' },
+    { name: 'c', type: 'date' },
+    { name: 'd', type: 'boolean' },
+    { name: 'e', type: 'string', constraints: { required: true, minLength: 2 } },
+  ];
+  const essence = ({ report }) => [
+    report.errors,
+    report.rows,
+    report.fields.map(({ type, empties, min, max }) => [type, empties, Number(min), Number(max)]),
+  ];
+  await fc.assert(
+    fc.asyncProperty(fc.array(row, { maxLength: 8 }), fc.constantFrom({ fields }, undefined), async (rows, schema) => {
+      const text = `a,b,c,d,e\n${rows.map((cells) => `${cells.join(',')}\r\n`).join('')}`;
+      const options = { schema, delimiter: ',', headerRow: 1 };
+      expect(essence(await checkCsv(text, options))).toEqual(
+        essence(await checkCsv(text, { ...options, to: 'ndjson' })),
+      );
+    }),
+    { seed: 11, numRuns: 300 },
+  );
+});
