@@ -10,6 +10,7 @@ import type { CommonOptions } from './session';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const REDRAW_MS = 250;
+const ANNOUNCE_MS = 50;
 const JSON_EVERY_MS = 1000;
 /** Without a terminal each report is a line in someone's log. */
 const PLAIN_EVERY_MS = 5000;
@@ -31,7 +32,9 @@ export async function watchJob(engine: Engine, id: string, { emitJson }: Watchin
             `\r${printable(progressLine(progress)).slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`,
           ),
         )
-      : show(PLAIN_EVERY_MS, ({ progress }) => say(progressLine(progress))),
+      : show(PLAIN_EVERY_MS, ({ progress }) =>
+          progress.rate === 0 && progress.waiting ? undefined : say(progressLine(progress)),
+        ),
     emitJson && show(JSON_EVERY_MS, ({ progress }) => emitJson({ type: 'progress', id, ...progress })),
   ];
   const stopLogging = engine.on('log', ({ line }) => say(line.message));
@@ -83,11 +86,20 @@ export async function attend(engine: Engine, id: string, { json }: CommonOptions
   const plan = planJob(spec);
   const stdoutIsTaken = spec.destination.kind === 'stdout';
   for (const notice of plan.notices) say(notice);
-  const job = await watchJob(engine, id, { emitJson: json ? (value) => printJson(value, stdoutIsTaken) : undefined });
+  let announced = !plan.serves;
+  // The link is the first line, so progress waits for it.
+  const announcing = setInterval(() => {
+    const url = announced ? undefined : engine.queue.active.get(id)?.details.link?.url;
+    announced ||= url !== undefined;
+    if (url && json) printJson({ type: 'listening', url });
+    else if (url) print(`${url}\n`);
+  }, ANNOUNCE_MS);
+  const emitJson = json ? (value: unknown) => announced && printJson(value, stdoutIsTaken) : undefined;
+  const job = await watchJob(engine, id, { emitJson }).finally(() => clearInterval(announcing));
   const { csv, reply } = engine.details(id);
   const ledger = engine.ledger(id);
   // A failure's own message already has its first error.
-  if (csv && job.state === 'done') for (const line of [...issueLines(csv), verdict(csv)]) say(line);
+  if (csv && job.state === 'done' && !plan.serves) for (const line of [...issueLines(csv), verdict(csv)]) say(line);
   else if (csv && csv.errorCount > 1) for (const line of issueLines(csv)) say(line);
 
   if (job.state === 'done') {
@@ -118,13 +130,14 @@ export async function attend(engine: Engine, id: string, { json }: CommonOptions
     return EXIT.done;
   }
 
-  const error = problemOf(job, !plan.terminalOnly);
+  const resumable = !plan.terminalOnly && !plan.serves;
+  const error = problemOf(job, resumable);
   const failures = ledger.page(0, FAILURES_LISTED).items.filter(({ state }) => state === 'failed');
   say(`sluice: ${error.message}`);
   const state = error.code === 'interrupted' ? 'paused' : 'failed';
   const several = job.progress.items.failed + job.progress.items.done > 1;
   if (json) printJson({ type: 'result', state, id, error, reply, ...(several && { failures }) }, stdoutIsTaken);
-  // Nothing can take up a job that read this process's input, so its remains would only lie about.
-  if (plan.terminalOnly && job.state === 'paused') await engine.queue.cancel(id);
+  // Nothing can take up a job that read this process's input, and a link that was stopped must stay dead.
+  if (!resumable && job.state === 'paused') await engine.queue.cancel(id);
   return ERROR_KINDS[error.code].exit;
 }

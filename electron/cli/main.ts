@@ -7,6 +7,7 @@ import { addCheckCommand } from './commands/check';
 import { addCopyCommands } from './commands/copy';
 import { addInterfaceCommands } from './commands/interface';
 import { addJobCommands } from './commands/jobs';
+import { addServeCommands } from './commands/serve';
 import { reportFailure } from './output';
 
 // Optimising undici's parser costs 20 MB and a fifth of a second, which exit waits for, and gains a download nothing.
@@ -22,6 +23,7 @@ const program = new Command('sluice')
 addCopyCommands(program);
 addCheckCommand(program);
 addJobCommands(program);
+addServeCommands(program);
 addInterfaceCommands(program);
 
 function asOwnError(error: unknown): unknown {

@@ -1,5 +1,6 @@
 import type { Settings } from '../../shared/settings';
 import { Engine } from '../engine/engine';
+import type { Role } from '../engine/queue/lease';
 import { say } from './output';
 
 export interface CommonOptions {
@@ -9,11 +10,11 @@ export interface CommonOptions {
 
 /** Opens the engine for one command, and makes what `work` returns the exit code. */
 export async function withEngine(
-  { memory }: CommonOptions,
+  { memory, role = 'command' }: CommonOptions & { role?: Role },
   work: (engine: Engine) => Promise<number> | number,
 ): Promise<void> {
   const overrides: Partial<Settings> = memory ? { memoryBudget: memory } : {};
-  const engine = new Engine({ role: 'command', overrides });
+  const engine = new Engine({ role, overrides });
   try {
     for (const warning of engine.warnings) say(`sluice: ${warning}`);
     process.exitCode = await work(engine);

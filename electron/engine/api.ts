@@ -4,6 +4,7 @@ import type { Leftover } from '../../shared/connections';
 import { SluiceError } from '../../shared/errors';
 import { parseLinks } from '../../shared/job/pasted';
 import { planJob } from '../../shared/job/plan';
+import { splitSecrets } from '../../shared/job/secrets';
 import { type JobSpec, parseJob } from '../../shared/job/spec';
 import { baseName } from '../../shared/names';
 import type { Engine } from './engine';
@@ -17,11 +18,12 @@ export async function replaceLink(engine: Engine, id: string, link: string): Pro
   const index = Number.parseInt(engine.ledger(id).firstFailedKey() ?? '0', 10);
   await engine.revise(id, (spec): JobSpec => {
     const old = spec.sources[index];
-    if (old?.kind !== 'http') throw new SluiceError('invalid-call', 'This job has no link to replace.');
+    if (old?.kind !== 'http' && old?.kind !== 'pages')
+      throw new SluiceError('invalid-call', 'This job has no link to replace.');
     // Credentials were given for one server, so only a link to the same one inherits them.
     const sameOrigin = URL.canParse(replacement.url) && new URL(old.url).origin === new URL(replacement.url).origin;
     const headers = replacement.headers ?? (sameOrigin ? old.headers : undefined);
-    return parseJob({ ...spec, sources: spec.sources.with(index, { ...replacement, headers }) });
+    return parseJob({ ...spec, sources: spec.sources.with(index, { ...old, url: replacement.url, headers }) });
   });
   engine.queue.resume(id);
 }
@@ -111,6 +113,14 @@ export function engineHandlers(engine: Engine): Handlers<typeof engineCalls> {
     'connections.presign': async (input) => dispatcher.query('presign', input, await reaching(input.connection)),
     'connections.leftovers': ({ connection }) => leftovers(engine, connection),
 
+    async 'records.preview'({ spec: given }) {
+      const spec = withAbsolutePaths(given);
+      const origin = {
+        connections: await connections.openFor(spec.sources),
+        secrets: Object.values(splitSecrets(spec).secrets),
+      };
+      return dispatcher.query('previewRecords', { spec, inputs: planJob(spec).inputs }, origin);
+    },
     async 'csv.preview'({ source: given, reading }) {
       const [source = given] = withAbsolutePaths(
         parseJob({ sources: [given], destination: { kind: 'discard' } }),

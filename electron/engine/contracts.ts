@@ -78,7 +78,7 @@ export interface Entry {
   validator?: string;
   load(): Promise<Item>;
   /** Called once, last, for every entry taken. `skipped` entries may never have been loaded. */
-  settled?(outcome: Outcome): Promise<void> | void;
+  settled?(outcome: Outcome, result?: { name?: string; error?: unknown }): Promise<void> | void;
 }
 
 export interface Source {
@@ -166,6 +166,8 @@ export interface StepContext {
   options: JobOptions;
   /** Where Sluice keeps its database and secrets. Opening the database as a file would drop its locks. */
   home: string;
+  /** From the settings. It takes the place of the proxy variables. */
+  proxy?: string;
   /** Pause, cancel or failure. Every wait must end when it fires. */
   signal: AbortSignal;
   /** The user pressed Finish. */

@@ -4,8 +4,9 @@ import { join } from 'node:path';
 import type { EngineEvents, Preferences } from '../../shared/api/engine';
 import type { JobSpec } from '../../shared/job/spec';
 import type { JobSummary, LogLine, StepDetails } from '../../shared/job/status';
-import { DEFAULT_SETTINGS, type Settings } from '../../shared/settings';
+import { DEFAULT_SETTINGS, limitAt, type Settings } from '../../shared/settings';
 import { Connections } from './connections';
+import { writeLog } from './diagnostics';
 import { JobFeed } from './feed';
 import { sluiceHome } from './home';
 import { Catalog, prepareJob } from './queue/catalog';
@@ -53,6 +54,7 @@ export class Engine {
   readonly #timer: NodeJS.Timeout;
   #foreignVersion: number;
   #announced = '';
+  #limits: Settings | undefined;
   #closed: Promise<void> | undefined;
 
   constructor(private readonly options: EngineOptions) {
@@ -81,7 +83,11 @@ export class Engine {
       concurrency: () => this.settings.concurrency,
       onChange: () => this.feed.touch(),
       onProgress: (id) => this.feed.touch(id),
-      onLog: (id, line) => this.#emit('log', { id, line }),
+      onRest: (id) => this.#logRest(id),
+      onLog: (id, line) => {
+        writeLog(home, `${id} ${line.level}: ${line.message}`);
+        this.#emit('log', { id, line });
+      },
     });
     this.feed = new JobFeed(this.jobs, this.queue);
     this.#foreignVersion = database.foreignVersion;
@@ -159,7 +165,9 @@ export class Engine {
   preferencesChanged(): void {
     const { preferences } = this;
     this.dispatcher.budget.limit = preferences.settings.memoryBudget;
-    this.dispatcher.overallLimit.rate = preferences.settings.limitRate;
+    this.dispatcher.proxy = preferences.settings.proxy;
+    this.#limits = preferences.settings;
+    this.#applyLimit();
     const text = JSON.stringify(preferences);
     if (text === this.#announced) return;
     this.#announced = text;
@@ -181,11 +189,21 @@ export class Engine {
     this.#database.close();
   }
 
+  #logRest(id: string): void {
+    const { state, from, to, error } = this.jobs.get(id);
+    writeLog(this.home, `${id} ${state}: ${from} -> ${to}${error ? ` (${error.code}) ${error.message}` : ''}`);
+  }
+
   #emit<Name extends keyof Events>(name: Name, event: Events[Name]): void {
     this.#events.emit(name, event);
   }
 
+  #applyLimit(): void {
+    if (this.#limits) this.dispatcher.overallLimit.rate = limitAt(this.#limits, new Date());
+  }
+
   #look(): void {
+    this.#applyLimit();
     const version = this.#database.foreignVersion;
     const foreignWrites = version !== this.#foreignVersion;
     this.#foreignVersion = version;

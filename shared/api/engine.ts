@@ -91,6 +91,8 @@ export const engineCalls = {
   /** Cancelling a leftover's job clears it. */
   'connections.leftovers': call(connection).returning<Leftover[]>(),
 
+  /** The first lines that the job would write, or the names of its first parts. */
+  'records.preview': call(z.strictObject({ spec: jobSpec })).returning<string[]>(),
   'csv.preview': call(z.strictObject({ source: sourceSpec, reading: csvReading })).returning<CsvPreview>(),
 };
 

@@ -3,16 +3,12 @@ import { baseName } from '../names';
 import { MiB } from '../units';
 import { displayUrl, nameInUrl } from '../urls';
 import { followSource, growingTraits, watchSource } from './growing';
+import { pagesSource, recordSourceTraits, sqlSource } from './records';
+import { inboxSource, inboxTraits, shareDestination, shareTraits } from './serving';
 import type { DestinationTraits, Flow, SourceTraits } from './traits';
+import { headers, url } from './web';
 
 const path = z.string().min(1);
-const url = z.url({ protocol: /^https?$/, error: 'expected an http:// or https:// address' });
-const headers = z
-  .record(
-    z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'not a valid header name'),
-    z.string().regex(/^[^\r\n\0]*$/, 'a header value cannot hold a line break'),
-  )
-  .optional();
 const fields = z.record(z.string(), z.string()).optional();
 
 /** With no `connection`, credentials come from the environment. A key that ends in `/` is a folder. */
@@ -25,6 +21,9 @@ export const sourceSpec = z.discriminatedUnion('kind', [
   filePlace,
   followSource,
   watchSource,
+  pagesSource,
+  sqlSource,
+  inboxSource,
   z.strictObject({ kind: z.literal('stdin') }),
   z.strictObject({ kind: z.literal('http'), url, headers }),
   s3Place,
@@ -36,6 +35,7 @@ export const destinationSpec = z.discriminatedUnion('kind', [
   filePlace,
   z.strictObject({ kind: z.literal('stdout') }),
   z.strictObject({ kind: z.literal('discard') }),
+  shareDestination,
   s3Place,
   azurePlace,
   z.strictObject({ kind: z.literal('put'), url, headers, method: z.enum(['PUT', 'POST']).optional() }),
@@ -67,6 +67,11 @@ export function sourceTraits(source: SourceSpec): SourceTraits {
     case 'follow':
     case 'watch':
       return growingTraits(source);
+    case 'pages':
+    case 'sql':
+      return recordSourceTraits(source);
+    case 'inbox':
+      return inboxTraits(source);
     case 'stdin':
       return {
         ...local,
@@ -91,7 +96,7 @@ export function sourceTraits(source: SourceSpec): SourceTraits {
 }
 
 export function destinationTraits(destination: DestinationSpec): DestinationTraits {
-  const plain = { memory: MiB, needsLength: false, needsRanges: false, takesMany: true, atomic: true };
+  const plain = { memory: MiB / 2, needsLength: false, needsRanges: false, takesMany: true, atomic: true };
   const local = { ...plain, label: 'Write', remote: false };
   const upload = { ...plain, label: 'Upload', remote: true, resumes: true };
   switch (destination.kind) {
@@ -106,6 +111,8 @@ export function destinationTraits(destination: DestinationSpec): DestinationTrai
         atomic: false,
         terminalOnly: true,
       };
+    case 'share':
+      return shareTraits(destination);
     case 'discard':
       return { ...local, label: 'Finish', memory: 0, place: 'report only', resumes: true };
     case 's3':

@@ -21,7 +21,7 @@ function parseStoredPlace(text: string, connections: KnownConnection[]): SourceO
   if (scheme) {
     throw new SluiceError(
       'invalid-call',
-      `Sluice cannot use ${scheme}:// addresses. It takes paths, http(s)://, s3:// and az://.`,
+      `Sluice cannot use ${scheme}:// addresses. It takes paths, http(s)://, s3://, az:// and, as a source, postgres://.`,
     );
   }
   const saved = connections.find(({ name }) => text.startsWith(`${name}:`));
@@ -40,6 +40,7 @@ function parseStoredPlace(text: string, connections: KnownConnection[]): SourceO
 /** Reads a place as people type it: a path, `-`, a link, `s3://`, `az://` or `NAME:bucket/key`. */
 export function parseSource(text: string, connections: KnownConnection[]): SourceSpec {
   if (text === '-') return { kind: 'stdin' };
+  if (/^postgres(ql)?:\/\//i.test(text)) return { kind: 'sql', url: text, query: '', to: 'csv' };
   return isLink(text) ? { kind: 'http', url: text } : parseStoredPlace(text, connections);
 }
 

@@ -5,7 +5,8 @@ import { type JobSpec, stageTraits } from './spec';
 import type { DestinationTraits, Flow, SourceTraits } from './traits';
 
 /** The queue after each step holds about this much. */
-export const LINK_BYTES = MiB;
+const LINK_BYTES = MiB;
+const LANES = 16;
 
 /** What follows from a job's description, before a byte moves. */
 export interface Plan {
@@ -17,6 +18,10 @@ export interface Plan {
   /** Bytes to reserve for each item in flight. */
   memory: number;
   linkBytes: number;
+  /** The most items in flight. */
+  lanes: number;
+  /** Others connect to this job. */
+  serves: boolean;
   remoteSource: boolean;
   destination: DestinationTraits;
   /** What reaches each stage. */
@@ -98,14 +103,25 @@ export function planJob(spec: JobSpec): Plan {
 
   const source = sources.reduce((a, b) => (b.memory > a.memory ? b : a));
   const steps = [source, ...stages, destination].map(({ label, memory }) => ({ label, memory }));
+  const { lanes, linkBytes } = first.crowd ?? { lanes: LANES, linkBytes: LINK_BYTES };
+  const serves = first.serves === true || destination.serves === true;
+  if (
+    destination.serves &&
+    (stages.length > 0 || spec.sources.some(({ kind }) => kind !== 'file' && kind !== 'follow'))
+  )
+    refuse('Only local files and folders can be shared, as they are.');
+  if (first.serves && spec.options.onConflict === 'overwrite')
+    refuse('A sender may never replace a file, so an inbox cannot overwrite.');
   const others = sources.length > 1 ? ` and ${formatCount(sources.length - 1, 'other')}` : '';
   return {
     title: spec.name ?? first.title + others,
     from: first.place + others,
     to: destination.place,
     steps,
-    memory: steps.reduce((sum, step) => sum + step.memory, (steps.length - 1) * LINK_BYTES),
-    linkBytes: LINK_BYTES,
+    memory: steps.reduce((sum, step) => sum + step.memory, (steps.length - 1) * linkBytes),
+    linkBytes,
+    lanes: spec.options.connections ?? lanes,
+    serves,
     remoteSource: sources.some(({ remote }) => remote),
     destination,
     inputs,
@@ -114,8 +130,12 @@ export function planJob(spec: JobSpec): Plan {
     independentItems: spec.stages.every(
       ({ kind }, index) => stages[index]?.oneToOne || (kind === 'zip' && flow.endless),
     ),
-    finishable: first.finishable ?? false,
+    finishable: first.finishable === true || serves,
     terminalOnly: [...sources, destination].some((end) => end.terminalOnly),
-    notices: resumeNotices(destination, flow),
+    notices: [
+      ...(first.notices ?? []),
+      ...(destination.notices ?? []),
+      ...(serves ? [] : resumeNotices(destination, flow)),
+    ],
   };
 }

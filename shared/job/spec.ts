@@ -2,10 +2,11 @@ import { z } from 'zod';
 import { parseOrThrow } from '../validate';
 import { csvStage, csvTraits } from './csv';
 import { destinationSpec, sourceSpec } from './endpoints';
+import { convertStage, partsStage, recordStageTraits } from './records';
 import { reshapingStages, reshapingTraits } from './reshaping';
 import type { StageTraits } from './traits';
 
-export const stageSpec = z.discriminatedUnion('kind', [csvStage, ...reshapingStages]);
+export const stageSpec = z.discriminatedUnion('kind', [csvStage, convertStage, partsStage, ...reshapingStages]);
 export const conflictPolicy = z.enum(['fail', 'rename', 'overwrite', 'skip']);
 
 const jobOptions = z.strictObject({
@@ -17,6 +18,8 @@ const jobOptions = z.strictObject({
   retries: z.int().min(0).max(1000).optional(),
   /** How long a connection may be silent before it is given up and tried again. */
   stallMs: z.int().positive().optional(),
+  /** The job waits in the queue until this time, in milliseconds since 1970. */
+  startAt: z.int().positive().optional(),
   /** Of the source's bytes, before any stage. */
   sha256: z
     .string()
@@ -44,10 +47,22 @@ export function parseJob(value: unknown): JobSpec {
 }
 
 export function stageTraits(stage: StageSpec): StageTraits {
+  if (stage.kind === 'convert' || stage.kind === 'parts') return recordStageTraits(stage);
   return stage.kind === 'csv' ? csvTraits(stage) : reshapingTraits(stage);
 }
 
-const STAGE_ORDER: StageSpec['kind'][] = ['range', 'unzip', 'gunzip', 'csv', 'rotate', 'split', 'gzip', 'zip'];
+const STAGE_ORDER: StageSpec['kind'][] = [
+  'range',
+  'parts',
+  'unzip',
+  'gunzip',
+  'convert',
+  'csv',
+  'rotate',
+  'split',
+  'gzip',
+  'zip',
+];
 
 /** Puts stages in the order that makes sense: unpack, check and convert, cut, pack. */
 export function inNaturalOrder(stages: StageSpec[]): StageSpec[] {

@@ -56,6 +56,9 @@ export interface JobSummary {
   createdAt: number;
   endedAt?: number;
   limitRate?: number;
+  startAt?: number;
+  /** It is a share or an inbox. */
+  serves: boolean;
   /** Offers Finish while it runs. */
   finishable: boolean;
   /** Another process is running it. */
@@ -75,6 +78,8 @@ export interface StepDetails {
   csv?: CsvReport;
   tail?: TailDetail;
   ranges?: RangeMapDetail;
+  /** Where a share or an inbox can be reached. */
+  link?: { url: string };
   /** What the server answered to an upload. */
   reply?: { status: number; body: string };
 }

@@ -21,7 +21,16 @@ interface StepTraits {
   memory: number;
 }
 
-export interface SourceTraits extends StepTraits {
+interface EndTraits extends StepTraits {
+  /** Others connect to it, and one of them failing does not fail the job. */
+  serves?: boolean;
+  /** What the user should know before starting. */
+  notices?: string[];
+}
+
+export interface SourceTraits extends EndTraits {
+  /** For a source whose items come many at a time and slowly: how many, and the queue that each gets. */
+  crowd?: { lanes: number; linkBytes: number };
   flow: Flow;
   remote: boolean;
   /** The place as people see it, with no secret. */
@@ -42,7 +51,7 @@ export interface StageTraits extends StepTraits {
   output(input: Flow): Flow;
 }
 
-export interface DestinationTraits extends StepTraits {
+export interface DestinationTraits extends EndTraits {
   remote: boolean;
   place: string;
   needsLength: boolean;

@@ -8,21 +8,23 @@ import { type ConflictPolicy, conflictPolicy, inNaturalOrder, type JobSpec, pars
 import type { Engine } from '../../engine/engine';
 import { prepareJob, withAbsolutePaths } from '../../engine/queue/catalog';
 import { attend } from '../attend';
-import { addCsvOptions, type CsvOptions, csvStageOf } from '../options/csv';
+import { addCsvOptions } from '../options/csv';
 import { addGrowingOptions, type GrowingOptions, withGrowing } from '../options/growing';
 import { addPlaceOptions, destinationOf, type PlaceOptions, readTextFile, sourcesOf } from '../options/places';
+import { addRecordOptions, type RecordOptions, withRecords } from '../options/records';
 import { addReshapingOptions, type ReshapingOptions, reshapingStagesOf } from '../options/reshaping';
-import { duration, integer, jsonOption, memoryOption, size } from '../options/values';
+import { duration, integer, jsonOption, memoryOption, moment, size } from '../options/values';
 import { print, say } from '../output';
 import { type CommonOptions, withEngine } from '../session';
 
-interface CopyOptions extends CommonOptions, PlaceOptions, CsvOptions, ReshapingOptions, GrowingOptions {
+interface CopyOptions extends CommonOptions, PlaceOptions, RecordOptions, ReshapingOptions, GrowingOptions {
   onConflict?: ConflictPolicy;
   limitRate?: number;
   connections?: number;
   retries?: number;
   stallTimeout?: number;
   sha256?: string;
+  startAt?: number;
   printJob?: boolean;
 }
 
@@ -30,16 +32,17 @@ function jobOf(places: string[], options: CopyOptions, saved: Connection[]): Job
   const target = places.at(-1);
   if (!target || (places.length < 2 && !options.inputList))
     throw new SluiceError('invalid-call', 'Name a source and a destination: sluice copy SOURCE... DESTINATION');
-  const sources = withGrowing(sourcesOf(places.slice(0, -1), options, saved), options);
+  const { sources, stages } = withRecords(
+    withGrowing(sourcesOf(places.slice(0, -1), options, saved), options),
+    target,
+    options,
+  );
   const { onConflict, limitRate, connections, retries, sha256 } = options;
   // A list is many files by intent, even on the day when it has one line.
   const folder = options.inputList && !/[\\/]$|^-$|^https?:/.test(target) ? `${target}/` : target;
   return parseJob({
     sources,
-    stages: inNaturalOrder([
-      ...[csvStageOf({ ...options, checkCsv: options.checkCsv || options.to !== undefined }) ?? []].flat(),
-      ...reshapingStagesOf(options),
-    ]),
+    stages: inNaturalOrder([...stages, ...reshapingStagesOf(options)]),
     destination: destinationOf(folder, options, saved, sources),
     options: {
       onConflict,
@@ -47,6 +50,7 @@ function jobOf(places: string[], options: CopyOptions, saved: Connection[]): Job
       connections,
       retries,
       stallMs: options.stallTimeout,
+      startAt: options.startAt,
       sha256,
     },
   });
@@ -102,8 +106,10 @@ export function addCopyCommands(program: Command): void {
     .option('--retries <n>', 'tries in a row without progress (default 8)', integer(0, 1000))
     .option('--stall-timeout <time>', 'how long a connection may be silent before it is tried again', duration)
     .option('--sha256 <hex>', 'commit only if the source has this checksum')
+    .option('--start-at <time>', 'wait until this time, such as 2027-01-31T22:00', moment)
     .option('--print-job', 'write the job as JSON for "sluice run", and do not run it');
-  for (const addOptions of [addPlaceOptions, addCsvOptions, addReshapingOptions, addGrowingOptions]) addOptions(copy);
+  for (const addOptions of [addPlaceOptions, addCsvOptions, addReshapingOptions, addGrowingOptions, addRecordOptions])
+    addOptions(copy);
   copy.action((places: string[], options: CopyOptions) =>
     withEngine(options, (engine) => {
       if (!options.printJob) engine.warmUp();

@@ -78,7 +78,7 @@ export function sourcesOf(texts: string[], options: PlaceOptions, connections: C
     throw new SluiceError('invalid-call', `${options.inputList} holds no links.`);
   const headers = headersOf(options.header);
   return [...sources, ...listed].map((source) =>
-    headers && 'url' in source ? { ...source, headers: { ...source.headers, ...headers } } : source,
+    headers && source.kind === 'http' ? { ...source, headers: { ...source.headers, ...headers } } : source,
   );
 }
 

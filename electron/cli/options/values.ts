@@ -10,6 +10,9 @@ export const size = (text: string): number => parseSize(text) ?? expected('a siz
 
 export const duration = (text: string): number => parseDuration(text) || expected('a time such as 30s, 5m or 1h');
 
+export const moment = (text: string): number =>
+  (/^\d{4}-/.test(text) && Date.parse(text)) || expected('a date and time such as 2027-01-31T22:00');
+
 export const integer =
   (least: number, most = Number.MAX_SAFE_INTEGER) =>
   (text: string): number => {

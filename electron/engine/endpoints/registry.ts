@@ -27,6 +27,12 @@ export async function openSource(spec: SourceSpec, context: StepContext): Promis
       return (await import('./growing/follow')).followSource(spec, context);
     case 'watch':
       return (await import('./growing/watch')).watchSource(spec, context);
+    case 'pages':
+      return (await import('./pages/source')).pagesSource(spec, context);
+    case 'sql':
+      return (await import('./sql/source')).sqlSource(spec, context);
+    case 'inbox':
+      return (await import('../server/inbox')).inboxSource(spec, context);
     case 'http':
       return (await import('./http/source')).httpSource(spec, context);
     case 's3':
@@ -43,6 +49,8 @@ export async function openDestination(spec: DestinationSpec, context: StepContex
       return fileDestination(spec, context);
     case 'stdout':
       return stdoutDestination(context);
+    // A share is asked for its files and is never written to, so it has nothing to clear.
+    case 'share':
     case 'discard':
       return discardDestination(context);
     case 's3':

@@ -46,7 +46,13 @@ export class HttpClient {
     // The signal reaches sockets that are still connecting, which destroying the pool does not.
     setMaxListeners(0, this.#closed.signal);
     const connect = { timeout: CONNECT_TIMEOUT_MS, signal: this.#closed.signal };
-    this.#agent = new EnvHttpProxyAgent({ proxyTunnel: false, connect, proxyTls: connect });
+    this.#agent = new EnvHttpProxyAgent({
+      httpProxy: context.proxy,
+      httpsProxy: context.proxy,
+      proxyTunnel: false,
+      connect,
+      proxyTls: connect,
+    });
   }
 
   send({ method, url, path, headers, body, signal = this.context.signal, ...limits }: HttpRequest): Promise<Reply> {

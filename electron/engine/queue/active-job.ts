@@ -128,7 +128,9 @@ export class ActiveJob {
     }
     this.progress = news.progress;
     Object.assign(this.details, news.details);
-    Object.assign(this.#unsavedDetails, news.details);
+    // A link holds its token, and means nothing once the job has stopped.
+    const { link: _, ...lasting } = news.details;
+    Object.assign(this.#unsavedDetails, lasting);
     if (Date.now() - this.#savedAt >= SAVE_EVERY_MS) this.#save();
     this.services.onProgress(this.id);
   }

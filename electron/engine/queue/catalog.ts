@@ -8,7 +8,7 @@ import type { JobSpec } from '../../../shared/job/spec';
 import type { JobStore } from '../store/jobs';
 import type { Vault } from '../store/vault';
 
-const PATH_KEYS = ['path', 'untilFile', 'rejects'];
+const PATH_KEYS = ['path', 'untilFile', 'rejects', 'certificate', 'privateKey'];
 /** These change how a job runs or ends, not what it makes. */
 const INCIDENTAL_KEY = /^(until[A-Z]\w*|headers)$/;
 

@@ -32,6 +32,7 @@ export interface QueryOrigin {
 export class Dispatcher {
   readonly budget = new Budget();
   readonly overallLimit = new RateLimiter();
+  proxy = '';
 
   constructor(
     private readonly pool: WorkerPool,
@@ -79,6 +80,7 @@ export class Dispatcher {
       connections,
       secrets: [...secrets, ...ofConnections].filter((secret) => secret !== undefined),
       home: this.home,
+      proxy: this.proxy || undefined,
       scratchFolder: this.#scratchFolder(jobId),
       budget: this.budget.counters,
       account: account.taken,

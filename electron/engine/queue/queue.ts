@@ -17,6 +17,7 @@ export interface QueueServices extends ActiveJobServices {
   connections: Connections;
   concurrency(): number;
   onChange(): void;
+  onRest(id: string): void;
 }
 
 /** Decides which jobs run, and is the only one to change a job's state. A job's lease keeps other processes off it. */
@@ -27,12 +28,18 @@ export class Queue {
   readonly changed = new Notifier();
   readonly #busy = new Map<string, Promise<void>>();
   #closing = false;
+  #nextStart: number | undefined;
 
   constructor(
     private readonly role: Role,
     private readonly services: QueueServices,
   ) {
     this.owner = newOwner(role);
+  }
+
+  /** Something is running, or waiting for its time. */
+  get hasWork(): boolean {
+    return this.#busy.size > 0 || this.#nextStart !== undefined;
   }
 
   /** Queues a new job, or with `orResume` an unfinished one that does the same work. */
@@ -110,6 +117,7 @@ export class Queue {
   advance(): void {
     const { jobs, dispatcher, database, concurrency } = this.services;
     dispatcher.budget.wanted = 0;
+    this.#nextStart = jobs.nextStart();
     while (!this.#closing) {
       // Jobs that wait for an end, such as a follow, take no place: they would block the queue for good.
       const full = [...this.active.values()].filter(({ plan }) => !plan.finishable).length >= concurrency();
@@ -134,7 +142,8 @@ export class Queue {
       for (const [id, job] of this.active) job.limiter.rate = jobs.find(id)?.limitRate ?? 0;
     }
     // Memory that running jobs give back raises no event.
-    if (reclaimed || foreignWrites || dispatcher.budget.wanted > 0) this.advance();
+    const due = this.#nextStart !== undefined && Date.now() >= this.#nextStart;
+    if (reclaimed || foreignWrites || due || dispatcher.budget.wanted > 0) this.advance();
     this.changed.notify();
   }
 
@@ -206,6 +215,7 @@ export class Queue {
         new JobLedger(database, id).clearStepState();
       }
       jobs.setState(id, state, { error });
+      this.services.onRest(id);
     };
     const tracked = settle()
       .catch((error: unknown) => jobs.setState(id, 'failed', { error: toProblem(error) }))

@@ -7,6 +7,10 @@ export async function createStage(spec: StageSpec, input: Flow, context: StepCon
   switch (spec.kind) {
     case 'csv':
       return (await import('./csv/stage')).csvStage(spec, context);
+    case 'convert':
+      return (await import('./convert/stage')).convertStage(spec, context);
+    case 'parts':
+      return (await import('./parts/stage')).partsStage();
     case 'zip':
       return (await import('./zip/stage')).zipStage(spec, input, context);
     case 'unzip':

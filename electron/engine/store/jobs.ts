@@ -23,7 +23,9 @@ interface JobRow {
   source: string;
   destination: string;
   finishable: number;
+  serves: number;
   limit_rate: number | null;
+  start_at: number | null;
   state: JobState;
   position: number;
   created_at: number;
@@ -46,6 +48,8 @@ function fromRow(row: JobRow): StoredJob {
     createdAt: row.created_at,
     endedAt: row.ended_at ?? undefined,
     limitRate: row.limit_rate ?? undefined,
+    startAt: row.start_at ?? undefined,
+    serves: row.serves === 1,
     finishable: row.finishable === 1,
     progress: JSON.parse(row.progress) as Progress,
     error: fromJson<Problem>(row.error),
@@ -103,8 +107,18 @@ export class JobStore {
 
   nextQueued(owner: string, orUnowned: boolean, onlyFinishable: boolean): StoredJob | undefined {
     const clause =
-      "WHERE state = 'queued' AND (owner = ? OR (? AND owner IS NULL)) AND finishable >= ? ORDER BY position LIMIT 1";
-    return this.#select(clause, owner, Number(orUnowned), Number(onlyFinishable))[0];
+      "WHERE state = 'queued' AND (owner = ? OR (? AND owner IS NULL)) AND finishable >= ? AND coalesce(start_at, 0) <= ? ORDER BY position LIMIT 1";
+    return this.#select(clause, owner, Number(orUnowned), Number(onlyFinishable), Date.now())[0];
+  }
+
+  /** When the next job that waits for its time is due. */
+  nextStart(): number | undefined {
+    return (
+      this.database.get<{ due: number | null }>(
+        "SELECT min(start_at) AS due FROM jobs WHERE state = 'queued' AND start_at > ?",
+        Date.now(),
+      )?.due ?? undefined
+    );
   }
 
   /** The latest job that does the same work and can be taken up again. */
@@ -140,7 +154,9 @@ export class JobStore {
       source: plan.from,
       destination: plan.to,
       finishable: Number(plan.finishable),
+      serves: Number(plan.serves),
       limit_rate: spec.options.limitRate,
+      start_at: spec.options.startAt,
     });
     this.#saveDocument(id, SPEC, spec);
   }

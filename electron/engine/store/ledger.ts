@@ -23,6 +23,9 @@ function fromRow({ name, state, validator, bytes, output, error }: ItemRow): Ite
   };
 }
 
+/** A failed item keeps its name only while it has something to go on from. */
+const HOLDS_NAME =
+  "(state != 'failed' OR EXISTS (SELECT 1 FROM checkpoints WHERE checkpoints.job_id = items.job_id AND scope = 'item ' || items.key))";
 const OUTPUT_PAGE = 1000;
 
 /** One job's items and checkpoints. */
@@ -68,7 +71,12 @@ export class JobLedger implements Ledger {
   claimItem(key: string, name: string): boolean {
     if (
       name !== '' &&
-      this.database.get('SELECT 1 FROM items WHERE job_id = ? AND name = ? AND key != ? LIMIT 1', this.jobId, name, key)
+      this.database.get(
+        `SELECT 1 FROM items WHERE job_id = ? AND name = ? AND key != ? AND ${HOLDS_NAME}`,
+        this.jobId,
+        name,
+        key,
+      )
     )
       return false;
     this.database.run(

@@ -1,4 +1,4 @@
-import type { Entry, Item, Outcome, Source } from '../contracts';
+import type { Entry, Item, Outcome, SavedState, Source } from '../contracts';
 import { Notifier } from './waiting';
 
 /** For an item that costs nothing to list because it opens nothing until it is read. */
@@ -88,3 +88,6 @@ export async function* expandItems(
     }
   }
 }
+
+/** For a step that runs outside a job's one pass, and will never be resumed. */
+export const NO_STATE: SavedState = { get: async () => undefined, set: async () => {} };

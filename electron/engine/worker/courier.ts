@@ -26,6 +26,8 @@ export interface Route {
 
 /** An item that was sent but does not show yet. Exactly one of the two must be called. */
 export interface Parcel {
+  /** Under the destination. */
+  name: string;
   commit(): Promise<'done' | 'skipped'>;
   abandon(reason: unknown): Promise<void>;
 }
@@ -56,7 +58,7 @@ export class Courier {
     };
     if (skip) {
       if (meter) meter.passedOver += item.size ?? 0;
-      return { commit: () => settle('skipped', 0), abandon: async () => {} };
+      return { name, commit: () => settle('skipped', 0), abandon: async () => {} };
     }
 
     let bytes = 0;
@@ -106,6 +108,7 @@ export class Courier {
       return sent.commit();
     };
     return {
+      name,
       abandon,
       async commit() {
         const output = await orAbandon(commit());
@@ -153,7 +156,7 @@ export class Courier {
     const numberable = wanted || (destination.ownName && `../${destination.ownName}`);
     for (let number = 1; ; number++) {
       const name = number > 1 && numberable ? numberedName(numberable, number) : wanted;
-      // Two items of one job never share a name, whatever the policy.
+      // Two items of one job never share a name, whatever the policy. One that failed for good has given its name up.
       if (!(await ledger.claimItem(key, name)) && numberable) continue;
       if (onConflict === 'overwrite' || !(await destination.exists?.(name))) return { name };
       if (onConflict === 'skip') return { name, skip: true };

@@ -15,7 +15,6 @@ import { checkpointScope, type ItemRecord, type RunOrder } from './protocol';
 import type { Scope } from './scope';
 import { listMeasured, openSources } from './sources';
 
-const DEFAULT_LANES = 16;
 /** The destination's errors that concern one item. Any other would meet the next item too. */
 const ITEM_ERRORS: ErrorCode[] = [
   'already-exists',
@@ -44,8 +43,8 @@ export class Pipeline {
     private readonly scope: Scope,
     private readonly mayStartOver: (key: string) => boolean,
   ) {
-    const { plan, spec } = order;
-    this.#lanes = new Lanes(scope.account, plan.memory, spec.options.connections ?? DEFAULT_LANES);
+    const { plan } = order;
+    this.#lanes = new Lanes(scope.account, plan.memory, plan.lanes);
     const last = plan.steps.length - 1;
     // The limits count bytes where they cross a network, and at the destination of a job that has none.
     const paced = {
@@ -158,6 +157,7 @@ export class Pipeline {
     let record: ItemRecord | undefined;
     let item: Item | undefined;
     let atDestination = false;
+    const result: { name?: string; error?: unknown } = {};
     try {
       this.scope.signal.throwIfAborted();
       record = this.#firstPass ? undefined : await this.scope.host.ledger.findItem(entry.key);
@@ -170,9 +170,12 @@ export class Pipeline {
       item = await entry.load();
       atDestination = true;
       if (item.folder) await courier.makeFolder(item);
-      outcome = item.folder ? 'done' : await (await courier.send(entry.key, item, record)).commit();
+      const parcel = item.folder ? undefined : await courier.send(entry.key, item, record);
+      result.name = parcel?.name;
+      outcome = (await parcel?.commit()) ?? 'done';
       if (!item.folder) this.meter.items[outcome]++;
     } catch (error) {
+      result.error = error;
       // Some destinations can tell that a name is taken only by refusing the write.
       if (
         error instanceof SluiceError &&
@@ -184,10 +187,14 @@ export class Pipeline {
         await this.scope.host.ledger.settleItem(entry.key, { name: entry.name, state: outcome, bytes: 0 });
         return;
       }
-      await this.#itemFailed(entry, error, many && (!atDestination || cameFromUpstream(error) || isItemError(error)));
+      await this.#itemFailed(
+        entry,
+        error,
+        many && (this.order.plan.serves || !atDestination || cameFromUpstream(error) || isItemError(error)),
+      );
     } finally {
       await item?.close?.();
-      await entry.settled?.(outcome);
+      await entry.settled?.(outcome, result);
     }
   }
 
@@ -213,7 +220,7 @@ export class Pipeline {
 
   #throwIfItemsFailed(): void {
     const first = this.#firstFailure;
-    if (!first || this.startOver) return;
+    if (!first || this.startOver || this.order.plan.serves) return;
     const { done, skipped, failed } = this.meter.items;
     const count = `${failed} of ${formatCount(done + skipped + failed, 'file')} failed`;
     throw new SluiceError(

@@ -51,6 +51,7 @@ export interface Access {
   /** Values to strike from every message. */
   secrets: string[];
   home: string;
+  proxy?: string;
   scratchFolder: string;
   budget: BigInt64Array;
   account: BigInt64Array;

@@ -1,8 +1,13 @@
 import { SluiceError } from '../../../shared/errors';
 import type { CsvReading } from '../../../shared/job/csv';
 import type { DestinationSpec, SourceSpec } from '../../../shared/job/endpoints';
-import type { Item, StepContext } from '../contracts';
+import type { JobSpec } from '../../../shared/job/spec';
+import type { Flow } from '../../../shared/job/traits';
+import type { Entry, Item, StepContext } from '../contracts';
 import { openSource, openStore } from '../endpoints/registry';
+import { createStage } from '../stages/registry';
+import { lookAhead } from '../stream/chunks';
+import { NO_STATE } from '../stream/entries';
 import { discardJob } from './cleanup';
 import { type TaskHost, withContext } from './scope';
 
@@ -18,6 +23,33 @@ async function withFirstItem<T>(spec: SourceSpec, context: StepContext, use: (it
   throw new SluiceError('not-found', 'There is no file to preview.');
 }
 
+const PREVIEW = { lines: 12, bytes: 16 * 1024, lineLength: 400, quietMs: 1000 };
+
+/** The first lines that come out of a job's source and stages, or the first names where they make many items. */
+async function firstRecords({ sources, stages }: JobSpec, inputs: Flow[], context: StepContext): Promise<string[]> {
+  const forgetful = { ...context, state: NO_STATE };
+  let entries: AsyncIterable<Entry> = (await openSource(sources[0] as SourceSpec, forgetful)).list();
+  for (const [index, stage] of stages.entries()) {
+    if (['parts', 'gunzip', 'convert', 'range'].includes(stage.kind))
+      entries = (await createStage(stage, inputs[index] as Flow, forgetful))(entries);
+  }
+  const names: string[] = [];
+  for await (const entry of entries) {
+    if (!stages.some(({ kind }) => kind === 'parts')) {
+      const item = await entry.load();
+      const { start } = await lookAhead(item.read(), PREVIEW.bytes, PREVIEW.quietMs).finally(() => item.close?.());
+      return start
+        .toString()
+        .trimEnd()
+        .split('\n', PREVIEW.lines)
+        .map((line) => line.slice(0, PREVIEW.lineLength));
+    }
+    if (names.push(entry.name) === PREVIEW.lines) break;
+    await entry.settled?.('skipped');
+  }
+  return names;
+}
+
 /** Short pieces of work that touch payload or load an SDK, and so stay off the main thread. */
 const queries = {
   discard: (destination: DestinationSpec, host: TaskHost) => discardJob(destination, host),
@@ -27,6 +59,9 @@ const queries = {
       const { previewCsv } = await import('../stages/csv/preview');
       return withFirstItem(source, context, (item) => previewCsv(item, reading, context));
     }),
+
+  previewRecords: ({ spec, inputs }: { spec: JobSpec; inputs: Flow[] }, host: TaskHost) =>
+    asked(host, (context) => firstRecords(spec, inputs, context)),
 
   browse: ({ connection, path, next }: { connection: string; path: string; next?: string }, host: TaskHost) =>
     asked(host, async (context) => (await openStore(connection, context)).browse(path, next)),

@@ -15,7 +15,9 @@ export async function runJob(order: RunOrder, host: TaskHost): Promise<RunResult
   };
   for (;;) {
     const scope = new Scope(host, order.spec.options);
-    const pipeline = new Pipeline(order, scope, mayStartOver);
+    const pipeline = order.plan.destination.serves
+      ? new (await import('../server/share')).Share(order, scope)
+      : new Pipeline(order, scope, mayStartOver);
     const report = () =>
       host.tell({ type: 'progress', progress: pipeline.meter.snapshot(), details: scope.freshDetails() });
     const timer = setInterval(report, REPORT_EVERY_MS);

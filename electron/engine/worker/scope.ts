@@ -82,6 +82,7 @@ export class Scope {
       jobId,
       options: this.options,
       home: access.home,
+      proxy: access.proxy,
       signal: this.signal,
       finishing,
       memory,

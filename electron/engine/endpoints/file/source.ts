@@ -47,6 +47,8 @@ async function* readSpan(path: string, validator: string, { start, end }: Span):
 }
 
 export function fileItem(path: string, name: string, stats: Stats): Item {
+  if (stats.isDirectory())
+    return { name, folder: true, modified: stats.mtimeMs, mode: stats.mode & 0o777, async *read() {} };
   const validator = fileValidator(stats);
   const read = (span: Span) => readSpan(path, validator, span);
   return {
@@ -63,7 +65,7 @@ export function fileItem(path: string, name: string, stats: Stats): Item {
 type Found = { path: string; name: string } & ({ stats: Stats } | { error: unknown } | { leftOut: string });
 
 /** One folder's names are sorted, so that every run lists the same order. Only those of the open folders are in memory. */
-async function sortedNames(folder: string): Promise<string[]> {
+export async function sortedNames(folder: string): Promise<string[]> {
   const names: string[] = [];
   for await (const { name } of await opendir(folder, { bufferSize: 256 })) if (!isPartialName(name)) names.push(name);
   return names.sort();
@@ -116,15 +118,7 @@ function folderSource(path: string, root: string, stats: Stats, context: StepCon
         if ('leftOut' in found) context.log(`Left out ${found.path}: ${found.leftOut}.`, 'warning');
         else if ('error' in found)
           yield { key: name, name, load: () => Promise.reject(fileError(found.error, found.path, 'read')) };
-        else if (found.stats.isFile()) yield entryOf(fileItem(found.path, name, found.stats));
-        else
-          yield entryOf({
-            name,
-            folder: true,
-            modified: found.stats.mtimeMs,
-            mode: found.stats.mode & 0o777,
-            async *read() {},
-          });
+        else yield entryOf(fileItem(found.path, name, found.stats));
       }
     },
     async measure() {

@@ -23,7 +23,7 @@ export class Link {
   #replyMs = FIRST_REPLY_MS;
 
   constructor(
-    spec: SourceOf<'http'>,
+    spec: Pick<SourceOf<'http'>, 'url' | 'headers'>,
     private readonly context: StepContext,
   ) {
     this.site = new Site(spec, context);

@@ -1,49 +1,9 @@
 import type { CsvStage } from '../../../../shared/job/csv';
-import type { Records } from '../../contracts';
 import { csvLine } from '../../records/csv-text';
+import type { RowChunks } from '../../records/row-chunks';
 import type { Checker, RowKind } from './checking/checker';
 import type { OpenedTable } from './reading/open';
 import { jsonOf } from './schema/types';
-
-/** Gathers rows into chunks that start and end with a row, and remembers where each row ends. */
-export class RowChunks implements Records {
-  enabled = false;
-  #header: Buffer[] = [];
-  #rows: Buffer[] = [];
-  readonly #ends = new WeakMap<Buffer, number[]>();
-
-  constructor(private readonly refusal?: Error) {}
-
-  enable(): void {
-    if (this.refusal) throw this.refusal;
-    this.enabled = true;
-  }
-
-  header(): Buffer {
-    return Buffer.concat(this.#header);
-  }
-
-  ends(chunk: Buffer): number[] {
-    return this.#ends.get(chunk) ?? [chunk.length];
-  }
-
-  add(row: Buffer, isHeader = false): void {
-    if (isHeader) this.#header.push(Buffer.from(row));
-    this.#rows.push(row);
-  }
-
-  take(): Buffer {
-    const rows = this.#rows.splice(0);
-    const chunk = Buffer.concat(rows);
-    let end = 0;
-    if (this.enabled)
-      this.#ends.set(
-        chunk,
-        rows.map(({ length }) => (end += length)),
-      );
-    return chunk;
-  }
-}
 
 /** Writes a table's rows as clean UTF-8. With no schema every value is text; with one, JSON values have its types. */
 export class Converter {

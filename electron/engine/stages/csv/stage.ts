@@ -2,9 +2,9 @@ import { SluiceError } from '../../../../shared/errors';
 import type { CsvStage } from '../../../../shared/job/csv';
 import { splitExtension } from '../../../../shared/names';
 import type { Item, Stage, StepContext } from '../../contracts';
+import { cannotCutArray, RowChunks } from '../../records/row-chunks';
 import { derivedItem, mapItems } from '../../stream/entries';
 import { withoutGzipExtension } from '../gzip/stages';
-import { RowChunks } from './output';
 import { TableRun } from './table-run';
 
 export function convertedName(name: string, format: string): string {
@@ -12,8 +12,7 @@ export function convertedName(name: string, format: string): string {
 }
 
 function whyNotCut({ to, rejects }: CsvStage, { name }: Item): SluiceError | undefined {
-  if (to === 'json')
-    return new SluiceError('unsupported-combination', 'One JSON array cannot be cut into pieces. Use --to ndjson.');
+  if (to === 'json') return cannotCutArray();
   const staysPacked = !to && !rejects && withoutGzipExtension(name) !== name;
   return staysPacked
     ? new SluiceError('unsupported-combination', `${name} is compressed. Add --gunzip to cut it at its records.`)

@@ -7,8 +7,9 @@ import type { CsvStage } from '../../../../shared/job/csv';
 import { baseName } from '../../../../shared/names';
 import { formatCount, KiB, MiB } from '../../../../shared/units';
 import type { Bytes, Item, StepContext } from '../../contracts';
+import { RowChunks } from '../../records/row-chunks';
 import { Checker, type RowKind } from './checking/checker';
-import { Converter, RowChunks } from './output';
+import { Converter } from './output';
 import { type OpenedTable, openTable } from './reading/open';
 import type { Schema } from './schema/compile';
 

@@ -85,6 +85,11 @@ export class Column {
     if (this.#most === undefined || rank > order(this.#most)) this.#most = value;
   }
 
+  /** 1.50 and 1.5 are one number, whichever path read it. */
+  #shown(value: string | undefined): string | undefined {
+    return value !== undefined && /^-?\d+\.\d+(e|$)|\de/i.test(value) ? this.#type?.key?.(value) : value;
+  }
+
   /** As a Table Schema field. */
   get description(): Record<string, unknown> {
     return { name: this.name, type: 'string', ...this.#inference?.best?.description };
@@ -97,7 +102,7 @@ export class Column {
       name: this.name,
       type,
       empties: this.empties,
-      ...(ranged && { min: this.#least, max: this.#most }),
+      ...(ranged && { min: this.#shown(this.#least), max: this.#shown(this.#most) }),
       note: this.#inference?.doubt,
     };
   }

@@ -1,4 +1,5 @@
 import { SluiceError } from '../../../../../shared/errors';
+import { isObject } from '../../../records/json-values';
 import { instantOf, type Temporal, temporalReader } from './dates';
 
 export interface TypeOptions {
@@ -47,8 +48,6 @@ function parseJson(text: string): unknown {
     return undefined;
   }
 }
-
-const isObject = (value: unknown): value is Record<string, unknown> => value instanceof Object && !Array.isArray(value);
 
 function jsonType(accepts: (value: unknown) => boolean): CellType {
   return {

@@ -1,0 +1,68 @@
+import type { PickKind, WindowCommand } from '../../shared/api/contract';
+import type { DestinationSpec, SourceSpec } from '../../shared/job/endpoints';
+import { parseLinks } from '../../shared/job/pasted';
+import { parseJob } from '../../shared/job/spec';
+import type { Recipe } from '../../shared/settings';
+import { api, isDesktop, pathOf } from './api';
+import { attempt, navigate, showJob, toast } from './navigation';
+import { useEngine } from './store';
+
+export const asFolder = (path: string) => (/[\\/]$/.test(path) ? path : `${path}/`);
+
+export async function startJob(job: unknown, replaces?: string): Promise<void> {
+  showJob((await api('jobs.add', { spec: parseJob(job), replaces })).id);
+}
+
+/** Into the download folder. A name that is taken gets a number, as in a browser. */
+export function download(sources: SourceSpec[]): Promise<void> {
+  const path = asFolder(useEngine.getState().preferences?.settings.downloadFolder ?? '');
+  return startJob({ sources, destination: { kind: 'file', path }, options: { onConflict: 'rename' } });
+}
+
+export async function downloadPasted(text: string): Promise<void> {
+  await download(parseLinks(text));
+}
+
+export async function sendFiles(paths: string[], route: Recipe | { destination: DestinationSpec }): Promise<void> {
+  if (paths.length > 0)
+    await startJob({ ...route, name: undefined, sources: paths.map((path) => ({ kind: 'file', path })) });
+}
+
+export function pick(kind: PickKind): Promise<string[]> {
+  return isDesktop ? api('host.pick', { kind }) : new Promise((resolve) => navigate({ picker: { kind, resolve } }));
+}
+
+/** A browser keeps paths to itself, so there the user is asked to pick the files. */
+export function droppedPaths({ files }: DataTransfer): Promise<string[]> {
+  if (isDesktop) return Promise.resolve([...files].map(pathOf).filter(Boolean));
+  toast('A browser does not say where a dropped file is. Please pick it here.');
+  return pick('files');
+}
+
+export async function copyText(text: string): Promise<void> {
+  await (isDesktop ? api('host.copyText', { text }) : navigator.clipboard.writeText(text));
+  toast('Copied.');
+}
+
+export function saveText(name: string, text: string): void {
+  const href = URL.createObjectURL(new Blob([text]));
+  Object.assign(document.createElement('a'), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+async function takeOpened(): Promise<void> {
+  const places = await api('host.takeOpened', {});
+  const [links, paths] = [
+    places.filter((place) => /^https?:/i.test(place)),
+    places.filter((place) => !/^https?:/i.test(place)),
+  ];
+  if (links.length > 0) await downloadPasted(links.join('\n'));
+  if (paths.length > 0) navigate({ form: { draft: { from: paths.join('\n') } } });
+}
+
+export function runCommand(command: WindowCommand): void {
+  if (command === 'opened') attempt(takeOpened());
+  else if (command === 'new-job') navigate(({ form }) => ({ form: form ?? { draft: {} } }));
+  else if (command === 'search') document.querySelector<HTMLElement>('input[type=search]')?.focus();
+  else navigate({ screen: command });
+}

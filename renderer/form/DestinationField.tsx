@@ -1,0 +1,37 @@
+import { Cloud, Folder, Plus } from 'lucide-react';
+import type { Connection } from '../../shared/connections';
+import { asFolder, pick } from '../app/commands';
+import { attempt, navigate } from '../app/navigation';
+import { usePreferences } from '../app/store';
+import { Button } from '../ui/Button';
+import { type Bound, Text } from '../ui/fields';
+
+const startOf = ({ name, bucket }: Connection) => `${name}:${bucket ? `${bucket}/` : ''}`;
+
+export function DestinationField({ label, ...bound }: Bound<string> & { label: string }) {
+  const { connections } = usePreferences();
+  const use = (connection: Connection) => bound.onChange(startOf(connection));
+  return (
+    <>
+      <Text label={label} placeholder="A folder, a file, a link, or a saved place" {...bound}>
+        <Button
+          icon={Folder}
+          aria-label="Choose the destination folder"
+          onClick={() => attempt(pick('folder').then(([path]) => path && bound.onChange(asFolder(path))))}
+        >
+          Folder…
+        </Button>
+      </Text>
+      <div className="row wrap">
+        {connections.map(({ connection }) => (
+          <Button key={connection.name} icon={Cloud} onClick={() => use(connection)}>
+            {connection.name}
+          </Button>
+        ))}
+        <Button icon={Plus} onClick={() => navigate({ connectionForm: { onSaved: use } })}>
+          New connection…
+        </Button>
+      </div>
+    </>
+  );
+}

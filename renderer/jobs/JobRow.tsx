@@ -1,0 +1,84 @@
+import { CircleAlert, CircleCheck, CircleSlash, Clock, Ellipsis, FolderOpen, Pause, Play, Waves } from 'lucide-react';
+import type { JobSummary } from '../../shared/job/status';
+import { formatCount, formatDuration, formatRate, formatSize } from '../../shared/units';
+import { attempt } from '../app/navigation';
+import { Button, IconButton } from '../ui/Button';
+import { canShowInFolder, finish, pause, remedyFor, resume, showInFolder } from './actions';
+
+const ICONS = {
+  queued: Clock,
+  running: Waves,
+  paused: Pause,
+  done: CircleCheck,
+  failed: CircleAlert,
+  cancelled: CircleSlash,
+};
+
+function figures({ state, progress, startAt = 0 }: JobSummary): string {
+  const { bytes, rate, fraction, remainingMs, items } = progress;
+  const amount = fraction === undefined ? formatSize(bytes) : `${Math.floor(fraction * 100)}%`;
+  const parts = {
+    queued: [
+      startAt > Date.now()
+        ? `Starts ${new Date(startAt).toLocaleString([], { dateStyle: 'short', timeStyle: 'short' })}`
+        : 'Waiting its turn',
+    ],
+    running: [amount, formatRate(rate), remainingMs !== undefined && `${formatDuration(remainingMs)} left`],
+    paused: ['Paused', amount],
+    done: [
+      'Done',
+      items.done > 1 && formatCount(items.done, 'file'),
+      items.skipped > 0 && `${items.skipped} skipped`,
+      formatSize(bytes),
+    ],
+    failed: ['Failed'],
+    cancelled: ['Cancelled'],
+  };
+  return parts[state].filter(Boolean).join(' · ');
+}
+
+function MainButton({ job }: { job: JobSummary }) {
+  if (job.state === 'running' && job.finishable) return <Button onClick={() => attempt(finish([job]))}>Finish</Button>;
+  if (job.state === 'running' || job.state === 'queued')
+    return <IconButton icon={Pause} label="Pause" onClick={() => attempt(pause([job]))} />;
+  if (job.state === 'paused') return <IconButton icon={Play} label="Resume" onClick={() => attempt(resume([job]))} />;
+  return (
+    canShowInFolder(job) && (
+      <IconButton icon={FolderOpen} label="Show in folder" onClick={() => attempt(showInFolder(job))} />
+    )
+  );
+}
+
+/** What a row of the list shows of its job. */
+export function JobRow({ job, onMenu }: { job: JobSummary; onMenu(anchor: Element): void }) {
+  const { state, error, progress } = job;
+  const Icon = error ? CircleAlert : ICONS[state];
+  const remedy = remedyFor(job);
+  return (
+    <>
+      <Icon className={`state ${error ? 'failed' : state}`} aria-hidden />
+      <div className="job-names">
+        <span className="job-title">{job.title}</span>
+        <span className={error ? 'bad' : 'muted'} title={error?.message ?? `${job.from} → ${job.to}`}>
+          {error?.message ?? `to ${job.to}${job.elsewhere ? ' · from the command line' : ''}`}
+        </span>
+      </div>
+      {remedy ? (
+        <Button onClick={() => attempt(remedy.run())}>{remedy.label}</Button>
+      ) : (
+        <>
+          <div className="job-progress">
+            {(state === 'running' || state === 'paused') && progress.fraction !== undefined && (
+              <progress className={state} aria-label="Progress" value={progress.fraction} />
+            )}
+            <span className="muted">{figures(job)}</span>
+          </div>
+          <div className="job-button">
+            <MainButton job={job} />
+          </div>
+        </>
+      )}
+      <IconButton icon={Ellipsis} label="More actions" onClick={({ currentTarget }) => onMenu(currentTarget)} />
+    </>
+  );
+}

@@ -1,0 +1,33 @@
+import { useEffect, useState } from 'react';
+import { messageOf } from '../../shared/errors';
+
+interface Loaded<T> {
+  value?: T;
+  problem?: string;
+}
+
+/** Runs `load` whenever it or the pace changes, and again every `everyMs` while the page can be seen. `delayMs` waits out typing. */
+export function useLoaded<T>(load: () => Promise<T>, everyMs?: number, delayMs = 0): Loaded<T> {
+  const [loaded, setLoaded] = useState<Loaded<T>>({});
+  useEffect(() => {
+    let wanted = true;
+    let timer = setTimeout(refresh, delayMs);
+    async function refresh(again = false): Promise<void> {
+      const result =
+        again && document.hidden
+          ? undefined
+          : await load().then(
+              (value) => ({ value }),
+              (error: unknown) => ({ problem: messageOf(error) }),
+            );
+      if (!wanted) return;
+      if (result) setLoaded(result);
+      if (everyMs) timer = setTimeout(refresh, everyMs, true);
+    }
+    return () => {
+      wanted = false;
+      clearTimeout(timer);
+    };
+  }, [load, everyMs, delayMs]);
+  return loaded;
+}
