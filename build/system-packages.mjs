@@ -15,6 +15,8 @@ export const SYSTEM_PACKAGES = {
     '7zip',
     'python3',
     'default-jdk-headless',
+    'aria2',
+    'postgresql',
   ],
   // Chromium brings the libraries that Electron needs, and is the browser for `sluice ui`.
   e2e: [
@@ -42,6 +44,7 @@ export const SYSTEM_PACKAGES = {
     'unzip',
     'aria2',
     'awscli',
+    'postgresql',
     'time',
   ],
 };

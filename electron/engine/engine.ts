@@ -105,6 +105,7 @@ export class Engine {
     return {
       settings: this.settings,
       connections: this.connections.list(),
+      userFolder: homedir(),
       keychain: this.#vault.keychain !== undefined,
     };
   }

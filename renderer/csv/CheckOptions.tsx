@@ -27,10 +27,10 @@ const ENCODINGS = [
   'euc-kr',
 ];
 const QUOTING: Record<string, [label: string, reading: CsvReading]> = {
-  double: ['"a ""b"""', { quote: '"', escape: 'double' }],
-  backslash: ['"a \\"b\\""', { quote: '"', escape: 'backslash' }],
-  single: ["'a ''b'''", { quote: "'", escape: 'double' }],
-  none: ['None', { quote: '', escape: 'double' }],
+  double: ['double', { quote: '"', escape: 'double' }],
+  backslash: ['backslash', { quote: '"', escape: 'backslash' }],
+  single: ['single', { quote: "'", escape: 'double' }],
+  none: ['none', { quote: '', escape: 'double' }],
 };
 
 const quotingOf = (reading: CsvReading) =>

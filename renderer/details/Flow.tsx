@@ -27,7 +27,7 @@ function Steps({ job: { progress, state } }: { job: JobSummary }) {
               <span>
                 {state !== 'running'
                   ? '\u00a0'
-                  : fill > 0.9
+                  : fill > 0.75
                     ? 'full'
                     : fill < 0.05
                       ? 'empty'

@@ -2,6 +2,7 @@ import { CircleAlert, CircleCheck, CircleSlash, Clock, Ellipsis, FolderOpen, Pau
 import type { JobSummary } from '../../shared/job/status';
 import { formatCount, formatDuration, formatRate, formatSize } from '../../shared/units';
 import { attempt } from '../app/navigation';
+import { usePreferences } from '../app/store';
 import { Button, IconButton } from '../ui/Button';
 import { canShowInFolder, finish, pause, remedyFor, resume, showInFolder } from './actions';
 
@@ -54,13 +55,15 @@ export function JobRow({ job, onMenu }: { job: JobSummary; onMenu(anchor: Elemen
   const { state, error, progress } = job;
   const Icon = error ? CircleAlert : ICONS[state];
   const remedy = remedyFor(job);
+  const { userFolder } = usePreferences();
+  const to = job.to.startsWith(`${userFolder}/`) ? `~${job.to.slice(userFolder.length)}` : job.to;
   return (
     <>
       <Icon className={`state ${error ? 'failed' : state}`} aria-hidden />
       <div className="job-names">
         <span className="job-title">{job.title}</span>
         <span className={error ? 'bad' : 'muted'} title={error?.message ?? `${job.from} → ${job.to}`}>
-          {error?.message ?? `to ${job.to}${job.elsewhere ? ' · from the command line' : ''}`}
+          {error?.message ?? `to ${to}${job.elsewhere ? ' · from the command line' : ''}`}
         </span>
       </div>
       {remedy ? (

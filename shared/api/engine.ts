@@ -36,6 +36,8 @@ export interface Totals {
 export interface Preferences {
   settings: Settings;
   connections: ConnectionStatus[];
+  /** So that paths under it can be shown as `~/`. */
+  userFolder: string;
   /** The system can encrypt secrets. If not, `settings.secretFallback` says where they go. */
   keychain: boolean;
 }

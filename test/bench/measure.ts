@@ -51,3 +51,13 @@ export function memoryRow(work, { seconds, peakMb }) {
     met: peakMb <= PEAK_LIMIT_MB,
   };
 }
+
+/** The same work at one size and at ten times that. */
+export function flatRow(work, small, large) {
+  return {
+    work,
+    result: `peak ${Math.round(small.peakMb)} MB and ${Math.round(large.peakMb)} MB (${large.seconds.toFixed(1)} s)`,
+    target: `${PEAK_LIMIT_MB} MB, within 15%`,
+    met: Math.max(small.peakMb, large.peakMb) <= Math.min(PEAK_LIMIT_MB, small.peakMb * 1.15),
+  };
+}

@@ -72,7 +72,8 @@ export class ProgressMeter {
         label,
         bytes: now.bytes[index] ?? 0,
         rate: perSecond(gain('bytes', index)),
-        fill: capacity && Math.min(1, queued / capacity),
+        // A queue fills and empties in bursts, so one glance could call it empty although it is mostly full.
+        fill: capacity && Math.min(1, Math.max(queued / capacity, gain('blocked', index) / elapsed)),
         held,
       };
     });
