@@ -8,6 +8,7 @@ import { baseName } from '../../../../shared/names';
 import { formatCount, KiB, MiB } from '../../../../shared/units';
 import type { Bytes, Item, StepContext } from '../../contracts';
 import { RowChunks } from '../../records/row-chunks';
+import { free } from '../../stream/free';
 import { Checker, type RowKind } from './checking/checker';
 import { Converter } from './output';
 import { type OpenedTable, openTable } from './reading/open';
@@ -115,7 +116,9 @@ export class TableRun {
         // A very long row is scanned again only when it has grown by half, not at every chunk.
         if (restLength < retryAt) continue;
         const bytes = rest.length === 1 ? piece : Buffer.concat(rest);
-        rest = [bytes.subarray(checker.feed(bytes, false))].filter(({ length }) => length > 0);
+        rest = [Buffer.from(bytes.subarray(checker.feed(bytes, false)))].filter(({ length }) => length > 0);
+        // Only a listener keeps slices of it.
+        if (bytes !== piece && !checker.listener) free([bytes]);
         restLength = rest[0]?.length ?? 0;
         retryAt = restLength > 64 * KiB ? restLength * 1.5 : 0;
         this.#stale = true;
