@@ -31,6 +31,9 @@ export const SYSTEM_PACKAGES = {
     'xvfb',
     'xauth',
     'fonts-inter',
+    'libnotify4',
+    'libsecret-1-0',
+    'xdg-utils',
   ],
   bench: [
     'radosgw',

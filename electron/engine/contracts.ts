@@ -4,7 +4,7 @@ import type { DestinationSpec } from '../../shared/job/endpoints';
 import type { JobOptions } from '../../shared/job/spec';
 import type { LogLine, StepDetails } from '../../shared/job/status';
 
-/** Chunks in order. A chunk belongs to whoever receives it: its maker never writes to it again. */
+/** Chunks in order. A chunk belongs to whoever receives it: its maker never uses it again, not even its length, since it may be freed. */
 export type Bytes = AsyncIterable<Buffer>;
 
 /** From `start` up to, but not including, `end`. */

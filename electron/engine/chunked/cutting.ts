@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { KiB } from '../../../shared/units';
 import type { Bytes, Lease, Ranges, StepMemory } from '../contracts';
+import { finishWith } from '../stream/free';
 import { Notifier } from '../stream/waiting';
 import { partBytes, type Sizing } from './sizing';
 import type { Part, PartRules } from './target';
@@ -123,6 +124,7 @@ export async function* cutStream(bytes: Bytes, plan: CutPlan, slots: Slots): Asy
         current.filled += copied;
         used += copied;
       }
+      finishWith(chunk);
     }
     if (current || index === 0) yield emit(current ?? (await begin()), true);
   } finally {
@@ -146,7 +148,10 @@ export async function* cutRanges(
       release: () => slots.give(slot),
       async prepare() {
         const hash = createHash(plan.checksum);
-        for await (const chunk of ranges.read(span)) hash.update(chunk);
+        for await (const chunk of ranges.read(span)) {
+          hash.update(chunk);
+          finishWith(chunk);
+        }
         return { ...place, checksum: hash.digest('hex'), read: () => ranges.read(span, true) };
       },
     };

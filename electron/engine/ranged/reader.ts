@@ -3,7 +3,7 @@ import type { RangeMapDetail } from '../../../shared/job/status';
 import { MiB } from '../../../shared/units';
 import type { Bytes, Item, Span, StepContext } from '../contracts';
 import { totalLength } from '../stream/chunks';
-import { free } from '../stream/free';
+import { free, markDisposable } from '../stream/free';
 import { SpanSet } from '../stream/spans';
 import { ChildAbort, CLOSED } from '../stream/waiting';
 import { Fetcher, type Sink } from './fetcher';
@@ -78,7 +78,7 @@ export function rangedContent(
           ready.delete(position);
           position += totalLength(chunks);
           fetcher.changed.notify();
-          yield* chunks;
+          yield* chunks.map(markDisposable);
         } else if (ending) throw ending.error;
         else await fetcher.changed.wait();
       }

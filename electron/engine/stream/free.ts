@@ -15,3 +15,20 @@ export function free(chunks: Buffer[]): void {
       whole.map(({ buffer }) => buffer as ArrayBuffer),
     );
 }
+
+const disposable = new WeakSet<Buffer>();
+
+/** Its maker says that it holds no part of this chunk. Whoever passes it on and keeps a part must call `keep`. */
+export function markDisposable(chunk: Buffer): Buffer {
+  disposable.add(chunk);
+  return chunk;
+}
+
+export function keep(chunk: Buffer): void {
+  disposable.delete(chunk);
+}
+
+/** For a chunk's last reader, once it has been copied, hashed or written. */
+export function finishWith(...chunks: Buffer[]): void {
+  free(chunks.filter((chunk) => disposable.delete(chunk)));
+}

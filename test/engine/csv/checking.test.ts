@@ -1,3 +1,4 @@
+import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { reportAsCsv } from '../../../shared/csv/export';
 import { checkCsv, csvAsJson } from '../../support/csv';
@@ -182,6 +183,21 @@ describe('the command', () => {
     expect((await copy('other.csv', '--rejects', 'bad.csv')).result.error.code).toBe('already-exists');
     expect(w.files()).toEqual(['a.csv', 'all.csv', 'bad.csv', 'good.csv', 's.json']);
   });
+
+  test.each([(text) => `\ufeff${text}`, (text) => Buffer.from(text, 'utf16le'), gzipSync])(
+    'a file of many chunks is checked whole and passes unchanged',
+    async (save) => {
+      const w = arrange();
+      w.write({
+        'big.csv': save(`id,name\n${'12345,"a, b"\n'.repeat(200_000)}1,"${'long '.repeat(400_000)}"\n2,end\n`),
+      });
+      const { stderr } = await w.copy('big.csv', 'copy.csv', '--schema', 's.json');
+      expect([stderr, w.read('copy.csv').equals(w.read('big.csv'))]).toEqual([
+        expect.stringContaining('is valid: 200,002 rows'),
+        true,
+      ]);
+    },
+  );
 
   test('--to writes clean UTF-8 under a fitting name', async () => {
     const w = arrange();

@@ -111,7 +111,7 @@ describe('--pages', () => {
       destination: { kind: 'put', url: server.url('stalled') },
       options: {},
     };
-    expect((await api['records.preview']({ spec }))[0]).toMatch(/^"0 /);
+    expect((await api['records.preview']({ spec }))[0]).toMatch(/^"0\b/);
     const id = await add(spec);
     await until(() => job(id).progress.steps[0].bytes > 0 && job(id).progress.steps[0].rate === 0);
     expect(server.requests.length).toBeLessThan(64);

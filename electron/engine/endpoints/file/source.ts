@@ -6,6 +6,7 @@ import type { SourceOf } from '../../../../shared/job/endpoints';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Entry, Item, Source, Span, StepContext } from '../../contracts';
 import { entryOf, singleSource } from '../../stream/entries';
+import { markDisposable } from '../../stream/free';
 import { codeOf, fileError } from '../../system-errors';
 import { readDescriptor } from '../stdio/descriptors';
 import { disk } from './disk';
@@ -35,7 +36,7 @@ async function* readSpan(path: string, validator: string, { start, end }: Span):
         const bytesRead = await disk.read(file, buffer, position);
         if (bytesRead === 0) throw changed(path, 'became shorter');
         position += bytesRead;
-        yield buffer.subarray(0, bytesRead);
+        yield markDisposable(buffer.subarray(0, bytesRead));
       }
     } finally {
       await disk.close(file);

@@ -5,6 +5,7 @@ import { SluiceError } from '../../../../shared/errors';
 import { formatSize, MiB } from '../../../../shared/units';
 import type { Bytes, Delivery, Span, StepContext, Writer } from '../../contracts';
 import { totalLength } from '../../stream/chunks';
+import { finishWith } from '../../stream/free';
 import { SpanSet } from '../../stream/spans';
 import { Notifier } from '../../stream/waiting';
 import { fileError, ignoreMissing } from '../../system-errors';
@@ -196,6 +197,7 @@ export class FileWriter implements Writer {
           taken.notify();
           await this.#write(position, chunks);
           position += totalLength(chunks);
+          finishWith(...chunks);
         }
       } catch (error) {
         this.#failure ??= error;

@@ -1,5 +1,6 @@
 import type { Destination, Source, StepContext } from '../../contracts';
 import { entryOf, singleSource } from '../../stream/entries';
+import { finishWith } from '../../stream/free';
 import { descriptorWriter, readDescriptor } from './descriptors';
 
 export function stdinSource(context: StepContext): Source {
@@ -19,6 +20,7 @@ export function discardDestination(context: StepContext): Destination {
         for await (const chunk of item.read()) {
           await context.pace(chunk.length);
           accepted(chunk.length);
+          finishWith(chunk);
         }
       },
       commit: async () => undefined,

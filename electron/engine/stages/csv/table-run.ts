@@ -8,7 +8,7 @@ import { baseName } from '../../../../shared/names';
 import { formatCount, KiB, MiB } from '../../../../shared/units';
 import type { Bytes, Item, StepContext } from '../../contracts';
 import { RowChunks } from '../../records/row-chunks';
-import { free } from '../../stream/free';
+import { free, keep } from '../../stream/free';
 import { Checker, type RowKind } from './checking/checker';
 import { Converter } from './output';
 import { type OpenedTable, openTable } from './reading/open';
@@ -32,6 +32,7 @@ export class TableRun {
   #checker: Checker | undefined;
   #report: CsvReport | undefined;
   #complete = false;
+  #noted = 0;
   #stale = true;
   /** The source's own chunks, while they may go out untouched. */
   readonly #untouched: Buffer[] = [];
@@ -100,6 +101,7 @@ export class TableRun {
   async *#noting(bytes: Bytes): Bytes {
     for await (const chunk of bytes) {
       this.#untouched.push(chunk);
+      this.#noted += chunk.length;
       yield chunk;
     }
   }
@@ -128,6 +130,12 @@ export class TableRun {
         restedAt = performance.now();
       }
       fed += chunk.length;
+      const allScanned =
+        retryAt === 0 &&
+        table.codec.name === 'utf-8' &&
+        !table.dialect.gzip &&
+        fed + table.codec.mark.length === this.#noted;
+      if (!allScanned) this.#untouched.forEach(keep);
       if (this.#mustFail(checker)) {
         sinceError += chunk.length;
         this.#untouched.length = 0;

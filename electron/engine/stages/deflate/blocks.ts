@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { constants, crc32, deflateRaw, deflateRawSync } from 'node:zlib';
 import { KiB } from '../../../../shared/units';
 import type { Bytes } from '../../contracts';
-import { free } from '../../stream/free';
+import { finishWith, free } from '../../stream/free';
 
 /** Part of the format: another size gives other bytes, and unfinished uploads would be sent again. */
 export const BLOCK_BYTES = 512 * KiB;
@@ -53,6 +53,7 @@ export async function* blocksOf(bytes: Bytes, expectedSize = BLOCK_BYTES): Async
       filled += copied;
       used += copied;
     }
+    finishWith(chunk);
   }
   yield close(true);
 }

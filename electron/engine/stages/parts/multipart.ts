@@ -32,6 +32,8 @@ export class MultipartReader {
   /** Known at the first boundary. Where lines end in a bare line feed, a CR before one belongs to the part. */
   #crlf = true;
   #first = true;
+  /** The buffer starts with a line feed that is not the part's own, left there in case a boundary follows at once. */
+  #borrowed = 1;
 
   constructor(
     bytes: Bytes,
@@ -65,7 +67,8 @@ export class MultipartReader {
   }
 
   #take(length: number, skip = 0): Buffer {
-    const taken = this.#buffer.subarray(0, length);
+    const taken = this.#buffer.subarray(this.#borrowed, length);
+    this.#borrowed = 0;
     this.#buffer = this.#buffer.subarray(length + skip);
     return taken;
   }
@@ -82,7 +85,7 @@ export class MultipartReader {
       // Two dashes at the very end of what has come close the body only if nothing but the end follows.
       const more = ending === '--' && after === '--' ? await this.#input.next() : undefined;
       if (more && !more.done) this.#buffer = Buffer.concat([buffer, more.value]);
-      else if (ending && (buffer[at - 1] === CR || !this.#crlf || this.#first || at === 0)) {
+      else if (ending && (buffer[at - 1] === CR || !this.#crlf || this.#first || at < this.#borrowed)) {
         const end = this.#crlf && buffer[at - 1] === CR ? at - 1 : at;
         if (this.#first) [this.#crlf, this.#first] = [ending.endsWith('\r\n'), false];
         [this.#inBody, this.#closed] = [false, ending === '--'];
@@ -108,7 +111,8 @@ export class MultipartReader {
         // A part with no body at all shares its blank line with the next boundary.
         const couldBeBoundary = this.#delimiter.subarray(0, next.length).equals(next);
         if (!couldBeBoundary || next.length === this.#delimiter.length) {
-          this.#take(couldBeBoundary ? end - 1 : end);
+          this.#take(end - Number(couldBeBoundary));
+          this.#borrowed = Number(couldBeBoundary);
           const lines = text
             .slice(0, blank.index)
             .replace(/\r?\n[ \t]+/g, ' ')

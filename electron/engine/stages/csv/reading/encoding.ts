@@ -86,8 +86,9 @@ async function guessLegacy(sample: Buffer, iconv: typeof Iconv): Promise<string>
 async function* after(bytes: Bytes, skip: number): Bytes {
   let left = skip;
   for await (const chunk of bytes) {
-    yield chunk.subarray(left);
+    const rest = chunk.subarray(left);
     left = Math.max(0, left - chunk.length);
+    yield rest;
   }
 }
 
