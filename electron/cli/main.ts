@@ -37,7 +37,8 @@ function asOwnError(error: unknown): unknown {
 }
 
 try {
-  await program.parseAsync();
+  // An installed command is Electron run as Node, which Commander would take for Electron.
+  await program.parseAsync(process.argv, { from: 'node' });
 } catch (error) {
   const onlyAskedForText = error instanceof CommanderError && error.exitCode === EXIT.done;
   if (!onlyAskedForText) process.exitCode = reportFailure(asOwnError(error), process.argv.includes('--json'));

@@ -12,7 +12,9 @@ let anchor: string | undefined;
 
 /** As in a file manager: Shift takes a run, and Ctrl or Cmd adds or drops one. */
 export function select(ids: string[], id: string, { shiftKey, ctrlKey, metaKey }: Partial<Modifiers> = {}): void {
-  const selected = new Set(ctrlKey || metaKey ? useNavigation.getState().selected : []);
+  const before = useNavigation.getState();
+  if (!before.selected.has(anchor ?? '')) anchor = before.current;
+  const selected = new Set(ctrlKey || metaKey ? before.selected : []);
   const [from, to] = [ids.indexOf(anchor ?? id), ids.indexOf(id)];
   if (shiftKey && from >= 0)
     for (const each of ids.slice(Math.min(from, to), Math.max(from, to) + 1)) selected.add(each);

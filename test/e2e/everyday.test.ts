@@ -29,7 +29,7 @@ test('pasted links download; a dead one is replaced and goes on', async ({ launc
   await button('Go on').click();
   await expect(row('moved')).toContainText('Done');
   await page.getByRole('tab', { name: 'Log' }).click();
-  await expect(page.getByText(/Going on with a\.bin/)).toBeVisible();
+  await expect(page.getByText(/Going on with a\.bin/).last()).toBeVisible();
   expect([files.list('Downloads'), sha256(files.read('Downloads/a.bin'))]).toEqual([
     ['a.bin', 'b.txt', 'c.txt'],
     sha256(data),
@@ -138,7 +138,7 @@ test('quitting halfway asks, and the job goes on at the next start', async ({ la
   await expect(row('a.bin')).toContainText('Done');
   await row('a.bin').click();
   await page.getByRole('tab', { name: 'Log' }).click();
-  await expect(page.getByText(/Going on with a\.bin/)).toBeVisible();
+  await expect(page.getByText(/Going on with a\.bin/).last()).toBeVisible();
   expect(sha256(files.read('Downloads/a.bin'))).toBe(sha256(data));
 });
 

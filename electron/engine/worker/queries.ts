@@ -7,7 +7,6 @@ import type { Entry, Item, StepContext } from '../contracts';
 import { openSource, openStore } from '../endpoints/registry';
 import { createStage } from '../stages/registry';
 import { lookAhead } from '../stream/chunks';
-import { NO_STATE } from '../stream/entries';
 import { discardJob } from './cleanup';
 import { type TaskHost, withContext } from './scope';
 
@@ -27,11 +26,10 @@ const PREVIEW = { lines: 12, bytes: 16 * 1024, lineLength: 400, quietMs: 1000 };
 
 /** The first lines that come out of a job's source and stages, or the first names where they make many items. */
 async function firstRecords({ sources, stages }: JobSpec, inputs: Flow[], context: StepContext): Promise<string[]> {
-  const forgetful = { ...context, state: NO_STATE };
-  let entries: AsyncIterable<Entry> = (await openSource(sources[0] as SourceSpec, forgetful)).list();
+  let entries: AsyncIterable<Entry> = (await openSource(sources[0] as SourceSpec, context)).list();
   for (const [index, stage] of stages.entries()) {
     if (['parts', 'gunzip', 'convert', 'range'].includes(stage.kind))
-      entries = (await createStage(stage, inputs[index] as Flow, forgetful))(entries);
+      entries = (await createStage(stage, inputs[index] as Flow, context))(entries);
   }
   const names: string[] = [];
   for await (const entry of entries) {

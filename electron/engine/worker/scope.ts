@@ -6,6 +6,7 @@ import type { JobOptions } from '../../../shared/job/spec';
 import type { LogLine, StepDetails } from '../../../shared/job/status';
 import type { SavedState, StepContext } from '../contracts';
 import { Account, Budget, StepAllowance } from '../stream/budget';
+import { NO_STATE } from '../stream/entries';
 import { WaitClock } from '../stream/link';
 import { type Direction, RateLimiter } from '../stream/rate-limiter';
 import { ChildAbort, CLOSED } from '../stream/waiting';
@@ -176,7 +177,7 @@ export async function withContext<T>(
 ): Promise<T> {
   const scope = new Scope(host, options);
   try {
-    return await work(scope.step({ name: 'query' }));
+    return await work({ ...scope.step({ name: 'query' }), state: NO_STATE });
   } catch (error) {
     throw SluiceError.from(scope.problemOf(error));
   } finally {
