@@ -117,10 +117,6 @@ export class Engine {
     return () => void this.#events.off(name, listener);
   }
 
-  warmUp(): void {
-    this.#pool.warmUp();
-  }
-
   /** With `orResume`, an unfinished job that does the same work goes on instead. */
   async add(spec: JobSpec, orResume = false): Promise<JobSummary & { resumed: boolean }> {
     const { id, resumed } = await this.queue.add(prepareJob(spec), orResume);

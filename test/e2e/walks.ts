@@ -41,7 +41,7 @@ export async function mainJobArrives(window, { nginx, bucket, files }) {
   await expect(page.getByText('The speed limit sets the pace.')).toBeVisible();
   await expect(page.locator('.step')).toHaveText([/Download/, /Check CSV/, /Zip/, /Upload/]);
   await expect(page.getByRole('contentinfo')).toContainText(/Buffers [\d.]+ [KM]B of 128 MB.*App \d+ MB/);
-  await button('More actions').click();
+  await button('More actions', row('orders.csv')).click();
   await page.getByRole('menuitem', { name: 'Limit speed…' }).click();
   await page.getByLabel('Bytes a second').fill('');
   await button('Set').click();

@@ -65,7 +65,6 @@ export function addCheckCommand(program: Command): void {
   addCsvOptions(check);
   check.action((source: string, options: CheckOptions) =>
     withEngine(options, async (engine) => {
-      engine.warmUp();
       const report = await reportOn(source, options, engine);
       if (options.saveSchema) saveNew(options.saveSchema, `${JSON.stringify(report.schema, undefined, 2)}\n`);
       if (options.saveReport) saveNew(options.saveReport, reportAsCsv(report));

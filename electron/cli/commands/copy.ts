@@ -112,7 +112,6 @@ export function addCopyCommands(program: Command): void {
     addOptions(copy);
   copy.action((places: string[], options: CopyOptions) =>
     withEngine(options, (engine) => {
-      if (!options.printJob) engine.warmUp();
       const spec = jobOf(
         places,
         options,

@@ -1,19 +1,14 @@
 import { availableParallelism } from 'node:os';
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { messageOf, SluiceError, toProblem } from '../../../shared/errors';
 import type { Answer, FromWorker, Ledger, LedgerCall, Task, TaskNews, ToWorker } from '../worker/protocol';
+
+import { newThread } from './thread';
 
 const MOST_WORKERS = 4;
 const IDLE_MS = 5000;
 /** A task that has not stopped by now is stuck, and only ending its thread can close its files. */
 const STOP_TIMEOUT_MS = 15_000;
-/** Chunks die young. A small young generation frees them sooner, which is most of what keeps the peak low. */
-const YOUNG_GENERATION_MB = 8;
-
-/** In an installed app the worker lies outside the archive, because it turns Electron's archive support off. */
-export const DEFAULT_WORKER = new URL(
-  new URL('./worker.js', import.meta.url).href.replace('/app.asar/', '/app.asar.unpacked/'),
-);
 
 export interface TaskHandle<T> {
   /** Rejects with `worker-crashed` if the thread dies. */
@@ -41,7 +36,7 @@ export class WorkerPool {
 
   constructor(
     private readonly inTransaction: <T>(work: () => T) => T,
-    private readonly script = DEFAULT_WORKER,
+    private readonly script?: URL,
   ) {}
 
   start<T>(task: Task, ledger: Ledger, onNews?: RunningTask['onNews']): TaskHandle<T> {
@@ -72,11 +67,6 @@ export class WorkerPool {
     };
   }
 
-  /** Starts a thread ahead of its first task, so that the two threads load their code at the same time. */
-  warmUp(): void {
-    if (this.#threads.size === 0) this.#spawn();
-  }
-
   async close(): Promise<void> {
     await Promise.all([...this.#threads].map((thread) => this.#retire(thread)));
   }
@@ -88,7 +78,7 @@ export class WorkerPool {
   }
 
   #spawn(): Thread {
-    const worker = new Worker(this.script, { resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB } });
+    const worker = newThread(this.script);
     const thread: Thread = { worker, tasks: new Map() };
     let cause = 'it ended without saying why';
     worker.on('message', (message: FromWorker) => this.#receive(thread, message));

@@ -2,7 +2,7 @@
 const WORTHWHILE_GAIN = 1.25;
 /** The rates of one or two connections are too uneven to judge by, and four do no harm. */
 const JUDGED_FROM = 4;
-const SHORTEST_TRIAL_MS = 60;
+const SHORTEST_TRIAL_MS = 40;
 const FIRST_REST_MS = 2000;
 const LONGEST_REST_MS = 60_000;
 
