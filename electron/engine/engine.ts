@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import type { EngineEvents, Preferences } from '../../shared/api/engine';
+import { SluiceError } from '../../shared/errors';
 import type { JobSpec } from '../../shared/job/spec';
 import type { JobSummary, LogLine, StepDetails } from '../../shared/job/status';
 import { DEFAULT_SETTINGS, limitAt, type Settings } from '../../shared/settings';
@@ -131,7 +132,12 @@ export class Engine {
   }
 
   async remove(id: string): Promise<void> {
+    const askedBefore = this.jobs.get(id).state === 'cancelled';
     await this.queue.cancel(id);
+    // The job is the only record of what it left in a store, so it is not dropped without a word.
+    const { error } = this.jobs.get(id);
+    if (error && !askedBefore)
+      throw new SluiceError(error.code, `${error.message} Remove it again to forget it anyway.`);
     this.catalog.remove(id);
     this.feed.touch(undefined, true);
   }

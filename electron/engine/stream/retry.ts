@@ -46,7 +46,7 @@ export class Retry {
 
   constructor(
     private readonly context: StepContext,
-    server: string,
+    private readonly server: string,
     private readonly signal = context.signal,
   ) {
     this.#contact = context.shared(`contact ${server}`, () => ({ successes: 0, close() {} }));
@@ -63,8 +63,9 @@ export class Retry {
     if (!(error instanceof TransientError)) throw error;
     const reached = this.#contact.successes > 0;
     const noRoute = error.code === 'offline' || error.code === 'host-not-found';
-    if (noRoute && (reached || !hasNetwork()))
-      return this.#wait(OFFLINE_POLL_MS, 'Waiting for the network to come back.');
+    // With the cable out, a connection often just goes silent.
+    const unplugged = !/^(127\.|localhost\b|\[::1])/.test(this.server) && !hasNetwork();
+    if (unplugged || (noRoute && reached)) return this.#wait(OFFLINE_POLL_MS, 'Waiting for the network to come back.');
 
     // A server that is busy with this job's other files will have room once they are through.
     if (error.code === 'server-busy' && this.#contact.successes > this.#successesSeen) this.#failures = 0;

@@ -93,7 +93,8 @@ export class Pipeline {
   async #deliverAll(): Promise<void> {
     const { spec, plan } = this.order;
     const { signal } = this.scope;
-    this.#firstPass = !(await this.scope.host.ledger.hasItems());
+    // An endless source may list an item again within one pass.
+    this.#firstPass = !plan.flow.endless && !(await this.scope.host.ledger.hasItems());
     const source = await openSources(spec, this.#context(0));
     const destination = await openDestination(spec.destination, this.#context(-1));
     const many = plan.independentItems ? source.many : plan.flow.many !== 'no';

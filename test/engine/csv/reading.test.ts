@@ -84,6 +84,7 @@ test('a late byte that contradicts the encoding is reported with its row', async
 test.each([
   [Buffer.from('PK\x03\x04\x14\0[Content_Types].xml', 'latin1'), 'Excel workbook'],
   [Buffer.from('%PDF-1.7\n'), 'PDF'],
+  [Buffer.from('```csv\na,b\n```\n'), 'Markdown'],
   [noise(5000), 'binary file'],
 ])('a file that is no text is named for what it is', async (content, words) => {
   expect((await checkCsv(content)).report.errors).toMatchObject([

@@ -164,6 +164,8 @@ test('--watch sends each file once, when it has settled, through the steps, and 
   await until(() => existsSync(w.path('out/a.txt.zip')));
   w.write({ 'in/deep/c.txt': 'c' });
   await until(() => existsSync(w.path('out/deep/c.txt.zip')));
+  w.write({ 'in/deep/c.txt': 'changed' });
+  await until(() => w.read('out/deep/c.txt.zip').includes('changed'));
   running.child.kill('SIGINT');
   await running.ended;
   rmSync(w.path('out/a.txt.zip'));

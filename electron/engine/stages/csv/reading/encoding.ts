@@ -30,6 +30,7 @@ const BINARY_KINDS: [signature: RegExp, what: string][] = [
   [/^PK\p{Cc}{2}.*opendocument/su, 'an OpenDocument file. Save it as CSV'],
   [/^PK[^\P{Cc}\t\r\n]{2}/u, 'a zip archive. Add --unzip to check what is in it'],
   [/^\xd0\xcf.\xe0/, 'an old Excel workbook or another Office file. Save it as CSV'],
+  [/^```/, 'a Markdown code block. Remove the lines of backticks around the table'],
   [/^%PDF-/, 'a PDF document'],
   [/^PAR1[^\w,;\t]/, 'a Parquet file'],
   [/^SQLite format 3/, 'an SQLite database'],
