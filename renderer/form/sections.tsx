@@ -61,7 +61,7 @@ export function RareOptions({ bind }: SectionProps) {
           {...bind('unpack')}
         />
         <Choice label="Pack" options={{ '': 'No', zip: 'One zip', gzip: 'Gzip each file' }} {...bind('pack')} />
-        <Text label="Compression, 0 to 9" placeholder="6" {...bind('level')} />
+        <Text label="Compression, 0 to 9" placeholder="5" {...bind('level')} />
         <Text label="New piece at size" placeholder="100M" {...bind('rotateSize')} />
         <Text label="New piece every" placeholder="1h" {...bind('rotateEvery')} />
         <Text label="Number of even pieces" {...bind('split')} />

@@ -31,7 +31,7 @@ export function addReshapingOptions(command: Command): void {
     .option('--unzip', 'extract a zip')
     .option('--gzip', 'compress each file')
     .option('--gunzip', 'unpack each gzip file')
-    .option('--level <n>', 'compression, from 0 to 9 (default 6)', integer(0, 9))
+    .option('--level <n>', 'compression, from 0 to 9 (default 5)', integer(0, 9))
     .option('--max-unzipped <size>', 'the most that a zip may expand to', size)
     .option('--name-encoding <encoding>', "of an old zip's names (default cp437)")
     .optionsGroup('Cutting:')

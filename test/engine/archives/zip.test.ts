@@ -126,7 +126,7 @@ describe('gzip', () => {
     w.write({ a: mixed.subarray(0, size) });
     await w.copy('a', '.', '--gzip');
     expect(sha256(gunzipSync(w.read('a.gz')))).toBe(sha256(mixed.subarray(0, size)));
-    expect(w.read('a.gz').length).toBeLessThan(gzipSync(mixed.subarray(0, size)).length * 1.01 + 10);
+    expect(w.read('a.gz').length).toBeLessThan(gzipSync(mixed.subarray(0, size), { level: 5 }).length * 1.01 + 10);
   });
 
   test('--gunzip takes several members, and names a cut or foreign file', async () => {
