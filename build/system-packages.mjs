@@ -1,59 +1,15 @@
 import { spawnSync } from 'node:child_process';
 
+const SERVERS = ['radosgw', 'ceph-mon', 'ceph-osd', 'nginx-light', 'openssl', 'rclone', 'unzip', 'python3'];
+// Chromium brings the libraries that Electron needs, and is the browser for `sluice ui`.
+const DESKTOP = ['chromium', 'xvfb', 'xauth', 'fonts-inter', 'libnotify4', 'libsecret-1-0', 'xdg-utils'];
+const CLIENTS = ['curl', 'aria2', 'zip', 'postgresql'];
+
 /** The Debian packages that each suite needs: real servers, other people's readers, and the peers. */
 export const SYSTEM_PACKAGES = {
-  engine: [
-    'radosgw',
-    'ceph-mon',
-    'ceph-osd',
-    'nginx-light',
-    'curl',
-    'rclone',
-    'openssl',
-    'zip',
-    'unzip',
-    '7zip',
-    'python3',
-    'default-jdk-headless',
-    'aria2',
-    'postgresql',
-  ],
-  // Chromium brings the libraries that Electron needs, and is the browser for `sluice ui`.
-  e2e: [
-    'radosgw',
-    'ceph-mon',
-    'ceph-osd',
-    'nginx-light',
-    'rclone',
-    'openssl',
-    'unzip',
-    'chromium',
-    'xvfb',
-    'xauth',
-    'fonts-inter',
-    'libnotify4',
-    'libsecret-1-0',
-    'xdg-utils',
-  ],
-  bench: [
-    'radosgw',
-    'ceph-mon',
-    'ceph-osd',
-    'nginx-light',
-    'curl',
-    'rclone',
-    'openssl',
-    'zip',
-    'unzip',
-    'aria2',
-    'awscli',
-    'python3',
-    'chromium',
-    'xvfb',
-    'xauth',
-    'postgresql',
-    'time',
-  ],
+  engine: [...SERVERS, ...CLIENTS, '7zip', 'default-jdk-headless'],
+  e2e: [...SERVERS, ...DESKTOP, '7zip'],
+  bench: [...SERVERS, ...CLIENTS, ...DESKTOP, 'awscli', 'time'],
 };
 
 const isInstalled = (name) =>
