@@ -57,7 +57,7 @@ export class HttpClient {
 
   send({ method, url, path, headers, body, signal = this.context.signal, ...limits }: HttpRequest): Promise<Reply> {
     const stallMs = this.context.options.stallMs ?? limits.stallMs ?? DEFAULT_STALL_MS;
-    const replyMs = limits.replyMs ?? stallMs;
+    const replyMs = limits.replyMs === 0 ? 0 : (this.context.options.stallMs ?? limits.replyMs ?? stallMs);
     return new Promise((resolve, reject) => {
       let controller: Dispatcher.DispatchController | undefined;
       let reply: Reply | undefined;

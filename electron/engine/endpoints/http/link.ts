@@ -36,7 +36,7 @@ export class Link {
     signal: AbortSignal,
     { stallMs, expectPage = true }: { stallMs?: number; expectPage?: boolean } = {},
   ): Promise<Reply> {
-    const replyMs = this.context.options.stallMs ?? this.#replyMs;
+    const replyMs = this.#replyMs;
     const request = { headers: { 'accept-encoding': 'identity', ...headers }, signal, stallMs, replyMs };
     try {
       const shortcut = this.resolved;
