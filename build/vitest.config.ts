@@ -11,5 +11,7 @@ export default defineConfig({
     hookTimeout: 180_000,
     expect: { poll: { timeout: 60_000, interval: 20 } },
     maxWorkers: 3,
+    // An engine inside a test reads this process's variables.
+    env: { no_proxy: '127.0.0.1,localhost' },
   },
 });

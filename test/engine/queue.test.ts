@@ -1,9 +1,9 @@
-import { readdirSync, readlinkSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from 'vitest';
 import { WORKER } from '../support/command';
 import { noise, sha256 } from '../support/data';
-import { until } from '../support/processes';
+import { openFiles, until } from '../support/processes';
 import { scripted, serveFile } from '../support/servers/scripted';
 import { workspace } from '../support/workspace';
 
@@ -28,15 +28,6 @@ async function gate() {
   });
   return { ...server, release, download, asked: () => [...held.keys()] };
 }
-
-const openFiles = (folder) =>
-  readdirSync('/proc/self/fd').filter((fd) => {
-    try {
-      return readlinkSync(`/proc/self/fd/${fd}`).startsWith(folder);
-    } catch {
-      return false;
-    }
-  });
 
 test('jobs run in order, no more at once than the limit, which can be raised', async () => {
   const [w, server] = [workspace(), await gate()];
@@ -75,7 +66,8 @@ test('jobs wait for memory, all finish, and give it all back', async () => {
   await api['settings.update']({ concurrency: 50, memoryBudget: 16 * MiB });
   const names = Array.from({ length: 50 }, (_, index) => `f${index}`);
   const ids = await Promise.all(names.map((name) => add(server.download(w, name))));
-  expect(ids.filter((id) => job(id).state === 'running')).toHaveLength(5);
+  // A download reserves 2.5 MiB.
+  expect(ids.filter((id) => job(id).state === 'running')).toHaveLength(6);
   expect(instance.dispatcher.budget.used).toBeLessThanOrEqual(16 * MiB);
   for (const name of names) server.release(name);
   expect(new Set((await Promise.all(ids.map(rested))).map(({ state }) => state))).toEqual(new Set(['done']));

@@ -1,5 +1,6 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
+import { readdirSync, readlinkSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
 
@@ -41,6 +42,16 @@ export async function run(program, args, options = {}) {
   if (result.code !== 0) throw new Error(`${program} ${args.join(' ')} exited with ${result.code}: ${result.stderr}`);
   return result;
 }
+
+/** This process's descriptors of files under a folder. Linux only. */
+export const openFiles = (folder) =>
+  readdirSync('/proc/self/fd').filter((fd) => {
+    try {
+      return readlinkSync(`/proc/self/fd/${fd}`).startsWith(folder);
+    } catch {
+      return false;
+    }
+  });
 
 export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');

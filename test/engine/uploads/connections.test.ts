@@ -81,7 +81,8 @@ describe.runIf(hasCeph())('secrets', () => {
 
     await api['settings.update']({ secretFallback: 'file' });
     expect((await w.copy('a', `store:${store.name}/3`)).result.outputs).toEqual([`store:${store.name}/3`]);
-    expect(filesIn(w.home).map((name) => statSync(join(w.home, name)).mode & 0o077)).toEqual([0, 0, 0, 0]);
+    expect(filesIn(w.home).filter((name) => name.startsWith('secrets/'))).toHaveLength(1);
+    expect(filesIn(w.home).filter((name) => statSync(join(w.home, name)).mode & 0o077)).toEqual([]);
     await api['settings.update']({ secretFallback: 'memory' });
     expect(storedText(w)).not.toContain(secretAccessKey);
     expect(await store.keys()).toEqual(['2', '3']);
