@@ -15,7 +15,7 @@ import { Dispatcher } from './queue/dispatcher';
 import type { Role } from './queue/lease';
 import { WorkerPool } from './queue/pool';
 import { Queue } from './queue/queue';
-import { Database } from './store/database';
+import { Database, ifWritable } from './store/database';
 import { JobStore } from './store/jobs';
 import { JobLedger } from './store/ledger';
 import { PreferenceTable } from './store/preferences';
@@ -84,7 +84,10 @@ export class Engine {
       concurrency: () => this.settings.concurrency,
       onChange: () => this.feed.touch(),
       onProgress: (id) => this.feed.touch(id),
-      onRest: (id) => this.#logRest(id),
+      onRest: (id) => {
+        this.feed.touch(id);
+        this.#logRest(id);
+      },
       onLog: (id, line) => {
         writeLog(home, `${id} ${line.level}: ${line.message}`);
         this.#emit('log', { id, line });
@@ -94,7 +97,7 @@ export class Engine {
     this.#foreignVersion = database.foreignVersion;
     this.queue.reclaim();
     this.preferencesChanged();
-    this.#timer = setInterval(() => this.#look(), LOOK_EVERY_MS);
+    this.#timer = setInterval(() => ifWritable(() => this.#look()), LOOK_EVERY_MS);
   }
 
   get settings(): Settings {

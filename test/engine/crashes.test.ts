@@ -1,15 +1,14 @@
-// Seeded runs of random jobs with faults at random points. SLUICE_CRASH_RUNS sets how many, and SLUICE_CRASH_SEED the first.
-import { gunzipSync } from 'node:zlib';
-import { describe, expect, test } from 'vitest';
+// Seeded runs of random jobs with faults at random moments. SLUICE_CRASH_RUNS sets how many, and SLUICE_CRASH_SEED the first.
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { sampleRows } from '../../electron/engine/endpoints/sample/rows';
-import { noise, sha256 } from '../support/data';
-import { run } from '../support/processes';
-import { connectionString } from '../support/servers/azurite';
+import { cleanEnv } from '../support/command';
+import { DESTINATIONS, SOURCES, STAGES } from '../support/crash-parts';
+import { noise } from '../support/data';
+import { openFiles, until } from '../support/processes';
 import { hasCeph } from '../support/servers/ceph';
-import { tusServer } from '../support/servers/receivers';
-import { relay } from '../support/servers/relay';
-import { scripted, serveFile } from '../support/servers/scripted';
-import { bucket, container } from '../support/stores';
+import { hasNginx } from '../support/servers/nginx';
+import { tripwire } from '../support/servers/tripwire';
+import { canMount, smallDisk } from '../support/small-disk';
 import { workspace } from '../support/workspace';
 
 const FIRST_SEED = Number(process.env.SLUICE_CRASH_SEED ?? 1);
@@ -17,105 +16,94 @@ const RUNS = Number(process.env.SLUICE_CRASH_RUNS ?? 8);
 const MOST_FAULTS = 4;
 const data = Buffer.concat([...sampleRows(18_000_000)]);
 
-const STAGES = {
-  none: { flags: [], undo: (bytes) => bytes },
-  check: { flags: ['--check-csv'], undo: (bytes) => bytes },
-  gzip: { flags: ['--gzip', '--level', '0'], undo: gunzipSync },
-  zip: {
-    flags: ['--check-csv', '--zip', '--level', '0'],
-    undo: async (bytes, w) => (await run('unzip', ['-p', `${w.write({ 'back.zip': bytes })}/back.zip`])).bytes,
-  },
-};
+/** A random job whose state folder and local files lie on a disk that can be filled. */
+async function arrange(pick, atMoment) {
+  const disk = smallDisk(64);
+  const w = Object.assign(workspace({}, disk.folder), { elsewhere: workspace().folder });
+  const wires = [];
+  const through = async (origin) => wires[wires.push(await tripwire(origin, atMoment)) - 1].origin;
+  const to = pick(Object.keys(DESTINATIONS));
+  // Moments come from the network, so one end must be on it.
+  const from = pick(Object.keys(SOURCES).filter((kind) => kind !== 'file' || to !== 'file'));
+  const stage = pick(Object.keys(STAGES));
+  const [source, far] = [await SOURCES[from]({ w, data, through }), await DESTINATIONS[to]({ w, through })];
+  const { flags, undo = (bytes) => bytes, pieces = 1 } = STAGES[stage];
+  return {
+    w,
+    disk,
+    far,
+    wires,
+    name: `${from} ${stage} ${to}`,
+    command: ['copy', ...source.args, ...far.args, ...flags, '--stall-timeout', '2s'],
+    env: { ...source.env, ...far.env },
+    /** Whatever shows under a final name must be whole and right. True if that is all of the source. */
+    async checkResults() {
+      const results = [];
+      for (const key of await far.keys()) results.push(await undo(await far.read(key), w));
+      const joined = Buffer.concat(results);
+      const length = results.length === pieces ? data.length : joined.length;
+      expect(joined.equals(data.subarray(0, length)), `${results.length} results, ${joined.length} bytes`).toBe(true);
+      return results.length === pieces;
+    },
+  };
+}
 
-/** `through` puts the faults between Sluice and a server. */
-const DESTINATIONS = {
-  file: async (w) => ({
-    args: ['out/'],
-    keys: async () => w.files().filter((name) => name.startsWith('out/')),
-    read: async (name) => w.read(name),
-  }),
-  async s3(_w, through) {
-    const store = await bucket();
-    return {
-      ...store,
-      args: [store.url()],
-      env: { ...store.env, AWS_ENDPOINT_URL: await through(store.ceph.endpoint) },
-    };
-  },
-  async azure(_w, through) {
-    const store = await container();
-    return {
-      ...store,
-      args: [store.url()],
-      env: {
-        AZURE_STORAGE_CONNECTION_STRING: connectionString({
-          ...store.azurite,
-          origin: await through(store.azurite.origin),
-        }),
-      },
-    };
-  },
-  async tus(_w, through) {
-    const { origin, files } = await tusServer();
-    return {
-      args: [`${await through(origin)}/files`, '--upload', 'tus'],
-      keys: async () => [...files.keys()],
-      read: async (name) => files.get(name),
-    };
-  },
-};
+/** The window's engine takes the job up, and cancels it at a random moment. Its process lives on, so leaks show. */
+async function cancelInApp({ w, command, env, wires }, onMoments) {
+  onTestFinished(() => vi.unstubAllEnvs());
+  for (const [name, value] of Object.entries(cleanEnv(w.home, env))) vi.stubEnv(name, value);
+  const spec = JSON.parse((await w.sluice([...command, '--print-job'], { env })).stdout);
+  const { instance, rested } = w.engine();
+  const { id } = await instance.add(spec, true);
+  onMoments(() => instance.queue.cancel(id));
+  const { state, error } = await rested(id);
+  expect([['cancelled', 'done'].includes(state), error]).toEqual([true, undefined]);
+  await until(() => wires.every(({ clients }) => clients.size === 0), 'the sockets to close');
+  expect([openFiles(w.folder), instance.dispatcher.budget.used]).toEqual([[], 0]);
+}
 
-describe.runIf(hasCeph())('after kills, pauses, cuts, stalls and lost replies', () => {
+describe.runIf(hasCeph() && hasNginx() && canMount())('after kills, pauses, cuts, stalls and full disks', () => {
   test.each(Array.from({ length: RUNS }, (_, index) => FIRST_SEED + index))(
-    'run %i ends with exactly the right bytes',
+    'run %i ends with exactly the right bytes, or cancelled with nothing left',
     async (seed) => {
       const dice = noise(4096, `crash ${seed}`)[Symbol.iterator]();
       const pick = (choices) => choices[dice.next().value % choices.length];
-      const [w, stage, kind] = [workspace(), STAGES[pick(Object.keys(STAGES))], pick(Object.keys(DESTINATIONS))];
-      const fromUrl = pick([true, false]) || kind === 'file';
-      let [running, faults] = [null, 0];
+      let [running, atMoment] = [null, () => {}];
+      const job = await arrange(pick, (line) => atMoment(line));
+      const story = [job.name];
+      onTestFinished(({ task }) => console.log(`run ${seed} ${task.result.state}: ${story.join(', ')}`));
 
-      /** Meets about every other request, before or after the server has acted on it. */
-      async function withFault(response, act) {
-        const fault = faults < MOST_FAULTS && pick([false, pick(['SIGKILL', 'SIGINT', 'cut', 'stall'])]);
-        if (!fault) return act(true);
-        faults++;
-        if (pick([true, false])) await act(false);
-        if (fault === 'cut') response.destroy();
-        else if (fault !== 'stall') running.child.kill(fault);
-      }
-      const through = async (origin) =>
-        (
-          await relay(origin, (request, response, pass) =>
-            withFault(response, (reply) => pass({ reply })).then(() => request.resume()),
-          )
-        ).origin;
-      const site = await scripted((request, response) =>
-        withFault(response, (whole) =>
-          serveFile(request, response, data, { hangAfter: whole ? undefined : pick([1, 4, 9]) * 1e6 }),
-        ),
-      );
-      const far = await DESTINATIONS[kind](w, through);
-      w.write({ 'a.csv': data });
+      // A signal comes a little after its moment, so that it also meets the work between requests.
+      const signal = (name) => setTimeout((child) => child.kill(name), pick([0, 0, 3, 10, 30]), running.child);
+      const FAULTS = {
+        kill: () => signal('SIGKILL'),
+        pause: () => signal('SIGINT'),
+        cut: (line) => line.cut(),
+        stall: (line) => line.stall(),
+        fill: () => job.disk.fill(),
+      };
+      atMoment = (line) => {
+        const fault = story.length <= MOST_FAULTS && pick([false, false, false, pick(Object.keys(FAULTS))]);
+        if (fault) FAULTS[story[story.push(fault) - 1]](line);
+      };
 
-      const command = [
-        'copy',
-        '--json',
-        fromUrl ? site.url('a.csv') : 'a.csv',
-        ...far.args,
-        ...stage.flags,
-        '--stall-timeout',
-        '2s',
-      ];
-      for (let outcome = null; outcome?.code !== 0; ) {
-        running = w.launch(command, { env: far.env });
-        outcome = await running.ended;
-        expect([0, 130, null], outcome.stderr).toContain(outcome.code);
-        const finished = (await far.keys()).filter((name) => !name.endsWith('.sluice-part'));
-        for (const name of finished) expect(sha256(await stage.undo(await far.read(name), w))).toBe(sha256(data));
-        if (outcome.signal && (await w.jobs())[0]?.state === 'done') break;
+      let runsLeft = pick([0, 1, 99, 99, 99, 99]);
+      let done = false;
+      for (; runsLeft > 0 && !done; runsLeft--) {
+        running = job.w.launch([...job.command, '--json'], { env: job.env });
+        const { code, result, stderr } = await running.ended;
+        if (job.disk.unfill() && code === 1) expect(result?.error?.code, stderr).toBe('disk-full');
+        else expect([0, 130, null], stderr).toContain(code);
+        const whole = await job.checkResults();
+        done = code === 0 || (await job.w.jobs())[0]?.state === 'done';
+        if (done) expect(whole).toBe(true);
       }
-      expect(await far.keys()).toHaveLength(1);
+      if (!done) {
+        story.push('cancel');
+        await cancelInApp(job, (cancel) => (atMoment = () => pick([false, false, false, false, true]) && cancel()));
+        await job.checkResults();
+      }
+      expect(await job.far.strays()).toEqual([]);
     },
   );
 });

@@ -166,4 +166,31 @@ describe.runIf(canMount())('a full disk', () => {
     expect(rangeAsked(server.requests[1], data.length).start).toBeGreaterThanOrEqual(2 * MiB);
     expect(sha256(readFileSync(join(folder, 'a.bin')))).toBe(sha256(data));
   });
+
+  test.each(['resume', 'cancel'])(
+    'that also holds the database stops the job clearly, and lets it %s',
+    async (action) => {
+      const disk = smallDisk(24);
+      const [w, data] = [workspace({}, disk.folder), noise(8 * MiB)];
+      const server = await scripted((request, response, number) =>
+        serveFile(request, response, data, { hangAfter: number === 1 ? 2 * MiB : undefined }),
+      );
+      const { add, job, api, rested } = w.engine();
+      const id = await add({
+        sources: [{ kind: 'http', url: server.url('a.bin') }],
+        destination: { kind: 'file', path: w.path('a.bin') },
+        options: { connections: 1 },
+      });
+      await until(() => job(id).progress.bytes === 2 * MiB);
+      disk.fill();
+      server.responses[0].end(data.subarray(2 * MiB));
+      expect(await rested(id)).toMatchObject({ state: 'paused', error: { code: 'disk-full' } });
+
+      if (action === 'resume') disk.unfill();
+      await api[`jobs.${action}`]({ ids: [id] });
+      const expected = { resume: ['done', [sha256(data)]], cancel: ['cancelled', []] }[action];
+      expect([(await rested(id)).state, w.files().map((name) => sha256(w.read(name)))]).toEqual(expected);
+      expect((await w.jobs())[0].state).toBe(expected[0]);
+    },
+  );
 });

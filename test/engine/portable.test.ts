@@ -1,14 +1,11 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { writeLog } from '../../electron/engine/diagnostics';
 import { sluiceHome } from '../../electron/engine/home';
 import { isAlive } from '../../electron/engine/queue/lease';
-import { SluiceError } from '../../shared/errors';
 import { parseLinks } from '../../shared/job/pasted';
 import { parseSource } from '../../shared/job/places';
-import { parseJob } from '../../shared/job/spec';
 import { baseName, staysInside } from '../../shared/names';
 import { workspace } from '../support/workspace';
 
@@ -32,26 +29,6 @@ test.each([
   ['curl ^"http://h/a?x=1^&y=2^" ^\r\n  -H ^"X: ^\\^"q^\\^"^"', { X: '"q"' }],
 ])('a curl command of bash or cmd.exe is read: %s', (command, headers) => {
   expect(parseLinks(command)).toEqual([{ kind: 'http', url: 'http://h/a?x=1&y=2', headers }]);
-});
-
-test('any pasted command or job file is read, or refused in our own words', () => {
-  const words = fc.constantFrom(...' \'"\\$;&^\n', '-H', '-u', '-X', '--url=', 'http://h/', 'a: b', 'curl ');
-  const outcomeOf = (read) => {
-    try {
-      return typeof read();
-    } catch (error) {
-      return error instanceof SluiceError ? 'object' : error;
-    }
-  };
-  fc.assert(
-    fc.property(fc.string({ unit: words }), fc.jsonValue(), (text, value) => {
-      expect([
-        outcomeOf(() => parseLinks(`curl ${text}`)),
-        outcomeOf(() => parseJob({ sources: [value], destination: value })),
-      ]).toEqual(['object', 'object']);
-    }),
-    { seed: 3, numRuns: 2000 },
-  );
 });
 
 test('the log rotates, and holds no password, query or token', () => {

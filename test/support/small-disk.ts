@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, rmdirSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
@@ -16,7 +16,7 @@ export function canMount() {
   return mounted;
 }
 
-/** A real file system of this many megabytes, which can be grown and unplugged. */
+/** A real file system of this many megabytes, which can be grown and filled. */
 export function smallDisk(megabytes) {
   const folder = mkdtempSync(join(tmpdir(), 'sluice-disk-'));
   succeeds('mount', '-t', 'tmpfs', '-o', `size=${megabytes}m`, 'tmpfs', folder);
@@ -24,5 +24,12 @@ export function smallDisk(megabytes) {
     succeeds('umount', '--lazy', folder);
     rmdirSync(folder);
   });
-  return { folder, resize: (size) => succeeds('mount', '-o', `remount,size=${size}m`, folder) };
+  const filler = join(folder, 'filler');
+  return {
+    folder,
+    resize: (size) => succeeds('mount', '-o', `remount,size=${size}m`, folder),
+    fill: () => succeeds('cp', '--sparse=never', '/dev/zero', filler),
+    /** True if it had been filled. */
+    unfill: () => existsSync(filler) && rmSync(filler) === undefined,
+  };
 }

@@ -13,8 +13,8 @@ import { start } from './processes';
 const lastJson = ({ stdout, stderr }) => jsonLines(stderr).at(-1) ?? jsonLines(stdout).at(-1);
 
 /** A folder to work in and a state folder of its own. All that it starts is ended with the test. */
-export function workspace(env = {}) {
-  const base = realpathSync(mkdtempSync(join(tmpdir(), 'sluice-test-')));
+export function workspace(env = {}, parent = tmpdir()) {
+  const base = realpathSync(mkdtempSync(join(parent, 'sluice-test-')));
   const [folder, home] = [join(base, 'work'), join(base, 'home')];
   mkdirSync(folder);
   onTestFinished(() => rmSync(base, { recursive: true, force: true }));

@@ -22,15 +22,17 @@ interface Upload {
   tag: string;
   sizing?: Sizing;
   session?: string;
+  /** When a session was asked for and none was received. */
+  unanswered?: number[];
   /** Set while every recorded part is of this version of the item, so that those parts need not be read again. */
   validator?: string;
   /** The last receipt of a server that chooses. */
   token?: string;
 }
 
-/** The session of an unfinished upload, for clearing it. */
-export async function savedSession(checkpoint: SavedState): Promise<string | undefined> {
-  return (await checkpoint.get<Upload>(UPLOAD))?.session;
+/** What an unfinished upload has at the server, for clearing it. */
+export async function savedUpload(checkpoint: SavedState): Promise<Pick<Upload, 'session' | 'unanswered'>> {
+  return (await checkpoint.get<Upload>(UPLOAD)) ?? {};
 }
 
 export async function openChunked(
@@ -140,11 +142,20 @@ class ChunkedWriter implements Writer {
 
   #session(): Promise<string> {
     this.#beginning ??= (async () => {
-      const session = this.upload.session ?? (await this.#retried(() => this.target.begin()));
-      await this.#save({ session });
+      const session = this.upload.session ?? (await this.#retried(() => this.#begin()));
+      const { unanswered = [] } = this.upload;
+      if (unanswered.length > 0) await this.target.endUnanswered?.(unanswered, session);
       return session;
     })();
     return this.#beginning;
+  }
+
+  async #begin(): Promise<string> {
+    const { unanswered = [] } = this.upload;
+    await this.#save({ unanswered: [...unanswered, Date.now()] });
+    const session = await this.target.begin();
+    await this.#save({ session, unanswered });
+    return session;
   }
 
   #paced(part: Part): Part {

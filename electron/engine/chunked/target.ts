@@ -39,6 +39,8 @@ export interface ChunkedTarget {
   output(session: string | undefined): string;
   rules: PartRules;
   begin(): Promise<string>;
+  /** Ends the sessions that `begin` may have made at these times without its reply arriving. Never fails. */
+  endUnanswered?(askedAt: number[], except: string): Promise<void>;
   /** What the server has of an earlier session, or undefined if that is gone. */
   reopen(session: string): Promise<Holdings | undefined>;
   /** Returns the server's receipt. */

@@ -1,8 +1,9 @@
-import { type Problem, toProblem } from '../../../shared/errors';
+import { toProblem } from '../../../shared/errors';
 import type { Plan } from '../../../shared/job/plan';
 import { splitSecrets } from '../../../shared/job/secrets';
-import type { JobState, LogLine, Progress, StepDetails } from '../../../shared/job/status';
-import type { JobStore } from '../store/jobs';
+import type { LogLine, Progress, StepDetails } from '../../../shared/job/status';
+import { ifWritable } from '../store/database';
+import type { JobStore, Rest } from '../store/jobs';
 import type { Account } from '../stream/budget';
 import { RateLimiter } from '../stream/rate-limiter';
 import type { RunResult, TaskNews } from '../worker/protocol';
@@ -69,7 +70,7 @@ export class ActiveJob {
   }
 
   /** Never rejects. */
-  async run(): Promise<{ state: JobState; error?: Problem }> {
+  async run(): Promise<Rest> {
     const { problem, keptProgress } = await this.#runThroughCrashes();
     this.account.close();
     await this.services.dispatcher.clearScratch(this.id);
@@ -122,7 +123,7 @@ export class ActiveJob {
 
   #receive(news: TaskNews): void {
     if (news.type === 'log') {
-      this.#record(() => this.services.jobs.appendLog(this.id, news.line));
+      ifWritable(() => this.services.jobs.appendLog(this.id, news.line));
       this.services.onLog(this.id, news.line);
       return;
     }
@@ -137,18 +138,11 @@ export class ActiveJob {
 
   #save(): void {
     this.#savedAt = Date.now();
-    this.#record(() => {
+    // These rows are only for show. If the database cannot be written, the job's next checkpoint says so.
+    ifWritable(() => {
       if (this.progress) this.services.jobs.saveProgress(this.id, this.progress);
       this.services.jobs.saveDetails(this.id, this.#unsavedDetails);
       this.#unsavedDetails = {};
     });
-  }
-
-  #record(write: () => void): void {
-    try {
-      write();
-    } catch {
-      // These rows are only for show. If the database cannot be written, the job's next checkpoint says so.
-    }
   }
 }

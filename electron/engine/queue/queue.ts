@@ -1,10 +1,10 @@
 import { type Problem, SluiceError, toProblem } from '../../../shared/errors';
 import { type Plan, planJob } from '../../../shared/job/plan';
-import { isFinished, type JobState } from '../../../shared/job/status';
+import { isFinished } from '../../../shared/job/status';
 import { formatSize } from '../../../shared/units';
 import type { Connections } from '../connections';
-import type { Database } from '../store/database';
-import type { JobRequest, StoredJob } from '../store/jobs';
+import { type Database, ifWritable } from '../store/database';
+import type { JobRequest, Rest, StoredJob } from '../store/jobs';
 import { JobLedger } from '../store/ledger';
 import { Account } from '../stream/budget';
 import { Notifier } from '../stream/waiting';
@@ -86,11 +86,19 @@ export class Queue {
   }
 
   async cancel(id: string): Promise<void> {
-    await this.#stop(id, 'cancel', ({ state, error }) => {
-      // A cancelled job with an error still has something to clear.
-      if (isFinished(state) && !error) return;
-      this.services.jobs.setState(id, 'cancelled', { owner: this.owner });
-      this.#track(id, async () => ({ state: 'cancelled' }));
+    const { jobs } = this.services;
+    // A cancelled job with an error still has something to clear.
+    const needsClearing = ({ state, error }: StoredJob) => !isFinished(state) || error !== undefined;
+    const clear = () => this.#track(id, async () => ({ state: 'cancelled' }));
+    await this.#stop(id, 'cancel', (job) => {
+      if (!needsClearing(job)) return;
+      jobs.setState(id, 'cancelled', { owner: this.owner });
+      clear();
+    }).catch((error: unknown) => {
+      // Cancelling is a way to make room, so a full disk must not prevent it.
+      if (toProblem(error).code !== 'disk-full' || jobs.get(id).owner) throw error;
+      if (!this.#busy.has(id) && needsClearing(jobs.get(id))) clear();
+      return this.rested(id);
     });
   }
 
@@ -115,17 +123,13 @@ export class Queue {
 
   /** Starts queued jobs, in order, while there is room. */
   advance(): void {
-    const { jobs, dispatcher, database, concurrency } = this.services;
+    const { jobs, dispatcher, concurrency } = this.services;
     dispatcher.budget.wanted = 0;
     this.#nextStart = jobs.nextStart();
-    while (!this.#closing) {
+    while (!this.#closing && !jobs.hasUnsavedRests) {
       // Jobs that wait for an end, such as a follow, take no place: they would block the queue for good.
       const full = [...this.active.values()].filter(({ plan }) => !plan.finishable).length >= concurrency();
-      const started = database.transaction(() => {
-        const next = jobs.nextQueued(this.owner, this.role === 'app', full);
-        return next !== undefined && this.#admit(next);
-      });
-      if (!started) break;
+      if (!this.#startNext(full)) break;
     }
     this.services.onChange();
   }
@@ -147,18 +151,24 @@ export class Queue {
     this.changed.notify();
   }
 
-  /** Takes the leases of processes that are gone. True if there were any. */
+  /** Frees the leases that nobody uses: of processes that are gone, and of jobs that stopped on a full disk. True if there were any. */
   reclaim(): boolean {
-    const dead = this.services.jobs.owners().filter((owner) => owner !== this.owner && !isAlive(owner));
+    const { jobs } = this.services;
+    const { hasUnsavedRests } = jobs;
+    jobs.saveRests();
+    const dead = jobs.owners().filter((owner) => owner !== this.owner && !isAlive(owner));
     for (const owner of dead) this.#release(owner);
-    return dead.length > 0;
+    return hasUnsavedRests || dead.length > 0;
   }
 
   async close(): Promise<void> {
     this.#closing = true;
     for (const job of this.active.values()) job.stop(job.stopReason ?? (this.role === 'app' ? 'requeue' : 'pause'));
     await Promise.all(this.#busy.values());
-    this.#release(this.owner);
+    ifWritable(() => {
+      this.services.jobs.saveRests();
+      this.#release(this.owner);
+    });
   }
 
   #release(owner: string): void {
@@ -180,52 +190,66 @@ export class Queue {
     );
   }
 
-  /** False if the job must wait for memory. */
-  #admit({ id, limitRate }: StoredJob): boolean {
-    const { jobs, dispatcher } = this.services;
-    let plan: Plan;
-    try {
-      plan = planJob(jobs.spec(id));
-      this.#requireBudget(plan);
-    } catch (error) {
-      jobs.setState(id, 'failed', { error: toProblem(error) });
-      return true;
-    }
+  /** False if there is no next job, or it must wait for memory. */
+  #startNext(onlyFinishable: boolean): boolean {
+    const { jobs, dispatcher, database } = this.services;
     const account = new Account(dispatcher.budget);
-    if (!account.tryTake(plan.memory, false)) {
-      dispatcher.budget.wanted = plan.memory;
-      return false;
+    let next: StoredJob | undefined;
+    try {
+      const plan = database.transaction(() => {
+        next = jobs.nextQueued(this.owner, this.role === 'app', onlyFinishable);
+        return next && this.#admit(next.id, account);
+      });
+      if (!next || !plan) return false;
+      const job = new ActiveJob(next.id, plan, account, this.services);
+      job.limiter.rate = next.limitRate ?? 0;
+      this.active.set(next.id, job);
+      this.#track(next.id, () => job.run());
+    } catch (error) {
+      account.close();
+      if (!next) return false;
+      this.#rest(next.id, { state: 'failed', error: toProblem(error) });
     }
-    jobs.setState(id, 'running', { owner: this.owner });
-    const job = new ActiveJob(id, plan, account, this.services);
-    job.limiter.rate = limitRate ?? 0;
-    this.active.set(id, job);
-    this.#track(id, () => job.run());
     return true;
   }
 
+  /** Reserves the job's memory and takes its lease, or returns nothing if it must wait. */
+  #admit(id: string, account: Account): Plan | undefined {
+    const { jobs, dispatcher } = this.services;
+    const plan = planJob(jobs.spec(id));
+    this.#requireBudget(plan);
+    if (!account.tryTake(plan.memory, false)) {
+      dispatcher.budget.wanted = plan.memory;
+      return undefined;
+    }
+    jobs.setState(id, 'running', { owner: this.owner });
+    return plan;
+  }
+
   /** Sees a job that this process holds through to its state at rest, and lets go of it. */
-  #track(id: string, work: () => Promise<{ state: JobState; error?: Problem }>): void {
-    const { jobs, database } = this.services;
-    const settle = async () => {
-      let { state, error } = await work();
-      if (isFinished(state)) {
-        const left = await this.#clearLeftovers(id);
-        if (state === 'cancelled') error = left;
-        new JobLedger(database, id).clearStepState();
-      }
-      jobs.setState(id, state, { error });
-      this.services.onRest(id);
+  #track(id: string, work: () => Promise<Rest>): void {
+    const settle = async (): Promise<Rest> => {
+      const { state, error } = await work();
+      if (!isFinished(state)) return { state, error };
+      const left = await this.#clearLeftovers(id);
+      ifWritable(() => new JobLedger(this.services.database, id).clearStepState());
+      return { state, error: state === 'cancelled' ? left : error };
     };
     const tracked = settle()
-      .catch((error: unknown) => jobs.setState(id, 'failed', { error: toProblem(error) }))
-      .finally(() => {
+      .catch((error: unknown): Rest => ({ state: 'failed', error: toProblem(error) }))
+      .then((rest) => {
         this.active.delete(id);
         this.#busy.delete(id);
-        this.changed.notify();
+        this.#rest(id, rest);
         this.advance();
       });
     this.#busy.set(id, tracked);
+  }
+
+  #rest(id: string, rest: Rest): void {
+    this.services.jobs.rest(id, rest);
+    this.services.onRest(id);
+    this.changed.notify();
   }
 
   async #clearLeftovers(jobId: string): Promise<Problem | undefined> {
@@ -245,14 +269,16 @@ export class Queue {
 
   async #stop(id: string, reason: JobRequest & StopReason, whenNotRunning: (job: StoredJob) => void): Promise<void> {
     const { database, jobs } = this.services;
-    this.reclaim();
-    database.transaction(() => {
-      const job = jobs.get(id);
-      if (this.#busy.has(id)) this.active.get(id)?.stop(reason);
-      else if (job.owner && job.state !== 'queued') jobs.setRequest(id, reason);
-      else whenNotRunning(job);
-    });
-    this.advance();
+    if (this.#busy.has(id)) this.active.get(id)?.stop(reason);
+    else {
+      this.reclaim();
+      database.transaction(() => {
+        const job = jobs.get(id);
+        if (job.owner && job.state !== 'queued') jobs.setRequest(id, reason);
+        else whenNotRunning(job);
+      });
+      this.advance();
+    }
     await this.rested(id);
   }
 }

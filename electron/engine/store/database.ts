@@ -1,4 +1,4 @@
-import { closeSync, existsSync, mkdirSync, openSync, renameSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, openSync, renameSync, statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { messageOf, SluiceError } from '../../../shared/errors';
 import { fileError } from '../system-errors';
@@ -135,7 +135,7 @@ export class Database {
           'database-damaged',
           `Sluice's database, ${this.path}, is damaged. Move it away to start with an empty one.`,
         );
-      if (/disk is full/i.test(reason))
+      if (isDiskFull(reason, this.path))
         throw new SluiceError(
           'disk-full',
           `The disk that holds Sluice's database, ${this.path}, is full. Free some space and try again.`,
@@ -143,6 +143,20 @@ export class Database {
       throw new SluiceError('file-error', `Cannot use Sluice's database, ${this.path}: ${reason}.`);
     }
   }
+}
+
+/** For writes that can be left out or made later, when the database is locked or its disk is full. */
+export function ifWritable(write: () => void): void {
+  try {
+    write();
+  } catch (error) {
+    if (!(error instanceof SluiceError)) throw error;
+  }
+}
+
+/** SQLite calls some failures on a full disk I/O errors. */
+function isDiskFull(reason: string, path: string): boolean {
+  return /disk is full/i.test(reason) || (/I\/O error/.test(reason) && statfsSync(dirname(path)).bavail === 0);
 }
 
 function bindable(values: Value[]): (string | number | null)[] {

@@ -17,6 +17,12 @@ export interface StoredJob extends Omit<JobSummary, 'elsewhere'> {
   revision: number;
 }
 
+/** How a job stopped. */
+export interface Rest {
+  state: JobState;
+  error?: Problem;
+}
+
 interface JobRow {
   id: string;
   title: string;
@@ -66,6 +72,8 @@ function blankProgress({ steps }: Plan): Progress {
 
 /** The queue and its history. Every change raises a revision, by which other processes find it. */
 export class JobStore {
+  readonly #unsaved = new Map<string, Rest>();
+
   constructor(private readonly database: Database) {}
 
   find(id: string): StoredJob | undefined {
@@ -180,6 +188,27 @@ export class JobStore {
     });
   }
 
+  /** A job must be able to stop on a full disk. If the database cannot take this, it is kept here for `saveRests`. */
+  rest(id: string, { state, error }: Rest): void {
+    try {
+      this.setState(id, state, { error });
+      this.#unsaved.delete(id);
+    } catch {
+      this.#unsaved.set(id, { state, error });
+    }
+  }
+
+  get hasUnsavedRests(): boolean {
+    return this.#unsaved.size > 0;
+  }
+
+  saveRests(): void {
+    for (const [id, { state, error }] of this.#unsaved) {
+      this.setState(id, state, { error });
+      this.#unsaved.delete(id);
+    }
+  }
+
   setRequest(id: string, request: JobRequest | undefined): void {
     this.#update(id, { request });
   }
@@ -252,7 +281,10 @@ export class JobStore {
   }
 
   #select(clause: string, ...values: (string | number)[]): StoredJob[] {
-    return this.database.all<JobRow>(`SELECT * FROM jobs ${clause}`, ...values).map(fromRow);
+    return this.database.all<JobRow>(`SELECT * FROM jobs ${clause}`, ...values).map((row) => {
+      const rest = this.#unsaved.get(row.id);
+      return rest ? { ...fromRow(row), ...rest, owner: undefined } : fromRow(row);
+    });
   }
 
   #nextRevision(): number | undefined {

@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { ceiling, chooseSizing } from '../../../electron/engine/chunked/sizing';
 import { noise, sha256, writeTree } from '../../support/data';
-import { until } from '../../support/processes';
+import { run, until } from '../../support/processes';
 import { hasCeph } from '../../support/servers/ceph';
 import { offsetsServer } from '../../support/servers/receivers';
 import { relay } from '../../support/servers/relay';
@@ -89,6 +89,19 @@ describe.runIf(hasCeph())('S3', () => {
     const { upload, front } = await arrange(once(isComplete, fault));
     await upload();
     expect(front.requests.filter(isPart)).toHaveLength(3);
+  });
+
+  test("an upload whose opening reply was lost is aborted, and another's under a longer name is not", async () => {
+    const isCreate = ({ method, url }) => method === 'POST' && url.includes('?uploads');
+    const { store, w } = await arrange(
+      once(isCreate, (_request, response, pass) => pass({ reply: false }).then(() => response.destroy())),
+    );
+    const { endpoint, accessKeyId, secretAccessKey } = store.ceph;
+    const signing = ['--aws-sigv4', 'aws:amz:us-east-1:s3', '-u', `${accessKeyId}:${secretAccessKey}`];
+    const unsignedBody = ['-H', 'x-amz-content-sha256: UNSIGNED-PAYLOAD'];
+    await run('curl', ['-f', ...signing, ...unsignedBody, '-X', 'POST', `${endpoint}/${store.name}/a.bin2?uploads=`]);
+    expect((await w.copy('a.bin', store.url())).code).toBe(0);
+    expect((await store.openUploads()).map(({ Key }) => Key)).toEqual(['a.bin2']);
   });
 
   test('a process that dies after Complete knows the object for its own', async () => {

@@ -10,11 +10,11 @@ export interface Version {
   encoding?: string;
 }
 
-/** Takes `bytes 0-9/10` and what servers make of it: no unit, an `=`, spaces, no end, no total. */
+/** Takes `bytes 0-9/10` and what servers make of it: no unit, an `=`, spaces, no end, no total. Longer numbers would not be exact. */
 function contentRange(reply: Reply): { start: number; end?: number; total?: number } | undefined {
   const [, start, last, total] =
-    /^\s*(?:bytes)?\s*[=:]?\s*(\d+)\s*-\s*(\d+)?\s*(?:\/\s*(?:(\d+)|\*)?)?\s*$/i.exec(
-      reply.header('content-range') ?? '',
+    /^ ?(?:bytes ?)?(?:[=:] ?)?0*(\d{1,15}) ?- ?(?:0*(\d{1,15}) ?)?(?:\/ ?(?:0*(\d{1,15})|\*)?)? ?$/i.exec(
+      reply.header('content-range')?.replace(/\s+/g, ' ') ?? '',
     ) ?? [];
   if (start === undefined) return undefined;
   return {
@@ -26,7 +26,7 @@ function contentRange(reply: Reply): { start: number; end?: number; total?: numb
 
 function contentLength(reply: Reply): number | undefined {
   const text = reply.header('transfer-encoding') ? undefined : reply.header('content-length');
-  return text !== undefined && /^\d+$/.test(text) ? Number(text) : undefined;
+  return text !== undefined && /^0*\d{1,15}$/.test(text) ? Number(text) : undefined;
 }
 
 /** Where the body starts in the file, or undefined if the headers do not settle that beyond doubt. */

@@ -1,9 +1,10 @@
 import { SluiceError } from '../../../../shared/errors';
 import { type ObjectPlace, objectAddress } from '../../../../shared/job/endpoints';
-import { openChunked, savedSession } from '../../chunked/driver';
+import { openChunked, savedUpload } from '../../chunked/driver';
 import type { ChunkedTarget } from '../../chunked/target';
 import type { Destination, StepContext } from '../../contracts';
 import { Retry } from '../../stream/retry';
+import { sleep } from '../../stream/waiting';
 import { alreadyExists } from '../conflict';
 import { contentTypeOf } from '../content-type';
 import type { ObjectStore, UploadRequest } from './store';
@@ -11,6 +12,10 @@ import type { ObjectStore, UploadRequest } from './store';
 const OBJECT_KEY = 'object';
 /** A small file goes out within moments of the first look at its name, and a second would only cost a request. */
 const LOOK_IS_FRESH_MS = 250;
+/** The store may still be acting on a request that was broken off a moment ago. */
+const BEGIN_SETTLES_MS = 500;
+/** Allows for a slow request, and for clocks that differ a little. */
+const SAME_MOMENT_MS = 30_000;
 
 export function objectDestination(place: ObjectPlace, store: ObjectStore, context: StepContext): Destination {
   const { bucket } = place;
@@ -31,6 +36,27 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
         error instanceof SluiceError && error.code === 'bad-credentials' ? undefined : Promise.reject(error),
       );
 
+  /** An open upload does not show whose it is. Ours is taken to be an empty one of our name, begun when we asked. */
+  async function endUnanswered(key: string, askedAt: number[], except?: string): Promise<void> {
+    if (!store.emptyUploads || askedAt.length === 0) return;
+    const ours = ({ session, begunAt }: { session: string; begunAt: number }) =>
+      session !== except && askedAt.some((time) => Math.abs(begunAt - time) < SAME_MOMENT_MS);
+    try {
+      await sleep(
+        Math.min(BEGIN_SETTLES_MS, Math.max(0, Math.max(...askedAt) + BEGIN_SETTLES_MS - Date.now())),
+        context.signal,
+      );
+      await retried(async () => {
+        const found = (await store.emptyUploads?.({ bucket, key }))?.filter(ours) ?? [];
+        // More than we asked for means that another's is among them.
+        for (const { session } of found.length > askedAt.length ? [] : found)
+          await store.abort?.({ bucket, key }, session);
+      });
+    } catch {
+      // Many keys may not list uploads, and an empty one takes no space.
+    }
+  }
+
   function target(request: UploadRequest): ChunkedTarget {
     const upload = store.upload(request);
     const openedAt = performance.now();
@@ -45,6 +71,7 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
       ...upload,
       server: store.server,
       output: () => address,
+      endUnanswered: (askedAt, except) => endUnanswered(request.key, askedAt, except),
       landed: async () => (await look(request.key))?.tag === request.tag,
       finish: (...args) => requireFree().then(() => upload.finish(...args)),
       sendWhole: (part) => requireFree().then(() => upload.sendWhole?.(part)),
@@ -64,9 +91,11 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
       );
     },
     async discard(checkpoint) {
-      const [key, session] = await Promise.all([checkpoint.get<string>(OBJECT_KEY), savedSession(checkpoint)]);
-      if (key !== undefined && session !== undefined)
-        await retried(async () => store.abort?.({ bucket, key }, session));
+      const key = await checkpoint.get<string>(OBJECT_KEY);
+      if (key === undefined) return;
+      const { session, unanswered = [] } = await savedUpload(checkpoint);
+      if (session !== undefined) await retried(async () => store.abort?.({ bucket, key }, session));
+      await endUnanswered(key, unanswered);
     },
   };
 }

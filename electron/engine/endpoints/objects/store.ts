@@ -40,9 +40,11 @@ export interface ObjectStore {
   list(prefix: ObjectName, options: { shallow: boolean; next?: string; limit: number }): Promise<Listing>;
   /** Throws `source-changed` if the object is no longer the one with this ETag. */
   get(name: ObjectName, etag: string, span: Span, signal: AbortSignal): Promise<RangeReply>;
-  upload(request: UploadRequest): Omit<ChunkedTarget, 'server' | 'output' | 'landed'>;
+  upload(request: UploadRequest): Omit<ChunkedTarget, 'server' | 'output' | 'landed' | 'endUnanswered'>;
   /** Absent where unfinished uploads expire by themselves. */
   abort?(name: ObjectName, session: string): Promise<void>;
+  /** Unfinished uploads of this very name that hold no part. */
+  emptyUploads?(name: ObjectName): Promise<{ session: string; begunAt: number }[]>;
   presign(name: ObjectName, seconds: number): Promise<string>;
 }
 

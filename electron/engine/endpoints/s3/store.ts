@@ -3,7 +3,9 @@ import {
   GetObjectCommand,
   HeadObjectCommand,
   ListBucketsCommand,
+  ListMultipartUploadsCommand,
   ListObjectsV2Command,
+  ListPartsCommand,
 } from '@aws-sdk/client-s3';
 import type { OpenConnection, StepContext } from '../../contracts';
 import { objectChanged, type ReplyStream, rangeOf } from '../objects/replies';
@@ -91,6 +93,22 @@ export function s3Store(saved: OpenConnection | undefined, context: StepContext)
         await client
           .send(new AbortMultipartUploadCommand({ Bucket: name.bucket, Key: name.key, UploadId }))
           .catch(ignoreMissing);
+      }),
+
+    emptyUploads: (name) =>
+      access.use(addressOf(name), async (client) => {
+        const { bucket: Bucket, key: Key } = name;
+        // A key sorts before all that it is a prefix of, so the first page is enough.
+        const { Uploads = [] } = await client.send(new ListMultipartUploadsCommand({ Bucket, Prefix: Key }));
+        const empty = [];
+        for (const { UploadId, Initiated } of Uploads.filter((upload) => upload.Key === Key)) {
+          const page = await client
+            .send(new ListPartsCommand({ Bucket, Key, UploadId, MaxParts: 1 }))
+            .catch(ignoreMissing);
+          if (UploadId && Initiated && page && !page.Parts?.length)
+            empty.push({ session: UploadId, begunAt: Initiated.getTime() });
+        }
+        return empty;
       }),
 
     presign: (name, expiresIn) =>

@@ -3,7 +3,7 @@ import { SluiceError } from '../../../../shared/errors';
 import type { DestinationOf } from '../../../../shared/job/endpoints';
 import { formatSize } from '../../../../shared/units';
 import { displayUrl } from '../../../../shared/urls';
-import { openChunked, savedSession } from '../../chunked/driver';
+import { openChunked, savedUpload } from '../../chunked/driver';
 import type { ChunkedTarget, Holdings, Part } from '../../chunked/target';
 import type { Destination, Item, StepContext } from '../../contracts';
 import type { HttpRequest } from '../../net/client';
@@ -220,7 +220,7 @@ export function tusDestination(spec: DestinationOf<'tus'>, context: StepContext)
     isFolder: true,
     open: (delivery) => openChunked(delivery, context, () => new TusUpload(tus, delivery.item, delivery.name, context)),
     async discard(checkpoint) {
-      const session = await savedSession(checkpoint);
+      const { session } = await savedUpload(checkpoint);
       if (session === undefined) return;
       await new Retry(context, tus.site.url.host).run(async () => {
         // A server with no way to end an upload refuses this, and lets it expire.
