@@ -2,8 +2,8 @@
 import { setFlagsFromString } from 'node:v8';
 import { startThreadEarly } from '../engine/queue/thread';
 
-// Optimising undici's parser costs 20 MB and a fifth of a second, which exit waits for, and gains a download nothing.
-setFlagsFromString('--wasm-tiering-budget=2000000000');
+// Optimising undici's parser costs 30 MB and a fifth of a second, which exit waits for, and gains a download nothing.
+setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up');
 
 const [command = '', ...words] = process.argv.slice(2);
 const mentions = (pattern: RegExp) => words.some((word) => pattern.test(word));

@@ -3,7 +3,7 @@ import type { ChildAbort } from '../stream/waiting';
 import type { RangeReply } from './origin';
 
 /** Old speed fades with this half-life, so that a rate describes the last few seconds. */
-const RATE_HALF_LIFE_MS = 2000;
+export const RATE_HALF_LIFE_MS = 2000;
 
 /** One line of requests to the server, and the span that it is working on. */
 export class Connection {

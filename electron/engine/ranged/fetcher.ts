@@ -13,6 +13,9 @@ import { type ReadAhead, Work } from './work';
 const MOST_CONNECTIONS = 16;
 const CONNECTION_BYTES = MiB;
 const GROW_EVERY_MS = 20;
+/** More connections help an in-order consumer only if it was found waiting at most of the last looks. */
+const LOOKS_KEPT = 8;
+const STARVED_LOOKS = 7;
 /** Reading past this much is cheaper than asking again. */
 const CHEAP_SKIP = MiB;
 const ASKS_BEFORE_SKIPPING = 3;
@@ -32,6 +35,7 @@ export class Fetcher {
   readonly #job: { open: number; close(): void };
   readonly #end: number;
   #tick = { at: performance.now(), heldBack: 0 };
+  #starvedLooks: boolean[] = [];
   /** A reply from further back than is needed. It may be all that a link that works once will give. */
   #spare: RangeReply | undefined;
   #rangesWork = false;
@@ -90,7 +94,8 @@ export class Fetcher {
 
   #grow(): void {
     const now = performance.now();
-    const heldBack = (this.#heldBack.milliseconds - this.#tick.heldBack) / (now - this.#tick.at) > 0.9;
+    const heldBack =
+      this.#consumerIsFed() || (this.#heldBack.milliseconds - this.#tick.heldBack) / (now - this.#tick.at) > 0.9;
     this.#tick = { at: now, heldBack: this.#heldBack.milliseconds };
     if (this.origin.solo || this.#rangesIgnored || now < this.#notBefore || this.#abort.signal.aborted) return;
     const all = [...this.connections];
@@ -113,7 +118,13 @@ export class Fetcher {
     }
   }
 
-  /** Takes span after span until none is left, or until the server objects to this connection while others work. */
+  #consumerIsFed(): boolean {
+    if (!this.readAhead) return false;
+    this.#starvedLooks = [...this.#starvedLooks.slice(1 - LOOKS_KEPT), this.readAhead.isStarved()];
+    return this.#starvedLooks.filter(Boolean).length < STARVED_LOOKS;
+  }
+
+  /** Takes span after span while it is of use, or until the server objects to this connection while others work. */
   async #serve(connection: Connection): Promise<void> {
     const { signal } = this.#abort;
     const retry = new Retry(this.context, this.origin.server, signal);
@@ -155,6 +166,8 @@ export class Fetcher {
     }
     for (;;) {
       this.#abort.signal.throwIfAborted();
+      // In order, each connection costs a block of memory, so one that is not needed leaves.
+      if (this.readAhead && this.connections.size > this.#growth.enough) return false;
       connection.claim = this.#work.claim(connection);
       if (connection.claim || !this.#work.unclaimed) return connection.claim !== undefined;
       await this.changed.wait();

@@ -8,6 +8,7 @@ import { SpanSet } from '../stream/spans';
 import { ChildAbort, CLOSED } from '../stream/waiting';
 import { Fetcher, type Sink } from './fetcher';
 import type { RangeOrigin } from './origin';
+import type { ReadAhead } from './work';
 
 const BLOCK_BYTES = 2 * MiB;
 const MAP_BUCKETS = 120;
@@ -25,7 +26,11 @@ export function rangedContent(
   const closed = new ChildAbort(context.signal);
   setMaxListeners(0, closed.signal);
 
-  function start(spans: Span[], sink: Sink, position?: () => number): { fetcher: Fetcher; done: Promise<void> } {
+  function start(
+    spans: Span[],
+    sink: Sink,
+    consumer?: Omit<ReadAhead, 'blockBytes'>,
+  ): { fetcher: Fetcher; done: Promise<void> } {
     const noting: Sink = (offset, chunks) => {
       arrived.add({ start: offset, end: offset + totalLength(chunks) });
       return sink(offset, chunks);
@@ -36,7 +41,7 @@ export function rangedContent(
       noting,
       context,
       closed.signal,
-      position && { blockBytes: BLOCK_BYTES, position },
+      consumer && { blockBytes: BLOCK_BYTES, ...consumer },
     );
     fetchers.add(fetcher);
     if (size >= MAP_FROM_BYTES) context.detail('ranges', map);
@@ -55,6 +60,7 @@ export function rangedContent(
     const ready = new Map<number, Buffer[]>();
     const received = new SpanSet([{ start: 0, end: span.start }]);
     let position = span.start;
+    let consuming = false;
     let ending: { error?: unknown } | undefined;
     const sink: Sink = async (offset, chunks) => {
       ready.set(offset, chunks);
@@ -62,7 +68,7 @@ export function rangedContent(
       fetcher.changed.notify();
       while (offset < received.prefix && ready.has(offset) && !fetcher.signal.aborted) await fetcher.changed.wait();
     };
-    const { fetcher, done } = start([span], sink, () => position);
+    const { fetcher, done } = start([span], sink, { position: () => position, isStarved: () => !consuming });
     const end = (how: { error?: unknown }) => {
       ending = how;
       fetcher.changed.notify();
@@ -78,7 +84,9 @@ export function rangedContent(
           ready.delete(position);
           position += totalLength(chunks);
           fetcher.changed.notify();
+          consuming = true;
           yield* chunks.map(markDisposable);
+          consuming = false;
         } else if (ending) throw ending.error;
         else await fetcher.changed.wait();
       }

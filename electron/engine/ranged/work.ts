@@ -10,6 +10,8 @@ export interface ReadAhead {
   blockBytes: number;
   /** The first byte that the consumer has not taken. */
   position(): number;
+  /** The consumer is waiting for bytes. */
+  isStarved(): boolean;
 }
 
 /** Shares out the spans that are still to be fetched. */

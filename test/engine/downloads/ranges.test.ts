@@ -31,6 +31,15 @@ test('connections are added while the rate rises, and no further', () => {
   ]).toEqual([16, 8, 4, 1]);
 });
 
+test('a later trial lasts until the older rates have settled, and a failed one says how many were enough', () => {
+  const growth = new Growth();
+  const look = (now, connections, rate, allAnsweredAt) =>
+    growth.next({ now, connections, rate, allAnsweredAt, latencyMs: 1, heldBack: false });
+  growth.rest(0);
+  expect(look(3000, 4, 100, 0)).toBe(4);
+  expect([look(3100, 8, 150, 3000), look(8000, 8, 110, 3000), growth.enough]).toEqual([0, 0, 4]);
+});
+
 test('an idle connection takes over from one that has gone quiet', async () => {
   const w = workspace();
   const server = await scripted((request, response, number) =>

@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { constants, crc32, deflateRaw, deflateRawSync } from 'node:zlib';
 import { KiB } from '../../../../shared/units';
 import type { Bytes } from '../../contracts';
-import { finishWith, free } from '../../stream/free';
+import { finishWith, free, markDisposable } from '../../stream/free';
 
 /** Part of the format: another size gives other bytes, and unfinished uploads would be sent again. */
 export const BLOCK_BYTES = 512 * KiB;
@@ -102,5 +102,5 @@ export async function deflateBlock(block: Block, level: number): Promise<Buffer[
   // The output lies in a buffer as large as the input. A copy of its own size lets both go at once.
   const output = Buffer.from(roomy);
   free([block.data, Buffer.from(roomy.buffer)]);
-  return [output];
+  return [markDisposable(output)];
 }
