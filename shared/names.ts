@@ -24,6 +24,8 @@ function utf8Length(text: string): number {
 
 /** Joins the two, dropping whole characters from the stem until the name fits a file system. */
 export function fitName(stem: string, ending: string): string {
+  // No UTF-16 unit takes more than three bytes.
+  if (stem.length + ending.length <= MAX_NAME_BYTES / 3) return stem + ending;
   const characters = [...stem].slice(0, MAX_NAME_BYTES);
   let excess = utf8Length(characters.join('') + ending) - MAX_NAME_BYTES;
   while (excess > 0 && characters.length > 0) excess -= utf8Length(characters.pop() ?? '');

@@ -10,6 +10,7 @@ export function stepContext({ options = {}, budget: limit = 128 * 2 ** 20, saved
   budget.limit = limit;
   const [stop, finish, log] = [new AbortController(), new AbortController(), []];
   const ledger = {
+    hasState: async () => saved.size > 0,
     getState: async (scope, key) => structuredClone(saved.get(`${scope}/${key}`)),
     setState: async (scope, key, value) => void saved.set(`${scope}/${key}`, structuredClone(value)),
   };

@@ -38,6 +38,12 @@ export class Reply implements Bytes {
     return this.#ending !== undefined && !('error' in this.#ending);
   }
 
+  /** The body, left in place, if all of it has arrived. Call it before any has been taken. */
+  wholeBody(): Buffer | undefined {
+    if (!this.complete) return undefined;
+    return this.#chunks.length === 1 ? this.#chunks[0] : Buffer.concat(this.#chunks);
+  }
+
   /** The first value, where a header was sent twice. */
   header(name: string): string | undefined {
     const value = this.headers[name];

@@ -59,6 +59,11 @@ export class JobLedger implements Ledger {
       );
   }
 
+  hasState(scope: string): boolean {
+    const sql = 'SELECT 1 FROM checkpoints WHERE job_id = ? AND scope = ? LIMIT 1';
+    return this.database.get(sql, this.jobId, scope) !== undefined;
+  }
+
   hasItems(): boolean {
     return this.database.get('SELECT 1 FROM items WHERE job_id = ? LIMIT 1', this.jobId) !== undefined;
   }
@@ -95,16 +100,6 @@ export class JobLedger implements Ledger {
       ...[this.jobId, key, name, state, validator, bytes, output, toJson(error)],
     );
     if (state === 'done' || state === 'skipped') this.clearCheckpoint(key);
-  }
-
-  hasCheckpoint(key: string): boolean {
-    return (
-      this.database.get(
-        'SELECT 1 FROM checkpoints WHERE job_id = ? AND scope = ? LIMIT 1',
-        this.jobId,
-        checkpointScope(key),
-      ) !== undefined
-    );
   }
 
   clearCheckpoint(key: string): void {

@@ -2,7 +2,8 @@ import { SluiceError } from '../../../shared/errors';
 import type { DestinationSpec } from '../../../shared/job/endpoints';
 import { openDestination } from '../endpoints/registry';
 import { checkpointScope } from './protocol';
-import { savedState, type TaskHost, withContext } from './scope';
+import { savedState } from './saved-state';
+import { type TaskHost, withContext } from './scope';
 
 const CLEANUP_TIMEOUT_MS = 5000;
 
@@ -11,7 +12,7 @@ export const OWN_DESTINATION = 'destination';
 
 /** Removes what one item left at the destination. It has a signal of its own, because the job's has usually fired. */
 export async function discardItem(host: TaskHost, jobDestination: DestinationSpec, key: string): Promise<void> {
-  if (!(await host.ledger.hasCheckpoint(key))) return;
+  if (!(await host.ledger.hasState(checkpointScope(key)))) return;
   const checkpoint = savedState(host.ledger, checkpointScope(key));
   const spec = (await checkpoint.get<DestinationSpec>(OWN_DESTINATION)) ?? jobDestination;
   const deadline = new AbortController();

@@ -9,7 +9,8 @@ import { StartOver } from '../stream/retry';
 import { discardItem } from './cleanup';
 import type { ProgressMeter } from './progress';
 import { checkpointScope, type ItemRecord } from './protocol';
-import { type Scope, savedState } from './scope';
+import { savedState } from './saved-state';
+import type { Scope } from './scope';
 
 export interface Route {
   spec: DestinationSpec;
@@ -84,8 +85,7 @@ export class Courier {
         replayable,
         // A changed item may replace what this same job delivered for it before.
         replace: onConflict === 'overwrite' || record?.output !== undefined,
-        // An item that no run has begun has nothing saved, and asking costs a round trip.
-        checkpoint: { ...savedState(ledger, checkpointScope(key)), ...(!record && { get: async () => undefined }) },
+        checkpoint: savedState(ledger, checkpointScope(key), !record),
         accepted(count, earlier) {
           bytes += count;
           if (meter) meter[earlier ? 'earlier' : 'accepted'] += count;
@@ -149,7 +149,7 @@ export class Courier {
     const { destination, onConflict, place } = this.route;
     const { ledger } = this.scope.host;
     // What is under this name may be this job's own result, which only the writer can tell.
-    const begun = record && (record.output !== undefined || (await ledger.hasCheckpoint(key)));
+    const begun = record && (record.output !== undefined || (await ledger.hasState(checkpointScope(key))));
     if (begun && (await ledger.claimItem(key, record.name))) return { name: record.name };
 
     const wanted = this.#checkedName(item);

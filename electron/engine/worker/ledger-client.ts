@@ -23,11 +23,11 @@ export class LedgerClient {
     return {
       getState: remote('getState'),
       setState: remote('setState'),
+      hasState: remote('hasState'),
       hasItems: remote('hasItems'),
       findItem: remote('findItem'),
       claimItem: remote('claimItem'),
       settleItem: remote('settleItem'),
-      hasCheckpoint: remote('hasCheckpoint'),
       clearCheckpoint: remote('clearCheckpoint'),
       checkpointedItems: remote('checkpointedItems'),
     };

@@ -121,8 +121,8 @@ export class Pipeline {
     }
     try {
       for await (const entry of entries) {
-        await this.#lanes.start(() =>
-          this.#deliver(entry, courier, many).catch((error: unknown) => this.scope.abort(error)),
+        await this.#lanes.start((leaveLane) =>
+          this.#deliver(entry, courier, many, leaveLane).catch((error: unknown) => this.scope.abort(error)),
         );
         if (signal.aborted || this.startOver) break;
       }
@@ -153,7 +153,7 @@ export class Pipeline {
     return ({ name }) => (`${name}/`.startsWith(prefix) ? name.slice(prefix.length) : name);
   }
 
-  async #deliver(entry: Entry, courier: Courier, many: boolean): Promise<void> {
+  async #deliver(entry: Entry, courier: Courier, many: boolean, leaveLane: () => void): Promise<void> {
     let outcome: Outcome = 'failed';
     let record: ItemRecord | undefined;
     let item: Item | undefined;
@@ -173,6 +173,8 @@ export class Pipeline {
       if (item.folder) await courier.makeFolder(item);
       const parcel = item.folder ? undefined : await courier.send(entry.key, item, record);
       result.name = parcel?.name;
+      // A local commit only waits for the disk and the database.
+      if (!this.order.plan.destination.remote) leaveLane();
       outcome = (await parcel?.commit()) ?? 'done';
       if (!item.folder) this.meter.items[outcome]++;
     } catch (error) {

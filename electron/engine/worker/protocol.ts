@@ -19,13 +19,13 @@ export interface ItemRecord {
 export interface Ledger {
   getState(scope: string, key: string): unknown;
   setState(scope: string, key: string, value: unknown): void;
+  hasState(scope: string): boolean;
   hasItems(): boolean;
   findItem(key: string): ItemRecord | undefined;
   /** Records the item as active under this name. False if another item of the job has the name. */
   claimItem(key: string, name: string): boolean;
   /** Drops the checkpoint too when the item is done. */
   settleItem(key: string, record: ItemRecord): void;
-  hasCheckpoint(key: string): boolean;
   clearCheckpoint(key: string): void;
   checkpointedItems(): string[];
 }

@@ -4,13 +4,14 @@ import { join } from 'node:path';
 import { type Problem, SluiceError, toProblem } from '../../../shared/errors';
 import type { JobOptions } from '../../../shared/job/spec';
 import type { LogLine, StepDetails } from '../../../shared/job/status';
-import type { SavedState, StepContext } from '../contracts';
+import type { StepContext } from '../contracts';
 import { Account, Budget, StepAllowance } from '../stream/budget';
 import { NO_STATE } from '../stream/entries';
 import { WaitClock } from '../stream/link';
 import { type Direction, RateLimiter } from '../stream/rate-limiter';
 import { ChildAbort, CLOSED } from '../stream/waiting';
 import type { Access, RemoteLedger, TaskNews } from './protocol';
+import { savedState } from './saved-state';
 
 /** Shorter values, such as `1` in a signed link, would strike out ordinary words and numbers. */
 const SHORTEST_SECRET = 6;
@@ -33,13 +34,6 @@ interface StepSetup {
   /** The direction in which the speed limits count its bytes, if they do. */
   paced?: Direction;
   sendAside?: StepContext['sendAside'];
-}
-
-export function savedState(ledger: RemoteLedger, scope: string): SavedState {
-  return {
-    get: async <T>(key: string) => (await ledger.getState(scope, key)) as T | undefined,
-    set: (key, value) => ledger.setState(scope, key, value),
-  };
 }
 
 /** Owns all that the steps of one run open, and makes their contexts. Closing it releases everything. */

@@ -3,6 +3,7 @@ import type { SourceOf } from '../../../../shared/job/endpoints';
 import { nameInUrl } from '../../../../shared/urls';
 import type { Item, Source, StepContext } from '../../contracts';
 import type { Reply } from '../../net/reply';
+import { arrivedContent } from '../../ranged/arrived';
 import { rangedContent } from '../../ranged/reader';
 import { withDigests } from '../../stream/digests';
 import { singleSource } from '../../stream/entries';
@@ -134,13 +135,9 @@ class Download {
       this.#remembered.solo === true || pin.encoding !== undefined || open?.header('accept-ranges') === 'none';
     const origin = new PinnedDownload(this.#link, pin, open, solo, () => context.state.set(STATE_KEY, { solo: true }));
     const { name, validator, contentType } = pin;
-    const item = {
-      name,
-      validator,
-      contentType,
-      modified: dateOf(pin.lastModified),
-      ...rangedContent(origin, context),
-    };
+    const body = open?.wholeBody();
+    const content = body?.length === pin.size ? arrivedContent(body, context) : rangedContent(origin, context);
+    const item = { name, validator, contentType, modified: dateOf(pin.lastModified), ...content };
     return decoded(withDigests(item, pin.digests), pin.encoding);
   }
 

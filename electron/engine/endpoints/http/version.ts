@@ -89,8 +89,7 @@ export function digestsIn(headers: HeaderMap, whole: boolean): Digest[] {
   const md5 = whole && headers['content-md5'] ? `md5=${headers['content-md5']}` : undefined;
   const lists = [headers['repr-digest'], headers.digest, whole ? headers['content-digest'] : undefined, md5].flat();
   return lists
-    .join(',')
-    .split(',')
+    .flatMap((list) => list?.split(',') ?? [])
     .flatMap((entry) => {
       const [, name = '', value = ''] = /^\s*([\w-]+)\s*=\s*:?([\w+/=-]+):?\s*(?:;.*)?$/.exec(entry) ?? [];
       const [algorithm, length] = ALGORITHMS[name.toLowerCase()] ?? [];

@@ -1,0 +1,24 @@
+import type { SavedState } from '../contracts';
+import type { RemoteLedger } from './protocol';
+
+const MOST_KEYS_TRACKED = 1000;
+
+/**
+ * One scope of a job's ledger. Asking costs a round trip to the main thread, so in a scope that began empty only the
+ * keys that were set since are asked for. `isNew`: the caller knows that it is empty.
+ */
+export function savedState(ledger: RemoteLedger, scope: string, isNew = false): SavedState {
+  const keys = new Set<string>();
+  let hadState = isNew ? Promise.resolve(false) : undefined;
+  return {
+    async get<T>(key: string) {
+      hadState ??= ledger.hasState(scope);
+      const mayBeSaved = (await hadState) || keys.has(key) || keys.size >= MOST_KEYS_TRACKED;
+      return mayBeSaved ? ((await ledger.getState(scope, key)) as T | undefined) : undefined;
+    },
+    set(key, value) {
+      if (keys.size < MOST_KEYS_TRACKED) keys.add(key);
+      return ledger.setState(scope, key, value);
+    },
+  };
+}
