@@ -19,3 +19,8 @@ export function nameInUrl(url: string): string | undefined {
   const path = displayUrl(url).replace(/^[^/]*\/\/[^/]*/, '');
   return safeFileName(percentDecode(path));
 }
+
+/** Takes a host with or without its port. */
+export function isLoopback(host: string): boolean {
+  return /^(::1|(127\.[\d.]+|localhost|\[::1])(:\d+)?)$/.test(host);
+}

@@ -4,6 +4,7 @@ import type { Connection } from '../../shared/connections';
 import { messageOf } from '../../shared/errors';
 import type { Draft } from '../form/draft';
 import type { Filter } from '../jobs/filters';
+import { inWindowTerms } from '../ui/wording';
 
 const TOAST_MS = 4000;
 
@@ -52,5 +53,5 @@ export function toast(text: string, problem = false): void {
 
 /** For work that a click starts: a failure is shown, never lost. */
 export function attempt(work: Promise<unknown>): void {
-  work.catch((error: unknown) => toast(messageOf(error), true));
+  work.catch((error: unknown) => toast(inWindowTerms(messageOf(error)), true));
 }

@@ -42,7 +42,7 @@ function Reading({ value, onChange, preview }: Bound<CsvReading> & { preview?: C
   const found = preview?.dialect;
   const change = (part: CsvReading) => onChange({ ...value, ...part });
   const detected = (what: string | undefined, overridden: unknown) => ({
-    '': what && overridden === undefined ? `Detected: ${what}` : 'Detect',
+    '': what && overridden === undefined ? `Auto: ${what}` : 'Auto',
   });
   const quotings = Object.fromEntries(Object.entries(QUOTING).map(([key, [label]]) => [key, label]));
   return (
@@ -72,7 +72,7 @@ function Reading({ value, onChange, preview }: Bound<CsvReading> & { preview?: C
         label="Header row (0: none)"
         type="number"
         min={0}
-        placeholder={found && `Detected: ${found.headerRow}`}
+        placeholder={found && `Auto: ${found.headerRow}`}
         value={String(value.headerRow ?? '')}
         onChange={(text) => change({ headerRow: text === '' ? undefined : Number(text) })}
       />
@@ -133,7 +133,7 @@ export function CheckOptions({ source, bind }: { source?: SourceSpec; bind: Bind
           label="If a row is bad"
           options={{
             stop: 'Stop, and send nothing',
-            'set-aside': 'Set it aside, and send the rest',
+            'set-aside': 'Set it aside, and go on',
             report: 'Only report it',
           }}
           {...bind('badRows')}

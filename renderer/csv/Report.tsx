@@ -11,6 +11,7 @@ import { usePreferences } from '../app/store';
 import { draftOf } from '../form/draft-of';
 import { Button } from '../ui/Button';
 import { Note } from '../ui/fields';
+import { inWindowTerms } from '../ui/wording';
 
 const ISSUES_SHOWN = 100;
 const KINDS: Record<string, string> = {
@@ -58,7 +59,7 @@ function Group({ group: { type, field, count }, report }: { group: CsvIssueGroup
               aria-expanded={shown === index}
               onClick={() => setShown(shown === index ? undefined : index)}
             >
-              {issue.message}
+              {inWindowTerms(issue.message)}
             </button>
             {shown === index && <BadRow issue={issue} report={report} />}
           </li>

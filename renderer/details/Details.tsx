@@ -8,6 +8,7 @@ import { useJob } from '../app/store';
 import { Report } from '../csv/Report';
 import { IconButton } from '../ui/Button';
 import { useLoaded } from '../ui/useLoaded';
+import { inWindowTerms } from '../ui/wording';
 import { Files } from './Files';
 import { Flow } from './Flow';
 
@@ -19,7 +20,8 @@ function Log({ lines }: { lines: LogLine[] }) {
     <ul className="log">
       {[...lines.entries()].map(([index, { at, level, message }]) => (
         <li key={index}>
-          <span className="muted">{new Date(at).toLocaleTimeString()}</span> <span className={level}>{message}</span>
+          <span className="muted">{new Date(at).toLocaleTimeString()}</span>{' '}
+          <span className={level}>{inWindowTerms(message)}</span>
         </li>
       ))}
     </ul>

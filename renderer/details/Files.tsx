@@ -6,6 +6,7 @@ import { attempt } from '../app/navigation';
 import { resume } from '../jobs/actions';
 import { Button } from '../ui/Button';
 import { useLoaded } from '../ui/useLoaded';
+import { inWindowTerms } from '../ui/wording';
 
 const PAGE = 100;
 const STATES = { active: 'Not finished', done: 'Done', skipped: 'Skipped: already there', failed: 'Failed' };
@@ -42,7 +43,9 @@ export function Files({ job }: { job: JobSummary }) {
             <tr key={index}>
               <td title={item.output}>{item.name}</td>
               <td>{item.state === 'done' && formatSize(item.bytes)}</td>
-              <td className={item.error ? 'bad wraps' : 'muted'}>{item.error?.message ?? STATES[item.state]}</td>
+              <td className={item.error ? 'bad wraps' : 'muted'}>
+                {item.error ? inWindowTerms(item.error.message) : STATES[item.state]}
+              </td>
             </tr>
           ))}
         </tbody>

@@ -1,4 +1,5 @@
 import { Fragment } from 'react';
+import { ERROR_KINDS } from '../../shared/errors';
 import { explainPace, type JobDetail, type JobSummary, type RangeMapDetail } from '../../shared/job/status';
 import { formatCount, formatRate, formatSize } from '../../shared/units';
 import { usePreferences } from '../app/store';
@@ -10,7 +11,9 @@ import { historyOf } from './history';
 const numbered = <T,>(values: T[]) => [...values.entries()];
 
 function Steps({ job: { progress, state } }: { job: JobSummary }) {
-  const { steps, slow } = progress;
+  const { steps } = progress;
+  // A job that only waits, as for a file to grow, has no slow step to mend.
+  const slow = progress.waiting ? undefined : progress.slow;
   return (
     <div className="flow">
       {numbered(steps).map(([index, { label, rate, bytes, fill }]) => (
@@ -41,7 +44,7 @@ function Steps({ job: { progress, state } }: { job: JobSummary }) {
   );
 }
 
-function RangeMap({ buckets, connections }: RangeMapDetail) {
+function RangeMap({ buckets, connections, running }: RangeMapDetail & { running: boolean }) {
   return (
     <div className="row">
       <svg
@@ -56,7 +59,7 @@ function RangeMap({ buckets, connections }: RangeMapDetail) {
             share > 0 && <rect key={index} x={index} width={1.05} height={1} opacity={0.3 + 0.7 * share} />,
         )}
       </svg>
-      <span className="muted">{formatCount(connections, 'connection')}</span>
+      <span className="muted">{running ? formatCount(connections, 'connection') : 'Kept so far'}</span>
     </div>
   );
 }
@@ -93,6 +96,8 @@ function Charts({ job }: { job: JobSummary }) {
 export function Flow({ job, detail }: { job: JobSummary; detail?: JobDetail }) {
   const { ranges, tail, reply, link } = detail?.details ?? {};
   const running = job.state === 'running';
+  const keptBytes =
+    job.state === 'paused' || (job.state === 'failed' && job.error && ERROR_KINDS[job.error.code].keepsProgress);
   return (
     <>
       <Note kind="problem">{job.error?.message}</Note>
@@ -105,7 +110,7 @@ export function Flow({ job, detail }: { job: JobSummary; detail?: JobDetail }) {
         ))}
       <Steps job={job} />
       {running && <p className="pace">{explainPace(job.progress) ?? 'No step is holding the others back.'}</p>}
-      {ranges && job.state !== 'done' && <RangeMap {...ranges} />}
+      {ranges && (running || keptBytes) && <RangeMap {...ranges} running={running} />}
       {tail && running && (
         <section aria-label="Last lines">
           <span className="caption">{tail.behind > 0 ? `${formatSize(tail.behind)} behind` : 'Up to date'}</span>

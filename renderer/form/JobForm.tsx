@@ -120,9 +120,9 @@ export function JobForm({ draft: initial, replaces }: { draft: Partial<Draft>; r
         <Check label="Watch the folder" {...toggle('growing', 'watch')} />
       </fieldset>
       {draft.growing && <GrowingOptions bind={bind} />}
-      {draft.check && <CheckOptions source={source} bind={bind} />}
       {!(draft.check && draft.checkOnly) && <DestinationField label="To" {...bind('to')} />}
       {/^\s*https?:/i.test(draft.to) && <UploadOptions bind={bind} />}
+      {draft.check && <CheckOptions source={source} bind={bind} />}
       <RareOptions bind={bind} />
       {spec && (source?.kind === 'sql' || draft.pages || draft.parts || draft.convert) && (
         <RecordsPreview spec={spec} />

@@ -4,6 +4,7 @@ import { formatCount, formatDuration, formatRate, formatSize } from '../../share
 import { attempt } from '../app/navigation';
 import { usePreferences } from '../app/store';
 import { Button, IconButton } from '../ui/Button';
+import { inWindowTerms } from '../ui/wording';
 import { canShowInFolder, finish, pause, remedyFor, resume, showInFolder } from './actions';
 
 const ICONS = {
@@ -55,6 +56,7 @@ export function JobRow({ job, onMenu }: { job: JobSummary; onMenu(anchor: Elemen
   const { state, error, progress } = job;
   const Icon = error ? CircleAlert : ICONS[state];
   const remedy = remedyFor(job);
+  const problem = error && inWindowTerms(error.message);
   const { userFolder } = usePreferences();
   const to = job.to.startsWith(`${userFolder}/`) ? `~${job.to.slice(userFolder.length)}` : job.to;
   return (
@@ -62,8 +64,8 @@ export function JobRow({ job, onMenu }: { job: JobSummary; onMenu(anchor: Elemen
       <Icon className={`state ${error ? 'failed' : state}`} aria-hidden />
       <div className="job-names">
         <span className="job-title">{job.title}</span>
-        <span className={error ? 'bad' : 'muted'} title={error?.message ?? `${job.from} → ${job.to}`}>
-          {error?.message ?? `to ${to}${job.elsewhere ? ' · from the command line' : ''}`}
+        <span className={error ? 'bad' : 'muted'} title={problem ?? `${job.from} → ${job.to}`}>
+          {problem ?? `to ${to}${job.elsewhere ? ' · from the command line' : ''}`}
         </span>
       </div>
       {remedy ? (

@@ -1,6 +1,7 @@
 import { Copy } from 'lucide-react';
 import { useMemo } from 'react';
 import { encode } from 'uqr';
+import { isLoopback } from '../../shared/urls';
 import { copyText } from '../app/commands';
 import { attempt } from '../app/navigation';
 import { Button } from '../ui/Button';
@@ -19,7 +20,11 @@ export function ShareLink({ url }: { url: string }) {
         <path d={squares} />
       </svg>
       <div>
-        <p>Anyone who has this link can use it until you press Finish.</p>
+        <p>
+          {isLoopback(new URL(url).hostname)
+            ? 'This link works only on this computer. For others, share it again and choose "Anyone on my network".'
+            : 'Anyone who has this link can use it until you press Finish.'}
+        </p>
         <div className="row">
           <input readOnly aria-label="Link" value={url} />
           <Button icon={Copy} onClick={() => attempt(copyText(url))}>

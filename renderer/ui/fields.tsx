@@ -1,4 +1,5 @@
 import { type ComponentProps, type ReactNode, useId } from 'react';
+import { inWindowTerms } from './wording';
 
 export interface Bound<T> {
   value: T;
@@ -112,7 +113,7 @@ export function Check({ label, value, onChange, chip }: Labelled & Bound<boolean
 export function Note({ kind = 'info', children }: { kind?: 'info' | 'warning' | 'problem'; children: ReactNode }) {
   return children ? (
     <p className={`note ${kind}`} role={kind === 'problem' ? 'alert' : undefined}>
-      {children}
+      {typeof children === 'string' ? inWindowTerms(children) : children}
     </p>
   ) : null;
 }

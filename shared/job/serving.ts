@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { GiB, KiB } from '../units';
+import { isLoopback } from '../urls';
 import type { DestinationTraits, SourceTraits } from './traits';
 
 const listening = {
@@ -41,10 +42,8 @@ export const SERVING_DEFAULTS = {
   maxParts: 1000,
 };
 
-export const isLoopback = (host = SERVING_DEFAULTS.host) => /^(127\.|localhost$|::1$)/.test(host);
-
 function notices({ host, certificate }: Listening): string[] {
-  if (isLoopback(host) || certificate) return [];
+  if (isLoopback(host ?? SERVING_DEFAULTS.host) || certificate) return [];
   return [
     'This link is open to the network over plain HTTP, so the files and the link itself can be read on the way. Give a certificate to use HTTPS.',
   ];

@@ -10,7 +10,7 @@ const data = noise(12 * 2 ** 20);
 const SLOW = { limitRate: 300_000 };
 
 test('pasted links download; a dead one is replaced and goes on', async ({ launch, nginx, files }) => {
-  const { page, paste, row, button, call } = await launch();
+  const { page, paste, row, button, call, violations } = await launch();
   files.write({ 'www/a.bin': data, 'www/b.txt': 'b', 'www/c.txt': 'c' });
   await paste(`${nginx.url('b.txt')}\n${nginx.url('c.txt')}`);
   await expect(row('b.txt and 1 other')).toContainText('Done · 2 files');
@@ -24,7 +24,10 @@ test('pasted links download; a dead one is replaced and goes on', async ({ launc
   renameSync(files.path('www/a.bin'), files.path('www/moved'));
   await call('settings.update', { limitRate: 0 });
   await button('Resume').click();
+  await expect(page.getByRole('alert')).toHaveText(/no longer works \(404 Not Found\)\. Use Replace link\.$/);
+  await expect(page.getByText('Kept so far')).toBeVisible();
   await button('Replace link').click();
+  expect(await violations()).toEqual([]);
   await page.getByLabel('New link').fill(nginx.url('moved'));
   await button('Go on').click();
   await expect(row('moved')).toContainText('Done');
@@ -72,13 +75,14 @@ test('a dropped folder goes as a zip to a new connection, past a wrong password,
 });
 
 test('a log is followed with its last lines shown, until Finish', async ({ launch, files }) => {
-  const { page, drop, form, button, row } = await launch();
+  const { page, drop, form, button, row, violations } = await launch();
   files.write({ 'app.log': 'one\n' });
   await drop([files.path('app.log')]);
   await form.getByLabel('Follow as it grows').check();
   await button('Start').click();
   appendFileSync(files.path('app.log'), '<i>two</i>\n');
   await expect(page.getByRole('region', { name: 'Last lines' })).toHaveText('Up to dateone\n<i>two</i>');
+  expect(await violations()).toEqual([]);
   await button('Finish').click();
   await expect(row('app.log')).toContainText('Done');
   expect(String(files.read('Downloads/app.log'))).toBe('one\n<i>two</i>\n');

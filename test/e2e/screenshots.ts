@@ -18,7 +18,6 @@ test('screenshots', async ({ launch, nginx, bucket, files }) => {
   };
   await resize(1120, 720);
   await theme('light');
-  await shoot('welcome');
   await button('Run the sample job').click();
 
   await writeNoise(files.path('www/footage.mp4'), 2 ** 25);
@@ -34,9 +33,7 @@ test('screenshots', async ({ launch, nginx, bucket, files }) => {
   await form.getByLabel('Check CSV').check();
   await form.getByLabel('Zip', { exact: true }).check();
   await button('New connection…').click();
-  const { save } = await fillConnection(window, bucket);
-  await shoot('connection');
-  await save();
+  await (await fillConnection(window, bucket)).save();
   await form.getByLabel('Enforce column types and rules').check();
   await form.getByLabel('From').scrollIntoViewIfNeeded();
   await shoot('form');
@@ -67,10 +64,7 @@ test('screenshots', async ({ launch, nginx, bucket, files }) => {
   await theme('light');
   await resize(1120, 720);
   await button('Share').click();
-  await shoot('share');
   await button('Start receiving').click();
   await expect(page.getByLabel('QR code of the link')).toBeVisible();
   await shoot('receive');
-  await button('Settings').click();
-  await shoot('settings');
 });

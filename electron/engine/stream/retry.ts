@@ -1,6 +1,7 @@
 import { networkInterfaces } from 'node:os';
 import { type ErrorCode, SluiceError } from '../../../shared/errors';
 import { formatDuration } from '../../../shared/units';
+import { isLoopback } from '../../../shared/urls';
 import type { StepContext } from '../contracts';
 import { sleep } from './waiting';
 
@@ -64,7 +65,7 @@ export class Retry {
     const reached = this.#contact.successes > 0;
     const noRoute = error.code === 'offline' || error.code === 'host-not-found';
     // With the cable out, a connection often just goes silent.
-    const unplugged = !/^(127\.|localhost\b|\[::1])/.test(this.server) && !hasNetwork();
+    const unplugged = !isLoopback(this.server) && !hasNetwork();
     if (unplugged || (noRoute && reached)) return this.#wait(OFFLINE_POLL_MS, 'Waiting for the network to come back.');
 
     // A server that is busy with this job's other files will have room once they are through.
