@@ -22,6 +22,8 @@ interface Upload {
   tag: string;
   sizing?: Sizing;
   session?: string;
+  /** It went out in one request, which may have landed unseen. Only the tag could tell a later run so. */
+  sentWhole?: boolean;
   /** When a session was asked for and none was received. */
   unanswered?: number[];
   /** Set while every recorded part is of this version of the item, so that those parts need not be read again. */
@@ -87,7 +89,7 @@ class ChunkedWriter implements Writer {
   async commit(): Promise<string> {
     const { target } = this;
     const whole = this.#whole;
-    if (whole) await this.#save({});
+    if (whole) await this.#save({ sentWhole: true });
     const attempt = async () => {
       try {
         if (whole) await target.sendWhole?.(this.#paced(whole));
@@ -108,7 +110,8 @@ class ChunkedWriter implements Writer {
     this.#releaseWhole();
     const holdsSomething =
       this.resuming || this.#tokens.length > 0 || this.upload.token !== undefined || this.target.rules.appendOnly;
-    return { worthKeeping: this.delivery.replayable && this.upload.session !== undefined && holdsSomething };
+    const { session, sentWhole = false } = this.upload;
+    return { worthKeeping: this.delivery.replayable && (sentWhole || (session !== undefined && holdsSomething)) };
   }
 
   #retried<T>(attempt: () => Promise<T>): Promise<T> {

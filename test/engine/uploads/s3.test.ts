@@ -104,6 +104,20 @@ describe.runIf(hasCeph())('S3', () => {
     expect((await store.openUploads()).map(({ Key }) => Key)).toEqual(['a.bin2']);
   });
 
+  test('a small file that lands just as its job is paused is known for its own', async () => {
+    let landed = false;
+    const isPut = ({ method }) => method === 'PUT';
+    const { w, store, front } = await arrange(
+      once(isPut, async (_request, _response, pass) => (landed = await pass({ reply: false }))),
+    );
+    w.write({ small: 'small' });
+    const running = w.launch(['copy', 'small', store.url()]);
+    await until(() => landed);
+    running.child.kill('SIGINT');
+    expect((await running.ended).code).toBe(130);
+    expect([(await w.copy('small', store.url())).code, front.requests.filter(isPut).length]).toEqual([0, 1]);
+  });
+
   test('a process that dies after Complete knows the object for its own', async () => {
     let completed = false;
     const { upload, front, w, store } = await arrange(
