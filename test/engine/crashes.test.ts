@@ -24,10 +24,10 @@ async function arrange(pick, atMoment) {
   const through = async (origin) => wires[wires.push(await tripwire(origin, atMoment)) - 1].origin;
   const to = pick(Object.keys(DESTINATIONS));
   // Moments come from the network, so one end must be on it.
-  const from = pick(Object.keys(SOURCES).filter((kind) => kind !== 'file' || to !== 'file'));
+  const from = pick(Object.keys(SOURCES).filter((kind) => to !== 'file' || !['file', 'folder'].includes(kind)));
   const stage = pick(Object.keys(STAGES));
   const [source, far] = [await SOURCES[from]({ w, data, through }), await DESTINATIONS[to]({ w, through })];
-  const { flags, undo = (bytes) => bytes, pieces = 1 } = STAGES[stage];
+  const { flags, undo = (bytes) => bytes, pieces = source.files ?? 1 } = STAGES[stage];
   return {
     w,
     disk,
@@ -41,8 +41,9 @@ async function arrange(pick, atMoment) {
       const results = [];
       for (const key of await far.keys()) results.push(await undo(await far.read(key), w));
       const joined = Buffer.concat(results);
-      const length = results.length === pieces ? data.length : joined.length;
-      expect(joined.equals(data.subarray(0, length)), `${results.length} results, ${joined.length} bytes`).toBe(true);
+      const halves = [data.subarray(0, joined.length), data.subarray(data.length - joined.length)];
+      const right = (results.length === pieces ? [data] : halves).some((expected) => expected.equals(joined));
+      expect(right, `${results.length} results, ${joined.length} bytes`).toBe(true);
       return results.length === pieces;
     },
   };

@@ -15,9 +15,14 @@ const azureEnv = async ({ azurite }, through) => ({
   AZURE_STORAGE_CONNECTION_STRING: connectionString({ ...azurite, origin: await through(azurite.origin) }),
 });
 
-/** Each puts `data` somewhere as a.csv. */
+/** Each puts `data` somewhere, as one file unless `files` says otherwise. */
 export const SOURCES = {
   file: async ({ w, data }) => ({ args: [join(w.write({ 'a.csv': data }), 'a.csv')] }),
+  async folder({ w, data }) {
+    const half = data.indexOf('\n', data.length / 2) + 1;
+    w.write({ 'in/a.csv': data.subarray(0, half), 'in/b.csv': data.subarray(half) });
+    return { args: [w.path('in')], files: 2 };
+  },
   async http({ data, through }) {
     const nginx = await startNginx();
     onTestFinished(nginx.stop);
@@ -43,12 +48,12 @@ async function unzipped(bytes, w) {
   return (await run('unzip', ['-p', join(w.elsewhere, 'back.zip')])).bytes;
 }
 
-/** `undo` turns one result back into its share of the source. Level 0 keeps results several parts long. */
+/** `undo` turns one result back into its share of the source, and `pieces` counts the results. Level 0 keeps results several parts long. */
 export const STAGES = {
   none: { flags: [] },
   check: { flags: ['--check-csv'] },
   gzip: { flags: ['--gzip', '--level', '0'], undo: (bytes) => gunzipSync(bytes) },
-  zip: { flags: ['--check-csv', '--zip', '--level', '0'], undo: unzipped },
+  zip: { flags: ['--check-csv', '--zip', '--level', '0'], undo: unzipped, pieces: 1 },
   rotate: { flags: ['--rotate-size', '9M', '--gzip', '--level', '1'], undo: (bytes) => gunzipSync(bytes), pieces: 2 },
 };
 
