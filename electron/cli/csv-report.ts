@@ -16,6 +16,7 @@ export function issueLines({ errors, errorCount, warnings }: CsvReport): string[
 
 export function verdict({ name, valid, rows, errorCount, rejected, complete }: CsvReport): string {
   const read = `${complete ? '' : 'the first '}${formatCount(rows, 'row')}`;
+  if (!complete && rows === 0) return `${name} is not valid.`;
   if (valid) return `${name} is valid: ${read}.`;
   return `${name} is not valid: ${formatCount(errorCount, 'error')} in ${read}${rejected > 0 ? `; ${formatCount(rejected, 'row')} set aside` : ''}.`;
 }

@@ -10,7 +10,16 @@ import { Rules } from './Rules';
 
 const TYPING_MS = 400;
 const ROWS_SHOWN = 5;
-const DELIMITERS: Record<string, string> = { ',': 'Comma', ';': 'Semicolon', '\t': 'Tab', '|': 'Pipe', ' ': 'Space' };
+const DELIMITERS: Record<string, string> = {
+  ',': 'Comma',
+  ';': 'Semicolon',
+  '\t': 'Tab',
+  '|': 'Pipe',
+  ' ': 'Space',
+  ':': 'Colon',
+  '~': 'Tilde',
+  '^': 'Caret',
+};
 const ENCODINGS = [
   'utf-8',
   'utf-16le',

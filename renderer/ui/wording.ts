@@ -1,7 +1,7 @@
 /** Advice that names a flag, and the same advice by the form's labels. Longer phrases come first. */
 const ADVICE: Record<string, string> = {
   'set --quote ""': 'set Quoting to none',
-  'set --delimiter tab': 'set Delimiter to Tab',
+  'set --delimiter': 'set Delimiter to',
   'set --encoding': 'set Encoding',
   'set --header-row': 'set Header row',
   'set --on-conflict to rename, overwrite or skip': 'change "If the name is taken"',

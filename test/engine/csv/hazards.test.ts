@@ -41,6 +41,20 @@ test('apostrophes stay text, aligned columns are split, and a row taken for a co
   expect((await checkCsv('# note\ncolour,n\n#fff,1\n#000\nred,2\n')).warnings).toContain('4 - comment-row');
 });
 
+test.each([
+  ['words between spaces', 'a b c\nx y z\np q r\n', ['- - delimiter-guess']],
+  ['fields between colons', 'name:shell\nroot:bash\n', ['- - delimiter-guess']],
+  ['names of two words', 'city\nNew York\nSan Diego\n', []],
+  ['a row of units', 'item,weight\n,kg\na,1\nb,2\n', ['- - units-row']],
+  ['a missing first value', 'item,weight\nz,n/a\na,1\nb,2\n', []],
+  ['a total', 'item,weight\r\na,1\r\nb,2\r\nTotal,3\r\n', ['- - total-row']],
+  ['a comment among the rows', 'a,b\n1,2\n## odd ones ##\n3,4\n', ['3 - comment-row']],
+  ["DOS's end mark", 'a,b\r\n1,2\r\n\x1a', ['3 - blank-row']],
+])('a file with %s is valid, and what may be misread is named', async (_what, text, warnings) => {
+  for (const cuts of [[], [text.length - 4]])
+    expect(await checkCsv(text, {}, cuts)).toMatchObject({ errors: [], warnings });
+});
+
 test('uniqueNulls is not ignored', async () => {
   await expect(checkCsv('a\n1\n', { schema: { fields: [{ name: 'a' }], uniqueNulls: false } })).rejects.toThrow(
     'uniqueNulls',

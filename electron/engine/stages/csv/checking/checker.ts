@@ -2,6 +2,7 @@ import type { CsvReport } from '../../../../../shared/csv/report';
 import { formatCount, formatSize, MiB } from '../../../../../shared/units';
 import type { StepMemory } from '../../../contracts';
 import { isBlank } from '../reading/dialect';
+import { totalIn } from '../reading/guesses';
 import type { OpenedTable } from '../reading/open';
 import { INCOMPLETE, MAX_COLUMNS, RowScanner } from '../reading/scanner';
 import type { Schema } from '../schema/compile';
@@ -14,6 +15,7 @@ import { QuickRows } from './quick-rows';
 
 const MAX_ROW_BYTES = 16 * MiB;
 const LF = 0x0a;
+const SPACE = 0x20;
 const HASH = 0x23;
 const COMMA = 0x2c;
 
@@ -30,6 +32,13 @@ export interface CheckOptions {
   wantsValues: boolean;
   scratchFolder: string;
   memory: StepMemory;
+}
+
+/** The first characters of the last line before `end` that has any. */
+function lastLineStart(bytes: Buffer, end: number): string | undefined {
+  const last = bytes.subarray(0, end).findLastIndex((byte) => byte > SPACE);
+  const start = bytes.lastIndexOf(LF, last) + 1;
+  return last < 0 ? undefined : bytes.toString('latin1', start, Math.min(end, start + 20));
 }
 
 /** Judges the rows of one table as its bytes are fed in. */
@@ -50,6 +59,7 @@ export class Checker {
   #bytes: Buffer = Buffer.alloc(0);
   #row = 1;
   #line = 1;
+  #lastLine = '';
 
   constructor(
     private readonly table: OpenedTable,
@@ -123,6 +133,7 @@ export class Checker {
       this.#line += 1 + this.#scanner.innerLines;
       at = end;
     }
+    this.#lastLine = lastLineStart(bytes, at) ?? this.#lastLine;
     return at;
   }
 
@@ -157,7 +168,7 @@ export class Checker {
       errorCount,
       errors: [...errors],
       groups,
-      warnings: [...warnings, ...doubts],
+      warnings: [...warnings, ...doubts, ...(complete && rows > 1 ? totalIn(this.#lastLine) : [])],
       schema,
     };
   }
@@ -215,7 +226,7 @@ export class Checker {
       this.hopeless ||= !decodable && this.options.setsAside;
       return 'above';
     }
-    if (table.hasComments && bytes[start] === HASH && scanner.count !== columns.length) {
+    if (bytes[start] === HASH && scanner.count !== columns.length && (table.hasComments || scanner.count === 1)) {
       findings.warning('comment-row', undefined, () => 'starts with # and was taken for a comment');
       return 'blank';
     }
@@ -237,7 +248,8 @@ export class Checker {
       findings.error(
         'source-error',
         strayQuote,
-        () => 'opens a quote that is not closed where a cell ends, and runs into later lines',
+        () =>
+          'opens a quote that is not closed where a cell ends, and runs into later lines. If quotes are plain text in this file, set --quote ""',
       );
     else if (strayQuote)
       findings.warning('stray-quote', strayQuote, () => 'has text after its closing quote, and was kept as it is');

@@ -21,7 +21,8 @@ export interface Trial {
   faults: number;
 }
 
-export const isBlank = (row: string[]) => row.every((cell) => cell.trim() === '');
+/** Programs from the days of DOS end a file with Ctrl+Z. */
+export const isBlank = (row: string[]) => row.every((cell) => cell.trim() === '' || cell === '\x1a');
 
 export function commonest(values: number[]): number {
   const counts = new Map<number, number>();

@@ -4,7 +4,7 @@ const ROWS_SEARCHED = 100;
 
 const filled = (row: string[]) => row.filter((cell) => cell.trim() !== '').length;
 /** A number, a date or a time, in any usual spelling. */
-const isFigure = (cell = '') => /^\s*[-+(]?[$€£]?\d[\d.,:/ T'-]*(e[-+]?\d+)?[%Z)]?\s*$/i.test(cell);
+export const isFigure = (cell = '') => /^\s*[-+(]?[$€£]?\d[\d.,:/ T'-]*(e[-+]?\d+)?[%Z)]?\s*$/i.test(cell);
 const isYear = (cell = '') => /^(1[89]|2[01])\d\d$/.test(cell.trim());
 
 /** The first row of the table proper: below titles, comments, blank rows and Excel's `sep=` line. */

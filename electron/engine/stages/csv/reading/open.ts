@@ -6,6 +6,7 @@ import { bytesOf, lookAhead, readUpTo } from '../../../stream/chunks';
 import { gunzip } from '../../gzip/stages';
 import { detectSyntax, isBlank, readSample } from './dialect';
 import { binaryKind, type Codec, chooseCodec } from './encoding';
+import { guessesIn } from './guesses';
 import { locateTable } from './header';
 import type { Syntax } from './scanner';
 
@@ -62,24 +63,6 @@ export async function openTable(
     ? (rows[headerRow - 1] ?? []).map((label) => label.trim())
     : (sampleRows[0] ?? []).map((_, index) => `field${index + 1}`);
 
-  const notes: CsvIssue[] = [];
-  if (codec.guessed)
-    notes.push({
-      type: 'encoding-guess',
-      message: `The file is not UTF-8, and was read as ${codec.name}. If letters look wrong, set --encoding.`,
-    });
-  if (given.headerRow === undefined && headerRow === 0)
-    notes.push({
-      type: 'header-guess',
-      message:
-        'The first row looks like data, so the file was read as having no header. If it has one, set --header-row.',
-    });
-  if (given.headerRow === undefined && above.some((row) => !isBlank(row) && !/^sep=/i.test(row[0] ?? ''))) {
-    notes.push({
-      type: 'header-guess',
-      message: `The rows above row ${headerRow || firstDataRow} were taken for a title or comments. If that is wrong, set --header-row.`,
-    });
-  }
   const kind = binaryKind(start);
   const noHeader = whole && headerRow > rows.length ? `has no row ${headerRow} to be its header` : undefined;
   const empty = whole && rows.every(isBlank) ? 'is empty' : noHeader;
@@ -111,7 +94,7 @@ export async function openTable(
     labels,
     sampleRows,
     readAhead: whole ? Number.POSITIVE_INFINITY : sample.length,
-    notes,
+    notes: guessesIn({ codec, dialect, labels, sampleRows, firstDataRow }, above, given),
     refusal,
   };
 }
