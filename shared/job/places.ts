@@ -49,7 +49,8 @@ export function parseDestination(
   connections: KnownConnection[],
   style: UploadStyle = 'put',
 ): DestinationSpec {
-  if (text === '-') return { kind: 'stdout' };
+  // When output goes to a file, /dev/stdout looks like one, and must not be replaced like one.
+  if (text === '-' || text === '/dev/stdout') return { kind: 'stdout' };
   if (!isLink(text)) return parseStoredPlace(text, connections);
   return style === 'post' ? { kind: 'put', url: text, method: 'POST' } : { kind: style, url: text };
 }

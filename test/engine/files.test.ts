@@ -96,6 +96,14 @@ test('standard input goes to standard output untouched, with JSON moved out of i
   expect(stderr).toContain('"state":"done"');
 });
 
+test.runIf(process.platform === 'linux')('a file that only says it is empty is not copied as empty', async () => {
+  const w = workspace();
+  expect([(await w.copy('/proc/version', 'out')).result.error.message, w.files()]).toEqual([
+    '/proc/version does not state its true size. Send it through a pipe.',
+    [],
+  ]);
+});
+
 test('a device is written in place, never replaced', async () => {
   const w = workspace();
   w.write({ 'a.txt': 'a' });

@@ -4,6 +4,7 @@ import { reportAsCsv } from '../../../shared/csv/export';
 import type { CsvReport } from '../../../shared/csv/report';
 import { EXIT, SluiceError } from '../../../shared/errors';
 import { parseJob } from '../../../shared/job/spec';
+import { formatCount } from '../../../shared/units';
 import type { Engine } from '../../engine/engine';
 import { codeOf, fileError } from '../../engine/system-errors';
 import { problemOf, watchJob } from '../attend';
@@ -11,10 +12,11 @@ import { issueLines, profileLines, verdict } from '../csv-report';
 import { addCsvOptions, type CsvOptions, csvStageOf } from '../options/csv';
 import { headerOption, type PlaceOptions, sourcesOf } from '../options/places';
 import { jsonOption, memoryOption } from '../options/values';
-import { print, printable, printJson } from '../output';
+import { print, printable, printJson, say } from '../output';
 import { type CommonOptions, withEngine } from '../session';
 
 interface CheckOptions extends CommonOptions, CsvOptions, PlaceOptions {
+  unzip?: boolean;
   saveSchema?: string;
   saveReport?: string;
 }
@@ -38,11 +40,20 @@ async function reportOn(source: string, options: CheckOptions, engine: Engine): 
   const stage = { ...csvStageOf({ ...options, checkCsv: true }), onBadRows: options.rejects ? 'set-aside' : 'count' };
   // With --to the converted rows are the output, and the report goes to standard error.
   const { id } = await engine.add(
-    parseJob({ sources, stages: [stage], destination: { kind: options.to ? 'stdout' : 'discard' } }),
+    parseJob({
+      sources,
+      stages: options.unzip ? [{ kind: 'unzip' }, stage] : [stage],
+      destination: { kind: options.to ? 'stdout' : 'discard' },
+    }),
   );
   try {
     const job = await watchJob(engine, id);
     const { csv } = engine.details(id);
+    const { done, failed } = job.progress.items;
+    if (done + failed > 1)
+      say(
+        `${formatCount(done + failed, 'file')} were checked, and ${failed} failed. This is the report of ${csv?.name}.`,
+      );
     if (csv && (job.state === 'done' || job.error?.code === 'invalid-csv')) return csv;
     throw job.state === 'done'
       ? new SluiceError('not-found', 'There is no file to check.')
@@ -60,6 +71,7 @@ export function addCheckCommand(program: Command): void {
     .addOption(jsonOption())
     .addOption(memoryOption())
     .addOption(headerOption())
+    .option('--unzip', 'check the files in a zip')
     .option('--save-schema <file>', 'write the inferred Table Schema to a new file')
     .option('--save-report <file>', 'write the errors to a new CSV file');
   addCsvOptions(check);

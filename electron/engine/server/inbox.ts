@@ -1,3 +1,4 @@
+import mime from 'mime';
 import { type InboxSource, SERVING_DEFAULTS } from '../../../shared/job/serving';
 import { percentDecode } from '../../../shared/urls';
 import type { Entry, Source, StepContext } from '../contracts';
@@ -10,6 +11,8 @@ import { TusInbox } from './tus';
 
 /** For all the text fields of one form together. */
 const MAX_TEXT_BYTES = 100_000;
+/** Bodies that can only be meant as a file, even with no name. */
+const FILE_TYPE = /^(application\/(octet-stream|zip|gzip|pdf)|text\/csv|(image|audio|video)\/)/i;
 const EXPIRY_CHECK_MS = 250;
 
 const tooMuchText = () => new Refusal(413, 'The text fields of a form may be at most 100 KB.');
@@ -74,11 +77,12 @@ class Inbox {
     if (request.method === 'POST' && /^multipart\/form-data/i.test(type))
       return sendJson(response, 201, { files: await this.#takeForm(exchange, type, length) });
     // With a name, the body is the file whatever it is called: curl calls every body a form.
-    if (!name && (request.method === 'PUT' || !/^application\/octet-stream/i.test(type))) {
+    if (!name && (request.method === 'PUT' || !FILE_TYPE.test(type))) {
       if ((length ?? 0) > MAX_TEXT_BYTES && /urlencoded|json/i.test(type)) throw tooMuchText();
       throw new Refusal(415, 'Send multipart/form-data here, or put the name of the file at the end of the link.');
     }
-    sendJson(response, 201, { files: [await this.#intake.take(name, this.#intake.body(exchange), length)] });
+    const named = name || `upload.${mime.getExtension(type) ?? 'bin'}`;
+    sendJson(response, 201, { files: [await this.#intake.take(named, this.#intake.body(exchange), length)] });
   }
 
   async #takeForm(exchange: Exchange, type: string, length = 0): Promise<Received[]> {

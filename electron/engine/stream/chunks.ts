@@ -48,31 +48,34 @@ export async function* through(bytes: Bytes, transform: Transform, describe: (er
 
 /**
  * Looks at the start of a stream, and gives all of it back to be read. `whole`: there is nothing after `start`.
- * With `quietMs`, it settles for less once it has a line and nothing more has come for that long.
+ * With `patienceMs`, it settles for less that long after the first line, so that a slow log is not held back.
  */
 export async function lookAhead(
   input: Bytes,
   length: number,
-  quietMs?: number,
+  patienceMs?: number,
 ): Promise<{ start: Buffer; whole: boolean; bytes: Bytes }> {
   const rest = input[Symbol.asyncIterator]();
   const chunks: Buffer[] = [];
   let coming: Promise<IteratorResult<Buffer>> | undefined;
-  let [seen, whole, hasLine] = [0, false, false];
-  while (seen <= length && !whole) {
-    let timer: NodeJS.Timeout | undefined;
-    coming = rest.next();
-    const quiet = new Promise<undefined>(
-      (resolve) => (timer = quietMs && hasLine ? setTimeout(() => resolve(undefined), quietMs) : undefined),
-    );
-    const next = await Promise.race([coming, quiet]).finally(() => clearTimeout(timer));
-    if (!next) break;
-    coming = undefined;
-    whole = next.done === true;
-    if (next.done) break;
-    chunks.push(next.value);
-    seen += next.value.length;
-    hasLine ||= next.value.includes(0x0a);
+  let [seen, whole] = [0, false];
+  let timer: NodeJS.Timeout | undefined;
+  let giveUp = () => {};
+  const timeUp = new Promise<undefined>((resolve) => (giveUp = () => resolve(undefined)));
+  try {
+    while (seen <= length && !whole) {
+      coming = rest.next();
+      const next = await Promise.race([timeUp, coming]);
+      if (!next) break;
+      coming = undefined;
+      whole = next.done === true;
+      if (next.done) break;
+      chunks.push(next.value);
+      seen += next.value.length;
+      if (patienceMs && next.value.includes(0x0a)) timer ??= setTimeout(giveUp, patienceMs);
+    }
+  } finally {
+    clearTimeout(timer);
   }
   const start = Buffer.concat(chunks, Math.min(seen, length));
   async function* bytes(): Bytes {

@@ -199,6 +199,15 @@ describe('the command', () => {
     },
   );
 
+  test('check looks into a zip when told to, and reports the file that has errors', async () => {
+    const w = arrange();
+    w.write({ 'tables/good.csv': 'a,b\n1,2\n', 'tables/wide.csv': 'a,b\n1,2,3\n' });
+    await w.copy('tables', 't.zip', '--zip');
+    expect((await w.sluice(['check', 't.zip'])).stdout).toMatch(/^error: .*Add --unzip/);
+    const { code, stdout } = await w.sluice(['check', 't.zip', '--unzip']);
+    expect([code, stdout]).toEqual([3, expect.stringContaining('tables/wide.csv is not valid: 1 error')]);
+  });
+
   test('--to writes clean UTF-8 under a fitting name', async () => {
     const w = arrange();
     for (const format of ['csv', 'ndjson']) await w.copy('a.csv', 'out/', '--to', format);

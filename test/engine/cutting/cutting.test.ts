@@ -71,6 +71,17 @@ test('--rotate-every commits a piece while the source is quiet, and kill -9 lose
   expect([pieces(w).map(String), w.files('out').length]).toEqual([['one\n', 'half a line\n', 'three\n'], 3]);
 });
 
+test('a checked log that trickles without a pause still gives its first piece', async () => {
+  const w = workspace();
+  w.write({ 'a.csv': 'id,name\n' });
+  w.launch(['copy', 'a.csv', 'out/', '--follow', '--check-csv', '--rotate-every', '200ms']);
+  await until(() => {
+    appendFileSync(w.path('a.csv'), '1,a\n');
+    return existsSync(w.path('out/a.00000001.csv'));
+  });
+  expect(String(w.read('out/a.00000001.csv'))).toMatch(/^id,name\n(1,a\n)+$/);
+});
+
 test('--range takes both ends, from a file, a link or a stream', async () => {
   const [w, data] = [workspace(), noise(9_000_000)];
   w.write({ 'a.bin': data });

@@ -29,11 +29,12 @@ describe.runIf(has('curl'))('receive', () => {
       await curl(w, url, '-F', 'note=hi', '-F', 'f=@a.bin;filename=../../form.bin', '-F', 'g=@a.bin;filename=old.txt'),
       await curl(w, `${url}..%2Fput.bin`, '-T', 'a.bin'),
       await curl(w, `${url}post.bin`, '--data-binary', '@a.bin', '-H', 'Transfer-Encoding: chunked'),
+      await curl(w, url, '--data-binary', '@a.bin', '-H', 'Content-Type: text/csv'),
     ];
-    expect(replies.map(({ status }) => status)).toEqual([201, 201, 201]);
+    expect(replies.map(({ status }) => status)).toEqual([201, 201, 201, 201]);
     expect((await w.copy('a.bin', `${url}tus`, '--upload', 'tus')).code).toBe(0);
     expect((await w.sluice(['copy', '-', `${url}tus`, '--upload', 'tus'], { input: data })).code).toBe(0);
-    const names = ['a.bin', 'form.bin', 'old (2).txt', 'post.bin', 'put.bin', 'stdin'];
+    const names = ['a.bin', 'form.bin', 'old (2).txt', 'post.bin', 'put.bin', 'stdin', 'upload.csv'];
     expect([w.files('in'), String(w.read('in/old.txt'))]).toEqual([[...names, 'old.txt'].sort(), 'old']);
     for (const name of names) expect(sha256(w.read(`in/${name}`)), name).toBe(sha256(data));
   });

@@ -31,6 +31,9 @@ async function* readSpan(path: string, validator: string, { start, end }: Span):
   try {
     const file = await disk.open(path, 'r');
     try {
+      // The files of /proc say that they are empty, and a copy that believed them would be wrong.
+      if (end === 0 && (await disk.read(file, Buffer.alloc(1), 0)) > 0 && (await disk.fstat(file)).size === 0)
+        throw new SluiceError('file-error', `${path} does not state its true size. Send it through a pipe.`);
       for (let position = start; position < end; ) {
         const buffer = Buffer.allocUnsafeSlow(Math.min(CHUNK_BYTES, end - position));
         const bytesRead = await disk.read(file, buffer, position);

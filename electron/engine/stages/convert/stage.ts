@@ -14,7 +14,7 @@ import { gunzip } from '../gzip/stages';
 type Spec = StageOf<'convert'>;
 
 const SNIFF_BYTES = 4 * KiB;
-const QUIET_MS = 1000;
+const PATIENCE_MS = 1000;
 /** The CSV header is made of the keys of this many records. */
 const FIRST_BATCH = 1000;
 const FIRST_BATCH_BYTES = 1024 * KiB;
@@ -55,7 +55,7 @@ export async function convertStage(spec: Spec, context: StepContext): Promise<St
     const { start, bytes } = await lookAhead(
       packed ? gunzip(magic.bytes, item.name) : magic.bytes,
       SNIFF_BYTES,
-      QUIET_MS,
+      PATIENCE_MS,
     );
     const wide = start.subarray(0, 4).includes(0);
     const codec = await chooseCodec(start, wide ? undefined : 'utf-8');

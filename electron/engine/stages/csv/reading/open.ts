@@ -12,8 +12,8 @@ import type { Syntax } from './scanner';
 
 const SAMPLE_BYTES = 256 * KiB;
 const SAMPLE_ROWS = 1000;
-/** A source that has gone quiet, such as a followed log, is judged by the lines that it has given. */
-const QUIET_MS = 2000;
+/** A slow source, such as a followed log, is judged by the lines that it has given in this time. */
+const PATIENCE_MS = 2000;
 
 /** A table that has been looked at and not yet read. */
 export interface OpenedTable {
@@ -47,7 +47,7 @@ export async function openTable(
     gzip ? gunzip(magic.bytes, name) : magic.bytes,
     SAMPLE_BYTES,
     // A file that only stalls must be judged by the same sample in every run, or a resumed upload could differ.
-    size === undefined ? QUIET_MS : undefined,
+    size === undefined ? PATIENCE_MS : undefined,
   );
   const codec = await chooseCodec(start, given.encoding);
   const sample = await readUpTo(codec.scannable(bytesOf(start)), Number.POSITIVE_INFINITY);
@@ -94,7 +94,7 @@ export async function openTable(
     labels,
     sampleRows,
     readAhead: whole ? Number.POSITIVE_INFINITY : sample.length,
-    notes: guessesIn({ codec, dialect, labels, sampleRows, firstDataRow }, above, given),
+    notes: refusal ? [] : guessesIn({ codec, dialect, labels, sampleRows, firstDataRow }, above, given),
     refusal,
   };
 }
