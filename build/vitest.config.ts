@@ -11,6 +11,8 @@ export default defineConfig({
     hookTimeout: 180_000,
     expect: { poll: { timeout: 60_000, interval: 20 } },
     maxWorkers: 3,
+    // A cap for the fuzzed parsers, which run in these processes.
+    execArgv: ['--max-old-space-size=512'],
     // An engine inside a test reads this process's variables.
     env: { no_proxy: '127.0.0.1,localhost' },
   },

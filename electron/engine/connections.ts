@@ -25,7 +25,7 @@ export interface ConnectionDraft {
 const vaultName = (name: string) => `connection ${name}`;
 
 /** `reports` and `secretAccessKey` give `SLUICE_REPORTS_SECRET_ACCESS_KEY`. */
-export function secretVariable(connection: string, secret: string): string {
+function secretVariable(connection: string, secret: string): string {
   return `SLUICE_${connection}_${secret.replace(/[A-Z]/g, '_$&')}`.toUpperCase().replace(/[^A-Z0-9]/g, '_');
 }
 

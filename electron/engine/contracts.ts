@@ -166,8 +166,8 @@ export interface StepContext {
   options: JobOptions;
   /** Where Sluice keeps its database and secrets. Opening the database as a file would drop its locks. */
   home: string;
-  /** From the settings. It takes the place of the proxy variables. */
-  proxy?: string;
+  /** From the settings as they are now. It takes the place of the proxy variables. */
+  proxy(): string | undefined;
   /** Pause, cancel or failure. Every wait must end when it fires. */
   signal: AbortSignal;
   /** The user pressed Finish. */

@@ -171,7 +171,7 @@ export class Engine {
   preferencesChanged(): void {
     const { preferences } = this;
     this.dispatcher.budget.limit = preferences.settings.memoryBudget;
-    this.dispatcher.proxy = preferences.settings.proxy;
+    this.#pool.useProxy(preferences.settings.proxy || undefined);
     this.#limits = preferences.settings;
     this.#applyLimit();
     const text = JSON.stringify(preferences);

@@ -19,7 +19,7 @@ export const pickKind = z.enum(['files', 'folder']);
 export type PickKind = z.infer<typeof pickKind>;
 
 /** What only the desktop app or the web server can do. */
-export const hostCalls = {
+const hostCalls = {
   /** `desktop`: there are system dialogs, and dropped files have paths. `memory` is what the system measures for Sluice's processes. */
   'host.status': call(z.strictObject({})).returning<{ desktop: boolean; memory: number }>(),
   'host.pick': call(z.strictObject({ kind: pickKind })).returning<string[]>(),

@@ -51,7 +51,7 @@ function mergedFlow(sources: SourceTraits[]): Flow {
   };
 }
 
-export function tooManyFor(destination: DestinationTraits): SluiceError {
+function tooManyFor(destination: DestinationTraits): SluiceError {
   return new SluiceError(
     'unsupported-combination',
     `This job makes several files, but ${destination.place} takes only one. Zip them, or choose a folder.`,

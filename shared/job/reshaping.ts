@@ -4,22 +4,22 @@ import type { Flow, StageTraits } from './traits';
 
 const level = z.int().min(0).max(9).optional();
 
-export const zipStage = z.strictObject({ kind: z.literal('zip'), level });
-export const gzipStage = z.strictObject({ kind: z.literal('gzip'), level });
-export const gunzipStage = z.strictObject({ kind: z.literal('gunzip') });
-export const unzipStage = z.strictObject({
+const zipStage = z.strictObject({ kind: z.literal('zip'), level });
+const gzipStage = z.strictObject({ kind: z.literal('gzip'), level });
+const gunzipStage = z.strictObject({ kind: z.literal('gunzip') });
+const unzipStage = z.strictObject({
   kind: z.literal('unzip'),
   /** The most that the archive may expand to. */
   maxBytes: z.int().positive().optional(),
   /** For names that are not UTF-8. */
   nameEncoding: z.string().min(1).optional(),
 });
-export const rotateStage = z.strictObject({
+const rotateStage = z.strictObject({
   kind: z.literal('rotate'),
   bytes: z.int().positive().optional(),
   everyMs: z.int().positive().optional(),
 });
-export const splitStage = z.strictObject({ kind: z.literal('split'), pieces: z.int().positive().max(100_000) });
+const splitStage = z.strictObject({ kind: z.literal('split'), pieces: z.int().positive().max(100_000) });
 /** `first` and `last` are both included. With no `last` the range runs to the end. */
 export const rangeStage = z.strictObject({
   kind: z.literal('range'),

@@ -29,6 +29,7 @@ export function stepContext({ options = {}, budget: limit = 128 * 2 ** 20, saved
       signal: stop.signal,
       finishing: finish.signal,
       ledger,
+      proxy: () => undefined,
       tell: ({ line }) => log.push(line.message),
     },
     options,

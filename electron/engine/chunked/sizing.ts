@@ -2,7 +2,7 @@ import { SluiceError } from '../../../shared/errors';
 import { formatSize, MiB } from '../../../shared/units';
 import type { PartRules } from './target';
 
-export const USUAL_PART_BYTES = 8 * MiB;
+const USUAL_PART_BYTES = 8 * MiB;
 const PARTS_PER_DOUBLING = 1000;
 
 /** Parts start at `first` bytes and double up to `largest`. It is stored, so that a replay cuts at the same places. */

@@ -33,8 +33,8 @@ function wireHeaders(headers: HttpRequest['headers'] = {}): Record<string, strin
 
 /** The one way out to the network: proxies, certificates, stalls and errors are the same for every endpoint. */
 export class HttpClient {
-  // Plain HTTP goes to a proxy as an ordinary request, since many proxies tunnel only to port 443.
-  readonly #agent: EnvHttpProxyAgent;
+  /** By proxy, which the user may change while requests are under way. */
+  readonly #agents = new Map<string | undefined, EnvHttpProxyAgent>();
   readonly #closed = new AbortController();
 
   /** One pool for the run, so that a list of links reuses its connections. */
@@ -43,16 +43,19 @@ export class HttpClient {
   }
 
   private constructor(private readonly context: StepContext) {
-    // The signal reaches sockets that are still connecting, which destroying the pool does not.
     setMaxListeners(0, this.#closed.signal);
+  }
+
+  get #agent(): EnvHttpProxyAgent {
+    const proxy = this.context.proxy();
+    // The signal reaches sockets that are still connecting, which destroying the pool does not.
     const connect = { timeout: CONNECT_TIMEOUT_MS, signal: this.#closed.signal };
-    this.#agent = new EnvHttpProxyAgent({
-      httpProxy: context.proxy,
-      httpsProxy: context.proxy,
-      proxyTunnel: false,
-      connect,
-      proxyTls: connect,
-    });
+    // Plain HTTP goes to a proxy as an ordinary request, since many proxies tunnel only to port 443.
+    const agent =
+      this.#agents.get(proxy) ??
+      new EnvHttpProxyAgent({ httpProxy: proxy, httpsProxy: proxy, proxyTunnel: false, connect, proxyTls: connect });
+    this.#agents.set(proxy, agent);
+    return agent;
   }
 
   send({ method, url, path, headers, body, signal = this.context.signal, ...limits }: HttpRequest): Promise<Reply> {
@@ -139,6 +142,6 @@ export class HttpClient {
 
   async close(): Promise<void> {
     this.#closed.abort();
-    await this.#agent.destroy();
+    await Promise.all([...this.#agents.values()].map((agent) => agent.destroy()));
   }
 }

@@ -32,7 +32,6 @@ export interface QueryOrigin {
 export class Dispatcher {
   readonly budget = new Budget();
   readonly overallLimit = new RateLimiter();
-  proxy = '';
 
   constructor(
     private readonly pool: WorkerPool,
@@ -80,7 +79,6 @@ export class Dispatcher {
       connections,
       secrets: [...secrets, ...ofConnections].filter((secret) => secret !== undefined),
       home: this.home,
-      proxy: this.proxy || undefined,
       scratchFolder: this.#scratchFolder(jobId),
       budget: this.budget.counters,
       account: account.taken,

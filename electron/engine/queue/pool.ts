@@ -33,6 +33,7 @@ interface Thread {
 export class WorkerPool {
   readonly #threads = new Set<Thread>();
   #nextTask = 0;
+  #proxy: string | undefined;
 
   constructor(
     private readonly inTransaction: <T>(work: () => T) => T,
@@ -67,6 +68,13 @@ export class WorkerPool {
     };
   }
 
+  /** Running tasks use it from their next request on. */
+  useProxy(proxy: string | undefined): void {
+    if (proxy === this.#proxy) return;
+    this.#proxy = proxy;
+    for (const { worker } of this.#threads) worker.postMessage({ type: 'proxy', proxy } satisfies ToWorker);
+  }
+
   async close(): Promise<void> {
     await Promise.all([...this.#threads].map((thread) => this.#retire(thread)));
   }
@@ -79,6 +87,7 @@ export class WorkerPool {
 
   #spawn(): Thread {
     const worker = newThread(this.script);
+    worker.postMessage({ type: 'proxy', proxy: this.#proxy } satisfies ToWorker);
     const thread: Thread = { worker, tasks: new Map() };
     let cause = 'it ended without saying why';
     worker.on('message', (message: FromWorker) => this.#receive(thread, message));

@@ -3,12 +3,12 @@ import { isUtf8 } from 'node:buffer';
 import { messageOf, SluiceError } from '../../../shared/errors';
 import { formatSize, MiB } from '../../../shared/units';
 
-export const MAX_RECORD_BYTES = 16 * MiB;
+const MAX_RECORD_BYTES = 16 * MiB;
 
 const [QUOTE, BACKSLASH, COMMA, SPACE] = [0x22, 0x5c, 0x2c, 0x20];
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
 
-export function badJson(what: string, why: string): SluiceError {
+function badJson(what: string, why: string): SluiceError {
   return new SluiceError('invalid-data', `${what} is not valid JSON: ${why}.`);
 }
 

@@ -17,6 +17,7 @@ for (const name of workerData as Preload) void PRELOADS[name]();
 const post = (message: FromWorker) => parentPort?.postMessage(message);
 const ledgers = new LedgerClient((batch, calls) => post({ type: 'ledger', batch, calls }));
 const controls = new Map<string, { stop: AbortController; finish: AbortController }>();
+let proxy: string | undefined;
 
 async function perform(taskId: string, task: Task): Promise<void> {
   const control = { stop: new AbortController(), finish: new AbortController() };
@@ -27,6 +28,7 @@ async function perform(taskId: string, task: Task): Promise<void> {
     signal: control.stop.signal,
     finishing: control.finish.signal,
     ledger: ledgers.for(taskId),
+    proxy: () => proxy,
     tell: (news) => post({ ...news, taskId }),
   };
   let answer: Answer;
@@ -47,6 +49,9 @@ parentPort?.on('message', (message: ToWorker) => {
       return controls.get(message.taskId)?.stop.abort(new SluiceError('interrupted', 'The job was interrupted.'));
     case 'finish':
       return controls.get(message.taskId)?.finish.abort();
+    case 'proxy':
+      proxy = message.proxy;
+      return;
     case 'ledger':
       return ledgers.answer(message.batch, message.answers);
   }

@@ -25,7 +25,7 @@ interface Sample {
  * `pressure` is, for each link, the share of its waiting time that was spent full. It is high
  * before the slow step and low after it, so the slow step is where it drops most.
  */
-export function slowestStep(pressure: (number | undefined)[]): number | undefined {
+function slowestStep(pressure: (number | undefined)[]): number | undefined {
   if (pressure.every((share) => share === undefined)) return undefined;
   const levels = [1];
   for (const share of pressure) levels.push(share ?? levels.at(-1) ?? 1);

@@ -51,7 +51,6 @@ export interface Access {
   /** Values to strike from every message. */
   secrets: string[];
   home: string;
-  proxy?: string;
   scratchFolder: string;
   budget: BigInt64Array;
   account: BigInt64Array;
@@ -79,6 +78,7 @@ export type ToWorker =
   | { type: 'start'; taskId: string; task: Task }
   | { type: 'stop'; taskId: string }
   | { type: 'finish'; taskId: string }
+  | { type: 'proxy'; proxy?: string }
   | { type: 'ledger'; batch: number; answers: Answer[] };
 
 export type TaskNews = { type: 'progress'; progress: Progress; details: StepDetails } | { type: 'log'; line: LogLine };

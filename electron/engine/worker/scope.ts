@@ -23,6 +23,7 @@ export interface TaskHost {
   signal: AbortSignal;
   finishing: AbortSignal;
   ledger: RemoteLedger;
+  proxy: StepContext['proxy'];
   tell(news: TaskNews): void;
 }
 
@@ -77,7 +78,7 @@ export class Scope {
       jobId,
       options: this.options,
       home: access.home,
-      proxy: access.proxy,
+      proxy: this.host.proxy,
       signal: this.signal,
       finishing,
       memory,

@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { filesIn, noise, sha256 } from '../../support/data';
-import { has } from '../../support/processes';
+import { has, until } from '../../support/processes';
 import { makeCertificate } from '../../support/servers/nginx';
 import { rangeAsked, scripted, serveFile } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
@@ -198,6 +198,23 @@ describe.runIf(has('openssl'))('certificates and proxies', () => {
     expect((await w.sluice(['copy', origin.url('a'), '-'], { env: { ...env, NO_PROXY: '127.0.0.1' } })).stdout).toBe(
       'direct',
     );
+  });
+
+  test('a proxy that is set while a job runs is used from its next try', async () => {
+    const w = workspace();
+    const origin = await scripted((_request, response) => response.writeHead(503).end());
+    const proxy = await scripted((request, response) => serveFile(request, response, Buffer.from('proxied')));
+    vi.stubEnv('no_proxy', '');
+    onTestFinished(() => vi.unstubAllEnvs());
+    const { add, api, rested } = w.engine();
+    await api['settings.update']({ proxy: origin.origin });
+    const id = await add({
+      sources: [{ kind: 'http', url: origin.url('a') }],
+      destination: { kind: 'file', path: w.folder },
+    });
+    await until(() => origin.requests.length > 0);
+    await api['settings.update']({ proxy: proxy.origin });
+    expect([(await rested(id)).state, String(w.read('a'))]).toEqual(['done', 'proxied']);
   });
 
   test.each(['http', 'https'])('HTTPS is tunnelled through an %s proxy', async (scheme) => {

@@ -31,7 +31,7 @@ export async function tusServer(options = {}) {
 }
 
 /** Node's own parser reads the form. */
-export async function readForm(request) {
+async function readForm(request) {
   return new Response(await buffer(request), {
     headers: { 'content-type': request.headers['content-type'] },
   }).formData();

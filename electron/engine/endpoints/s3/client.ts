@@ -28,7 +28,7 @@ interface SdkError extends Error {
 }
 
 export const statusOf = (error: unknown) => (error as SdkError).$metadata?.httpStatusCode;
-export const nameOf = (error: unknown) => (error as SdkError).name;
+const nameOf = (error: unknown) => (error as SdkError).name;
 
 const encode = (text: string) =>
   encodeURIComponent(text).replace(/[!'()*]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`);

@@ -6,7 +6,7 @@ import type { Bytes } from '../../contracts';
 import { finishWith, free, markDisposable } from '../../stream/free';
 
 /** Part of the format: another size gives other bytes, and unfinished uploads would be sent again. */
-export const BLOCK_BYTES = 512 * KiB;
+const BLOCK_BYTES = 512 * KiB;
 /** A block, its output and zlib's own state. */
 export const TASK_BYTES = 2 * BLOCK_BYTES + 256 * KiB;
 /** On tables and source code it is within 2% of the size that `zip -6` gives, in two thirds of level 6's time. */
