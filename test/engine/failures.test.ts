@@ -110,6 +110,14 @@ test('a printed job runs, from any folder', async () => {
   expect(String(w.read('b.txt'))).toBe('a');
 });
 
+test('a printed job is the same job as its command, and takes it up', async () => {
+  const w = workspace();
+  const command = ['copy', 'a.csv', 'out/', '--check-csv', '--rotate-size', '1M', '--gzip'];
+  const { id } = (await w.sluice([...command, '--json'])).result;
+  w.write({ 'job.json': (await w.sluice([...command, '--print-job'])).stdout, 'a.csv': 'a,b\n1,2\n' });
+  expect((await w.sluice(['run', 'job.json', '--json'])).result).toMatchObject({ state: 'done', id });
+});
+
 describe.runIf(canMount())('a full disk', () => {
   test('is found before starting where the size is known', async () => {
     const [w, disk] = [workspace(), smallDisk(4)];

@@ -39,7 +39,7 @@ export interface ChunkedTarget {
   output(session: string | undefined): string;
   rules: PartRules;
   begin(): Promise<string>;
-  /** Ends the sessions that `begin` may have made at these times without its reply arriving. Never fails. */
+  /** Ends the sessions that `begin` may have made at these times without its reply arriving. */
   endUnanswered?(askedAt: number[], except: string): Promise<void>;
   /** What the server has of an earlier session, or undefined if that is gone. */
   reopen(session: string): Promise<Holdings | undefined>;

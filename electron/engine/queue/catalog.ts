@@ -64,7 +64,7 @@ export function prepareJob(given: JobSpec): PreparedJob {
   const { spec, secrets } = splitSecrets(full);
   const lasting = (part: object) =>
     Object.entries(part)
-      .filter(([key]) => !INCIDENTAL_KEY.test(key))
+      .filter(([key, value]) => value !== undefined && !INCIDENTAL_KEY.test(key))
       .sort(([a], [b]) => (a < b ? -1 : 1));
   const work = JSON.stringify([spec.sources.map(lasting), spec.stages.map(lasting), lasting(spec.destination)]).replace(
     /SLUICE_SECRET_\d+/g,

@@ -166,8 +166,11 @@ export class Fetcher {
     }
     for (;;) {
       this.#abort.signal.throwIfAborted();
-      // In order, each connection costs a block of memory, so one that is not needed leaves.
-      if (this.readAhead && this.connections.size > this.#growth.enough) return false;
+      // In order, each connection costs a block of memory, so one that is not needed leaves. At once, or all would.
+      if (this.readAhead && this.connections.size > this.#growth.enough) {
+        this.connections.delete(connection);
+        return false;
+      }
       connection.claim = this.#work.claim(connection);
       if (connection.claim || !this.#work.unclaimed) return connection.claim !== undefined;
       await this.changed.wait();

@@ -1,7 +1,8 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Growth } from '../../../electron/engine/ranged/growth';
+import { rangedContent } from '../../../electron/engine/ranged/reader';
 import { Retry, TransientError } from '../../../electron/engine/stream/retry';
-import { stepContext } from '../../support/context';
+import { collect, stepContext } from '../../support/context';
 import { noise, sha256 } from '../../support/data';
 import { until } from '../../support/processes';
 import { rangeAsked, scripted, serveFile } from '../../support/servers/scripted';
@@ -38,6 +39,33 @@ test('a later trial lasts until the older rates have settled, and a failed one s
   growth.rest(0);
   expect(look(3000, 4, 100, 0)).toBe(4);
   expect([look(3100, 8, 150, 3000), look(8000, 8, 110, 3000), growth.enough]).toEqual([0, 0, 4]);
+});
+
+test('of connections that all wake up to being too many, enough stay to finish', async () => {
+  let growth = null;
+  const spy = vi.spyOn(Growth.prototype, 'next').mockImplementation(function () {
+    const more = growth ? 0 : 7;
+    growth = this;
+    return more;
+  });
+  onTestFinished(() => spy.mockRestore());
+  let [asked, given] = [0, 0];
+  const origin = {
+    server: 'test',
+    size: data.length,
+    async fetch({ start }) {
+      // The first block fails once the other seven connections have filled the window and wait.
+      if (asked++ === 0) {
+        await until(() => given === 7);
+        growth.enough = 4;
+        throw new TransientError('stalled', 'It stalled.');
+      }
+      given++;
+      const pieces = [[data.subarray(start, start + 2 * MiB)]];
+      return { start, take: async () => pieces.shift(), close() {} };
+    },
+  };
+  expect(sha256(await collect(rangedContent(origin, stepContext().context).read()))).toBe(sha256(data));
 });
 
 test('an idle connection takes over from one that has gone quiet', async () => {

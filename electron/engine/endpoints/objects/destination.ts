@@ -52,8 +52,10 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
         for (const { session } of found.length > askedAt.length ? [] : found)
           await store.abort?.({ bucket, key }, session);
       });
-    } catch {
+    } catch (error) {
       // Many keys may not list uploads, and an empty one takes no space.
+      const refused = error instanceof SluiceError && ['bad-credentials', 'rejected', 'not-found'].includes(error.code);
+      if (!refused) throw error;
     }
   }
 
