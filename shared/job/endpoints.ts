@@ -60,7 +60,7 @@ const STREAM: Flow = { many: 'no', sized: false, seekable: false, replayable: tr
 
 export function sourceTraits(source: SourceSpec): SourceTraits {
   const local = { label: 'Read', memory: MiB / 2, remote: false };
-  const remote = { label: 'Download', memory: MiB, remote: true };
+  const remote = { label: 'Download', memory: 2 * MiB, remote: true };
   switch (source.kind) {
     case 'file':
       return { ...local, flow: STORED, place: source.path, title: baseName(source.path) };

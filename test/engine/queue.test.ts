@@ -66,8 +66,8 @@ test('jobs wait for memory, all finish, and give it all back', async () => {
   await api['settings.update']({ concurrency: 50, memoryBudget: 16 * MiB });
   const names = Array.from({ length: 50 }, (_, index) => `f${index}`);
   const ids = await Promise.all(names.map((name) => add(server.download(w, name))));
-  // A download reserves 2.5 MiB.
-  expect(ids.filter((id) => job(id).state === 'running')).toHaveLength(6);
+  // A download reserves 3.5 MiB.
+  expect(ids.filter((id) => job(id).state === 'running')).toHaveLength(4);
   expect(instance.dispatcher.budget.used).toBeLessThanOrEqual(16 * MiB);
   for (const name of names) server.release(name);
   expect(new Set((await Promise.all(ids.map(rested))).map(({ state }) => state))).toEqual(new Set(['done']));

@@ -1,5 +1,7 @@
 import { setMaxListeners } from 'node:events';
-import { type Dispatcher, EnvHttpProxyAgent } from 'undici';
+import type { Dispatcher } from 'undici';
+// The package's entry also loads fetch, WebSocket and mocks, which adds 50 ms to every start.
+import EnvHttpProxyAgent from 'undici/lib/dispatcher/env-http-proxy-agent.js';
 import { version } from '../../../package.json';
 import type { Bytes, StepContext } from '../contracts';
 import { CLOSED, onAbort } from '../stream/waiting';

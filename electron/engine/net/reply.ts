@@ -3,8 +3,8 @@ import type { Bytes } from '../contracts';
 import { totalLength } from '../stream/chunks';
 import { Notifier } from '../stream/waiting';
 
-/** The socket is paused once this much waits to be taken. */
-const QUEUE_BYTES = 512 * 1024;
+/** The socket is paused once this much waits to be taken. It is also the size of a fast download's writes. */
+const QUEUE_BYTES = 1024 * 1024;
 const TEXT_LIMIT = 100 * 1024;
 
 export type HeaderMap = Record<string, string | string[] | undefined>;

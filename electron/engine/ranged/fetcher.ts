@@ -11,7 +11,10 @@ import type { RangeOrigin, RangeReply } from './origin';
 import { type ReadAhead, Work } from './work';
 
 const MOST_CONNECTIONS = 16;
-const CONNECTION_BYTES = MiB;
+/** What a reply queues, and as much again on its way to the sink. */
+const CONNECTION_BYTES = 2 * MiB;
+/** With less than this left for each, another connection is not worth opening. */
+const LEAST_WORK = MiB;
 const GROW_EVERY_MS = 20;
 /** More connections help an in-order consumer only if it was found waiting at most of the last looks. */
 const LOOKS_KEPT = 8;
@@ -111,7 +114,7 @@ export class Fetcher {
       heldBack,
     });
     const room = (this.context.options.connections ?? MOST_CONNECTIONS) - this.#job.open;
-    const useful = Math.floor(this.#work.remaining / CONNECTION_BYTES) - all.length;
+    const useful = Math.floor(this.#work.remaining / LEAST_WORK) - all.length;
     for (let count = Math.min(wanted, room, useful); count > 0; count--) {
       const lease = this.context.memory.tryLease(CONNECTION_BYTES + (this.readAhead?.blockBytes ?? 0));
       if (lease) this.#start(lease);
