@@ -10,11 +10,11 @@ const SEND_BYTES = 256 * KiB;
 /** What one more part in flight costs when it is read from the disk as it goes. */
 const REREAD_BYTES = 1024 * KiB;
 
-/** A part that has its place among those in flight. Hashing may be put off, so that it runs beside the others. */
+/** A part that has its place among those in flight. */
 export interface CutPart {
   /** It is the whole item. */
   only: boolean;
-  prepare(): Promise<Part>;
+  part: Part;
   release(): void;
 }
 
@@ -112,7 +112,7 @@ export async function* cutStream(bytes: Bytes, plan: CutPlan, slots: Slots): Asy
     const part = bufferedPart(index++, offset, buffer.subarray(0, filled), hash.digest('hex'));
     offset += filled;
     current = undefined;
-    return { only: last && part.index === 0, prepare: async () => part, release: () => slots.give(slot) };
+    return { only: last && part.index === 0, part, release: () => slots.give(slot) };
   };
   try {
     for await (const chunk of bytes) {
@@ -140,20 +140,16 @@ export async function* cutRanges(
 ): AsyncIterable<CutPart> {
   for (let { index, offset } = plan; offset < plan.size || index === 0; index++) {
     const span = { start: offset, end: Math.min(plan.size, offset + partBytes(plan.sizing, index)) };
-    const place = { index, offset, size: span.end - offset };
-    const slot = await slots.take(Math.min(REREAD_BYTES, place.size));
+    const size = span.end - offset;
+    // Before it waits for a slot, or the server would be idle whenever the parts in flight end together.
+    const hash = createHash(plan.checksum);
+    for await (const chunk of ranges.read(span)) {
+      hash.update(chunk);
+      finishWith(chunk);
+    }
+    const part = { index, offset, size, checksum: hash.digest('hex'), read: () => ranges.read(span, true) };
+    const slot = await slots.take(Math.min(REREAD_BYTES, size));
     offset = span.end;
-    yield {
-      only: place.size === plan.size,
-      release: () => slots.give(slot),
-      async prepare() {
-        const hash = createHash(plan.checksum);
-        for await (const chunk of ranges.read(span)) {
-          hash.update(chunk);
-          finishWith(chunk);
-        }
-        return { ...place, checksum: hash.digest('hex'), read: () => ranges.read(span, true) };
-      },
-    };
+    yield { only: size === plan.size, part, release: () => slots.give(slot) };
   }
 }

@@ -233,9 +233,8 @@ class ChunkedWriter implements Writer {
 
   async #sendCut(cut: CutPart, after: Promise<void> | undefined): Promise<void> {
     try {
-      const part = await cut.prepare();
       await after;
-      await this.#sendPart(part, cut.only);
+      await this.#sendPart(cut.part, cut.only);
     } finally {
       if (this.#whole) this.#releaseWhole = cut.release;
       else cut.release();

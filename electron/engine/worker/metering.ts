@@ -1,7 +1,7 @@
 import type { Bytes, Entry, Item, Ranges } from '../contracts';
 import { totalLength } from '../stream/chunks';
 import { mapItems } from '../stream/entries';
-import { type LinkMeter, link } from '../stream/link';
+import { type LinkMeter, link, type WaitClock } from '../stream/link';
 
 const upstreamErrors = new WeakSet<object>();
 
@@ -23,17 +23,44 @@ async function* marked(bytes: Bytes): Bytes {
   }
 }
 
+/** Runs a clock whenever none of several pieces of work is under way. */
+class Gaps {
+  #busy = 0;
+  #ended = false;
+  #endGap = () => {};
+
+  constructor(private readonly clock: WaitClock) {}
+
+  begin(): void {
+    if (this.#busy === 0 && !this.#ended)
+      void this.clock.during(new Promise<void>((resolve) => (this.#endGap = resolve)));
+  }
+
+  enter(): void {
+    this.#busy++;
+    this.#endGap();
+  }
+
+  leave(): void {
+    this.#busy--;
+    this.begin();
+  }
+
+  end(): void {
+    this.#ended = true;
+    this.#endGap();
+  }
+}
+
 function meteredScatter(scatter: NonNullable<Ranges['scatter']>, meter: LinkMeter): Ranges['scatter'] {
   return async (spans, write) => {
     // The writer is starved whenever no write is under way.
-    let writes = 0;
-    let endStarving = () => {};
-    const starve = () => void meter.starved.during(new Promise<void>((resolve) => (endStarving = resolve)));
+    const gaps = new Gaps(meter.starved);
     let writeError: unknown;
-    starve();
+    gaps.begin();
     try {
       await scatter(spans, async (offset, chunks) => {
-        if (writes++ === 0) endStarving();
+        gaps.enter();
         meter.bytes += totalLength(chunks);
         try {
           await meter.blocked.during(write(offset, chunks));
@@ -41,14 +68,14 @@ function meteredScatter(scatter: NonNullable<Ranges['scatter']>, meter: LinkMete
           writeError = error;
           throw error;
         } finally {
-          if (--writes === 0) starve();
+          gaps.leave();
         }
       });
     } catch (error) {
       if (error === writeError) throw error;
       rethrowMarked(error);
     } finally {
-      endStarving();
+      gaps.end();
     }
   };
 }
@@ -63,12 +90,26 @@ export function metered(
   const watch = (bytes: Bytes) => link(marked(bytes), meter, capacity, signal);
   return mapItems(entries, (item): Item => {
     const { ranges } = item;
+    // Between two spans no queue is there to be full, and yet the source waits for its reader.
+    const gaps = new Gaps(meter.blocked);
+    async function* watchSpan(bytes: Bytes): Bytes {
+      gaps.enter();
+      try {
+        yield* watch(bytes);
+      } finally {
+        gaps.leave();
+      }
+    }
     return {
       ...item,
+      async close() {
+        gaps.end();
+        await item.close?.();
+      },
       read: (from) => watch(item.read(from)),
       ranges: ranges && {
         local: ranges.local,
-        read: (span, again) => (again ? marked(ranges.read(span, true)) : watch(ranges.read(span))),
+        read: (span, again) => (again ? marked(ranges.read(span, true)) : watchSpan(ranges.read(span))),
         scatter: ranges.scatter && meteredScatter(ranges.scatter, meter),
       },
     };

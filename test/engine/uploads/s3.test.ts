@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { ceiling, chooseSizing } from '../../../electron/engine/chunked/sizing';
+import { jsonLines } from '../../support/command';
 import { noise, sha256, writeTree } from '../../support/data';
 import { run, until } from '../../support/processes';
 import { hasCeph } from '../../support/servers/ceph';
@@ -102,6 +103,13 @@ describe.runIf(hasCeph())('S3', () => {
     await run('curl', ['-f', ...signing, ...unsignedBody, '-X', 'POST', `${endpoint}/${store.name}/a.bin2?uploads=`]);
     expect((await w.copy('a.bin', store.url())).code).toBe(0);
     expect((await store.openUploads()).map(({ Key }) => Key)).toEqual(['a.bin2']);
+  });
+
+  test('a local file that waits for the store names the upload as its slow step', async () => {
+    const { w, store } = await arrange((request, _response, pass) => isPart(request) || pass());
+    const running = w.launch(['copy', 'a.bin', store.url(), '--connections', '1', '--json']);
+    const isStill = ({ steps: [read] }) => read.bytes > 0 && read.rate === 0;
+    expect(await until(() => jsonLines(running.stdout()).find(isStill))).toMatchObject({ slow: 1 });
   });
 
   test('a small file that lands just as its job is paused is known for its own', async () => {
