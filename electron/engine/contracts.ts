@@ -177,6 +177,8 @@ export interface StepContext {
   state: SavedState;
   /** Endpoints call this for the bytes that they move. It waits as long as the speed limits ask. */
   pace(bytes: number): Promise<void>;
+  /** Runs work that keeps the thread busy. It stops every queue alike, so only this can show that the step is slow. */
+  compute<T>(work: () => T): T;
   log(message: string, level?: LogLine['level']): void;
   /** Shows what the step is waiting for, until the returned function is called. */
   waiting(message: string): () => void;

@@ -48,7 +48,7 @@ export class Share {
     this.#sources = spec.sources;
     const context = scope.step({ name: 'share', reserved: () => plan.memory, paced: 'up' });
     this.#context = context;
-    this.meter = new ProgressMeter(plan, scope, [context.memory]);
+    this.meter = new ProgressMeter(plan, scope, [context]);
     this.#lanes = new Lanes(scope.account, FILE_BYTES, Number.POSITIVE_INFINITY);
     this.#listener = new Listener(this.#spec, context, (exchange) => this.#handle(exchange));
   }

@@ -11,12 +11,20 @@ export class WaitClock {
     return this.#total + (this.#waiters > 0 ? performance.now() - this.#since : 0);
   }
 
-  async during<T>(wait: Promise<T>): Promise<T> {
+  start(): void {
     if (this.#waiters++ === 0) this.#since = performance.now();
+  }
+
+  stop(): void {
+    if (--this.#waiters === 0) this.#total += performance.now() - this.#since;
+  }
+
+  async during<T>(wait: Promise<T>): Promise<T> {
+    this.start();
     try {
       return await wait;
     } finally {
-      if (--this.#waiters === 0) this.#total += performance.now() - this.#since;
+      this.stop();
     }
   }
 }

@@ -1,6 +1,5 @@
 import type { Bytes, Entry, Item, Ranges } from '../contracts';
 import { totalLength } from '../stream/chunks';
-import { mapItems } from '../stream/entries';
 import { type LinkMeter, link, type WaitClock } from '../stream/link';
 
 const upstreamErrors = new WeakSet<object>();
@@ -26,29 +25,22 @@ async function* marked(bytes: Bytes): Bytes {
 /** Runs a clock whenever none of several pieces of work is under way. */
 class Gaps {
   #busy = 0;
+  #running = false;
   #ended = false;
-  #endGap = () => {};
 
   constructor(private readonly clock: WaitClock) {}
 
-  begin(): void {
-    if (this.#busy === 0 && !this.#ended)
-      void this.clock.during(new Promise<void>((resolve) => (this.#endGap = resolve)));
-  }
-
-  enter(): void {
-    this.#busy++;
-    this.#endGap();
-  }
-
-  leave(): void {
-    this.#busy--;
-    this.begin();
+  /** `change` pieces have begun, or with a minus sign ended. The clock first starts with a call. */
+  count(change: number): void {
+    this.#busy += change;
+    const running = this.#busy === 0 && !this.#ended;
+    if (running !== this.#running) this.clock[running ? 'start' : 'stop']();
+    this.#running = running;
   }
 
   end(): void {
     this.#ended = true;
-    this.#endGap();
+    this.count(0);
   }
 }
 
@@ -57,10 +49,10 @@ function meteredScatter(scatter: NonNullable<Ranges['scatter']>, meter: LinkMete
     // The writer is starved whenever no write is under way.
     const gaps = new Gaps(meter.starved);
     let writeError: unknown;
-    gaps.begin();
+    gaps.count(0);
     try {
       await scatter(spans, async (offset, chunks) => {
-        gaps.enter();
+        gaps.count(1);
         meter.bytes += totalLength(chunks);
         try {
           await meter.blocked.during(write(offset, chunks));
@@ -68,7 +60,7 @@ function meteredScatter(scatter: NonNullable<Ranges['scatter']>, meter: LinkMete
           writeError = error;
           throw error;
         } finally {
-          gaps.leave();
+          gaps.count(-1);
         }
       });
     } catch (error) {
@@ -80,38 +72,43 @@ function meteredScatter(scatter: NonNullable<Ranges['scatter']>, meter: LinkMete
   };
 }
 
+function meteredItem(item: Item, meter: LinkMeter, watch: (bytes: Bytes) => Bytes): Item {
+  const { ranges } = item;
+  // Between two spans no queue is there to be full, and yet the source waits for its reader.
+  const gaps = new Gaps(meter.blocked);
+  async function* watchSpan(bytes: Bytes): Bytes {
+    gaps.count(1);
+    try {
+      yield* watch(bytes);
+    } finally {
+      gaps.count(-1);
+    }
+  }
+  return {
+    ...item,
+    async close() {
+      gaps.end();
+      await item.close?.();
+    },
+    read: (from) => watch(item.read(from)),
+    ranges: ranges && {
+      local: ranges.local,
+      read: (span, again) => (again ? marked(ranges.read(span, true)) : watchSpan(ranges.read(span))),
+      scatter: ranges.scatter && meteredScatter(ranges.scatter, meter),
+    },
+  };
+}
+
 /** Puts a bounded queue and a meter after a step, on every way in which its items can be read. */
-export function metered(
+export async function* metered(
   entries: AsyncIterable<Entry>,
   meter: LinkMeter,
   capacity: number,
   signal: AbortSignal,
 ): AsyncIterable<Entry> {
   const watch = (bytes: Bytes) => link(marked(bytes), meter, capacity, signal);
-  return mapItems(entries, (item): Item => {
-    const { ranges } = item;
-    // Between two spans no queue is there to be full, and yet the source waits for its reader.
-    const gaps = new Gaps(meter.blocked);
-    async function* watchSpan(bytes: Bytes): Bytes {
-      gaps.enter();
-      try {
-        yield* watch(bytes);
-      } finally {
-        gaps.leave();
-      }
-    }
-    return {
-      ...item,
-      async close() {
-        gaps.end();
-        await item.close?.();
-      },
-      read: (from) => watch(item.read(from)),
-      ranges: ranges && {
-        local: ranges.local,
-        read: (span, again) => (again ? marked(ranges.read(span, true)) : watchSpan(ranges.read(span))),
-        scatter: ranges.scatter && meteredScatter(ranges.scatter, meter),
-      },
-    };
-  });
+  for await (const entry of entries) {
+    // Loading counts too: in a list of small downloads, the wait for each reply is most of the time.
+    yield { ...entry, load: async () => meteredItem(await meter.starved.during(entry.load()), meter, watch) };
+  }
 }

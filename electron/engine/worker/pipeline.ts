@@ -4,7 +4,6 @@ import { formatCount } from '../../../shared/units';
 import type { Destination, Entry, Item, Outcome, Source, StepContext } from '../contracts';
 import { openDestination } from '../endpoints/registry';
 import { createStage } from '../stages/registry';
-import type { StepAllowance } from '../stream/budget';
 import { StartOver } from '../stream/retry';
 import { OWN_DESTINATION } from './cleanup';
 import { Courier, type Parcel } from './courier';
@@ -12,7 +11,7 @@ import { Lanes } from './lanes';
 import { cameFromUpstream, metered } from './metering';
 import { ProgressMeter } from './progress';
 import { checkpointScope, type ItemRecord, type RunOrder } from './protocol';
-import type { Scope } from './scope';
+import type { MeteredContext, Scope } from './scope';
 import { listMeasured, openSources } from './sources';
 
 /** The destination's errors that concern one item. Any other would meet the next item too. */
@@ -30,7 +29,7 @@ export class Pipeline {
   readonly meter: ProgressMeter;
   /** An item asked to be sent again from zero, so another pass is needed. */
   startOver = false;
-  readonly #contexts: (StepContext & { memory: StepAllowance })[];
+  readonly #contexts: MeteredContext[];
   readonly #lanes: Lanes;
   readonly #asides: Promise<Parcel>[] = [];
   #courier: Courier | undefined;
@@ -59,11 +58,7 @@ export class Pipeline {
         sendAside: (destination, item) => this.#sendAside(destination, item),
       }),
     );
-    this.meter = new ProgressMeter(
-      plan,
-      scope,
-      this.#contexts.map(({ memory }) => memory),
-    );
+    this.meter = new ProgressMeter(plan, scope, this.#contexts);
   }
 
   get keptProgress(): boolean {

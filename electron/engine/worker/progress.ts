@@ -1,17 +1,19 @@
 import type { Plan } from '../../../shared/job/plan';
 import type { Progress } from '../../../shared/job/status';
-import type { StepAllowance } from '../stream/budget';
 import { LinkMeter } from '../stream/link';
-import type { Scope } from './scope';
+import type { MeteredContext, Scope } from './scope';
 
 const WINDOW_MS = 3000;
 /** A step is called the slow one only if the waiting clearly gathers around it. */
 const CLEAR_LEAD = 0.3;
+/** Or if it alone keeps the thread busy for this share of the time. */
+const BUSY_SHARE = 0.6;
 
 interface Sample {
   at: number;
   /** For each step. */
   bytes: number[];
+  computing: number[];
   /** For each link. */
   blocked: number[];
   starved: number[];
@@ -49,7 +51,7 @@ export class ProgressMeter {
   constructor(
     private readonly plan: Plan,
     private readonly scope: Scope,
-    private readonly allowances: StepAllowance[],
+    private readonly contexts: MeteredContext[],
   ) {
     this.links = plan.steps.slice(1).map(() => new LinkMeter());
     this.#samples.push(this.#sample());
@@ -61,13 +63,13 @@ export class ProgressMeter {
     while (now.at - (this.#samples[1]?.at ?? now.at) >= WINDOW_MS) this.#samples.shift();
     const [then = now] = this.#samples;
     const elapsed = Math.max(1, now.at - then.at);
-    const gain = (series: 'bytes' | 'blocked' | 'starved', index: number) =>
+    const gain = (series: 'bytes' | 'computing' | 'blocked' | 'starved', index: number) =>
       (now[series][index] ?? 0) - (then[series][index] ?? 0);
     const perSecond = (amount: number) => Math.max(0, Math.round((amount * 1000) / elapsed));
 
     const steps = this.plan.steps.map(({ label }, index) => {
       const { queued = 0, capacity = 0 } = this.links[index] ?? {};
-      const held = queued + (this.allowances[index]?.held ?? 0);
+      const held = queued + (this.contexts[index]?.memory.held ?? 0);
       return {
         label,
         bytes: now.bytes[index] ?? 0,
@@ -81,6 +83,7 @@ export class ProgressMeter {
       const waited = gain('blocked', index) + gain('starved', index);
       return waited > 0 ? gain('blocked', index) / waited : undefined;
     });
+    const busy = steps.findIndex((_, index) => gain('computing', index) > elapsed * BUSY_SHARE);
     const { total } = this;
     const fraction = total ? Math.min(1, this.#sourceDone(this.earlier + this.passedOver) / total) : undefined;
     const pace = perSecond(now.done - then.done);
@@ -96,7 +99,7 @@ export class ProgressMeter {
       held: steps.reduce((sum, step) => sum + step.held, 0),
       items: { ...this.items },
       steps,
-      slow: now.limited - then.limited > elapsed / 2 ? 'limit' : slowestStep(pressure),
+      slow: now.limited - then.limited > elapsed / 2 ? 'limit' : busy >= 0 ? busy : slowestStep(pressure),
       waiting: this.scope.waitingFor,
     };
   }
@@ -117,6 +120,7 @@ export class ProgressMeter {
       bytes: [...this.links.map((link) => link.bytes), this.accepted],
       blocked: this.links.map((link) => link.blocked.milliseconds),
       starved: this.links.map((link) => link.starved.milliseconds),
+      computing: this.contexts.map(({ computing }) => computing.milliseconds),
       limited: this.scope.limited.milliseconds,
       ...this.scope.moved,
       done: this.#sourceDone(0),

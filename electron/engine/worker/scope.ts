@@ -27,6 +27,8 @@ export interface TaskHost {
   tell(news: TaskNews): void;
 }
 
+export type MeteredContext = StepContext & { memory: StepAllowance; computing: WaitClock };
+
 interface StepSetup {
   /** Names the step's saved state. */
   name: string;
@@ -70,9 +72,10 @@ export class Scope {
     return [...this.#waits].at(-1)?.message;
   }
 
-  step({ name, reserved = () => 0, paced, sendAside }: StepSetup): StepContext & { memory: StepAllowance } {
+  step({ name, reserved = () => 0, paced, sendAside }: StepSetup): MeteredContext {
     const { jobId, finishing, ledger, access } = this.host;
     const memory = new StepAllowance(this.account, reserved);
+    const computing = new WaitClock();
     this.#allowances.push(memory);
     return {
       jobId,
@@ -82,6 +85,15 @@ export class Scope {
       signal: this.signal,
       finishing,
       memory,
+      computing,
+      compute(work) {
+        computing.start();
+        try {
+          return work();
+        } finally {
+          computing.stop();
+        }
+      },
       state: savedState(ledger, name),
       pace: async (bytes) => paced && this.#pace(bytes, paced),
       log: (message, level) => this.log(message, level),

@@ -21,7 +21,13 @@ const FIRST_BATCH_BYTES = 1024 * KiB;
 const JSON_START = /^\s*(\{\s*["}]|\[\s*([[\]{"]|(-?[\d.eE+-]+|true|false|null)\s*[,\]]))/;
 
 /** Batches of records. A lone object is taken for a wrapper around them, unless the name says that each line is one. */
-async function* batches(bytes: Bytes, start: string, item: Item, { items }: Spec): AsyncIterable<string[]> {
+async function* batches(
+  bytes: Bytes,
+  start: string,
+  item: Item,
+  { items }: Spec,
+  { compute }: StepContext,
+): AsyncIterable<string[]> {
   const lines =
     /(nd|x-|\.)json-?l|ndjson/i.test(`${item.name} ${item.contentType}`) || /^\s*\[.*\]\s*\n\s*\[/.test(start);
   const path = items === undefined ? (start.trimStart().startsWith('[') && !lines ? '' : undefined) : cleanPath(items);
@@ -29,7 +35,7 @@ async function* batches(bytes: Bytes, start: string, item: Item, { items }: Spec
   let held: string[] = [];
   let heldBytes = 0;
   for await (const chunk of bytes) {
-    held = held.concat(scanner.push(chunk));
+    held = held.concat(compute(() => scanner.push(chunk)));
     heldBytes += chunk.length;
     const first = held.length === scanner.count;
     if (!first || (held.length > 1 && (held.length >= FIRST_BATCH || heldBytes >= FIRST_BATCH_BYTES)))
@@ -69,7 +75,8 @@ export async function convertStage(spec: Spec, context: StepContext): Promise<St
     const writer = new RecordWriter(spec.to, spec.columns, context.state);
     async function* read(): Bytes {
       await writer.begin(item.name);
-      for await (const records of batches(codec.scannable(bytes), text, item, spec)) yield writer.write(records);
+      for await (const records of batches(codec.scannable(bytes), text, item, spec, context))
+        yield context.compute(() => writer.write(records));
       yield await writer.end(item.name);
     }
     return derivedItem(item, { name: convertedName(item.name, spec.to), read, records: writer.rows });

@@ -118,7 +118,8 @@ export class TableRun {
         // A very long row is scanned again only when it has grown by half, not at every chunk.
         if (restLength < retryAt) continue;
         const bytes = rest.length === 1 ? piece : Buffer.concat(rest);
-        rest = [Buffer.from(bytes.subarray(checker.feed(bytes, false)))].filter(({ length }) => length > 0);
+        const taken = this.context.compute(() => checker.feed(bytes, false));
+        rest = [Buffer.from(bytes.subarray(taken))].filter(({ length }) => length > 0);
         // Only a listener keeps slices of it.
         if (bytes !== piece && !checker.listener) free([bytes]);
         restLength = rest[0]?.length ?? 0;
