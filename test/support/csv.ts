@@ -1,6 +1,9 @@
 import { csvChecker } from '../../electron/engine/stages/csv/stage';
 import { collect, stepContext } from './context';
 
+/** The byte path is never taken with this setting, which changes nothing in a file with no backslash. */
+export const GENERAL_PATH = { escape: 'backslash' };
+
 /** Runs the real stage in this thread. `cuts` are the lengths of the first chunks. */
 export async function checkCsv(content, options = {}, cuts = []) {
   const data = Buffer.from(content);

@@ -116,6 +116,7 @@ test('all errors are counted and grouped, and the first thousand kept with their
 test.each([
   [['1', '-20'], { type: 'integer', min: '-20', max: '1' }],
   [['007', '1'], { type: 'string' }],
+  [['1,5', '3,5', '10,5', '01,5'], { type: 'string' }],
   [['1,5', '2,25', ''], { type: 'number', min: '1.5', max: '2.25', empties: 1 }],
   [['1.234,50', '7,00'], { type: 'number', max: '1234.5' }],
   [['1,234,567', '12'], { type: 'integer', max: '1234567' }],

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { csvChecker } from '../../../electron/engine/stages/csv/stage';
 import { bytesOf } from '../../../electron/engine/stream/chunks';
 import { stepContext } from '../../support/context';
-import { checkCsv, csvAsJson } from '../../support/csv';
+import { checkCsv, csvAsJson, GENERAL_PATH } from '../../support/csv';
 
 async function checkedItem(item, options = {}) {
   return (await csvChecker({ kind: 'csv', ...options }, stepContext().context))({ name: 'a.csv', ...item });
@@ -100,19 +100,28 @@ test('rules, keys, quoted cells and profiles come out the same on the byte path 
     { name: 'd', type: 'boolean' },
     { name: 'e', type: 'string', constraints: { required: true, minLength: 2 } },
   ];
-  const essence = ({ report }) => [
+  const modes = fc.constantFrom({}, { rejects: 'bad.csv' }, { to: 'ndjson' }, { to: 'csv', rejects: 'bad.csv' });
+  const essence = ({ report, output, rejects }) => [
+    String(output),
+    String(rejects),
+    report.rejected,
     report.errors,
     report.rows,
     report.fields.map(({ type, empties, min, max }) => [type, empties, Number(min), Number(max)]),
   ];
   await fc.assert(
-    fc.asyncProperty(fc.array(row, { maxLength: 8 }), fc.constantFrom({ fields }, undefined), async (rows, schema) => {
-      const text = `a,b,c,d,e\n${rows.map((cells) => `${cells.join(',')}\r\n`).join('')}`;
-      const options = { schema, delimiter: ',', headerRow: 1 };
-      expect(essence(await checkCsv(text, options))).toEqual(
-        essence(await checkCsv(text, { ...options, to: 'ndjson' })),
-      );
-    }),
-    { seed: 11, numRuns: 300 },
+    fc.asyncProperty(
+      fc.array(row, { maxLength: 8 }),
+      fc.constantFrom({ fields }, undefined),
+      modes,
+      async (rows, schema, mode) => {
+        const text = `a,b,c,d,e\n${rows.map((cells) => `${cells.join(',')}\r\n`).join('')}`;
+        const options = { schema, delimiter: ',', headerRow: 1, ...mode };
+        expect(essence(await checkCsv(text, options))).toEqual(
+          essence(await checkCsv(text, { ...options, ...GENERAL_PATH })),
+        );
+      },
+    ),
+    { seed: 11, numRuns: 800 },
   );
 });

@@ -3,7 +3,7 @@ import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
-import { checkCsv, csvAsJson } from '../../support/csv';
+import { checkCsv, csvAsJson, GENERAL_PATH } from '../../support/csv';
 import { noise } from '../../support/data';
 
 const CLEAN = 'id,name,note\n1,Zoë Müller,"a, ""b"""\n2,José,"two\nlines"\n3,Bo,plain\n';
@@ -181,7 +181,7 @@ describe('seeded properties', () => {
           report.fields.map(({ empties, min, max }) => [empties, Number(min), Number(max)]),
         ];
         expect(essence(await checkCsv(text, options, lengths))).toEqual(
-          essence(await checkCsv(text, { ...options, to: 'ndjson' })),
+          essence(await checkCsv(text, { ...options, ...GENERAL_PATH })),
         );
       }),
       { seed: 7, numRuns: 400 },

@@ -70,7 +70,7 @@ export class TableRun {
       schema,
       strict: spec.strict ?? false,
       setsAside: this.#mode === 'set-aside',
-      wantsValues: spec.to !== undefined,
+      wantsValues: schema !== undefined && spec.to !== undefined && spec.to !== 'csv',
       memory: context.memory,
     };
     const checker = new Checker(table, { ...options, scratchFolder: keyed ? await context.scratchFolder() : '' });

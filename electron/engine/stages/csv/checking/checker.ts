@@ -57,6 +57,8 @@ export class Checker {
   readonly #keys: Keys | undefined;
   #quick: QuickRows;
   #bytes: Buffer = Buffer.alloc(0);
+  /** Where the current row starts, if it came by the byte path. */
+  #unscannedRow: number | undefined;
   #row = 1;
   #line = 1;
   #lastLine = '';
@@ -103,20 +105,24 @@ export class Checker {
     this.#quick = this.#newQuick();
   }
 
-  readonly cells = (): string[] => this.#scanner.cells(this.#bytes);
+  readonly cells = (): string[] => {
+    if (this.#unscannedRow !== undefined) this.#scanner.scan(this.#bytes, this.#unscannedRow, true);
+    return this.#scanner.cells(this.#bytes);
+  };
 
   /** Takes whole rows from the start of the bytes, and returns how many bytes that was. */
   feed(bytes: Buffer, final: boolean): number {
     const { syntax, codec, firstDataRow, hasComments } = this.table;
     const limit = bytes.lastIndexOf(LF) + 1;
     const soundUpTo = limit > 0 && codec.isValid(bytes.subarray(0, limit)) ? limit : 0;
-    const mayBeQuick = !this.listener && !syntax.backslash && !syntax.padded && !hasComments;
+    const mayBeQuick = !syntax.backslash && !syntax.padded && !hasComments;
     let at = 0;
     this.#bytes = bytes;
     while (at < bytes.length && !this.hopeless) {
       if (mayBeQuick && this.#quick.usable && at < soundUpTo && this.#row >= firstDataRow) {
         const quick = this.#quick;
-        at = quick.run(bytes, at, soundUpTo);
+        at = quick.run(bytes, at, soundUpTo, this.listener !== undefined);
+        this.#unscannedRow = undefined;
         const { rows } = quick;
         this.rows += rows;
         this.#row += rows;
@@ -174,24 +180,30 @@ export class Checker {
   }
 
   #newQuick(): QuickRows {
-    return new QuickRows(this.columns, this.table.syntax.delimiter, this.table.syntax.quote, (rowStart, index) =>
-      this.#judgeSlowCells(rowStart, index),
+    return new QuickRows(this.columns, this.table.syntax.delimiter, this.table.syntax.quote, (start, end, index) =>
+      this.#finishQuickRow(start, end, index),
     );
   }
 
   /** So that a rule or a key costs a string for its own column, and not for the whole row. */
-  #judgeSlowCells(rowStart: number, index: number): boolean {
+  #finishQuickRow(start: number, end: number, index: number): boolean {
     const [quick, bytes] = [this.#quick, this.#bytes];
-    this.findings.beginRow(this.#row + index, this.#line + index, () => {
-      this.#scanner.scan(bytes, rowStart, true);
-      return this.cells();
-    });
+    this.#unscannedRow = start;
+    this.findings.beginRow(this.#row + index, this.#line + index, this.cells);
     for (const column of quick.slowColumns) {
       const text = this.table.codec.decode(bytes, quick.starts[column] as number, quick.ends[column] as number);
       this.#judgeCell(this.columns[column] as Column, column, text);
     }
     this.#keys?.check(this.values);
+    const kind = this.#verdict();
+    this.listener?.(kind, bytes, start, end);
     return quick === this.#quick;
+  }
+
+  #verdict(): RowKind {
+    if (!this.findings.rowIsBad) return 'good';
+    if (this.options.setsAside) this.rejected++;
+    return 'bad';
   }
 
   #isPastLimits(length: number, whole: boolean): boolean {
@@ -236,8 +248,7 @@ export class Checker {
     else if (decodable) this.#judgeCells(cells);
     if (blank && !findings.rowIsBad) return 'blank';
     this.rows++;
-    if (findings.rowIsBad && this.options.setsAside) this.rejected++;
-    return findings.rowIsBad ? 'bad' : 'good';
+    return this.#verdict();
   }
 
   #judgeCells(cells: string[]): void {

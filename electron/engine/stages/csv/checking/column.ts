@@ -11,12 +11,17 @@ const PLAIN_KINDS: Record<string, number> = {
   boolean: Quick.Boolean,
 };
 
+interface Bound {
+  value: string;
+  rank: ReturnType<NonNullable<CellType['order']>>;
+}
+
 /** One column of the file: its rules if there is a schema, and its profile either way. */
 export class Column {
   empties = 0;
   readonly #inference: Inference | undefined;
-  #least: string | undefined;
-  #most: string | undefined;
+  #least: Bound | undefined;
+  #most: Bound | undefined;
   #rangeLost = false;
 
   /** `needsValue`: a key or a conversion needs every cell as text. */
@@ -81,8 +86,8 @@ export class Column {
     const order = this.#type?.order;
     if (!order || value === 'NaN' || this.#rangeLost) return;
     const rank = order(value);
-    if (this.#least === undefined || rank < order(this.#least)) this.#least = value;
-    if (this.#most === undefined || rank > order(this.#most)) this.#most = value;
+    if (!this.#least || rank < this.#least.rank) this.#least = { value, rank };
+    if (!this.#most || rank > this.#most.rank) this.#most = { value, rank };
   }
 
   /** 1.50 and 1.5 are one number, whichever path read it. */
@@ -102,7 +107,7 @@ export class Column {
       name: this.name,
       type,
       empties: this.empties,
-      ...(ranged && { min: this.#shown(this.#least), max: this.#shown(this.#most) }),
+      ...(ranged && { min: this.#shown(this.#least?.value), max: this.#shown(this.#most?.value) }),
       note: this.#inference?.doubt,
     };
   }

@@ -9,8 +9,8 @@ const [LF, CR, SPACE, MINUS, DOT, ZERO] = [0x0a, 0x0d, 0x20, 0x2d, 0x2e, 0x30];
 const MOST_DIGITS = 15;
 const POWERS = Float64Array.from({ length: MOST_DIGITS + 1 }, (_, power) => 10 ** power);
 
-/** Judges the `Slow` cells of a row that is otherwise good, `index` rows into the run. False ends the run after it. */
-export type SlowJudge = (rowStart: number, index: number) => boolean;
+/** Gets a row that is good but for its `Slow` cells, `index` rows into the run. False ends the run after it. */
+export type RowHandler = (start: number, end: number, index: number) => boolean;
 
 /**
  * Checks runs of ordinary rows in one pass over their bytes, which is nearly all of a large file.
@@ -37,7 +37,7 @@ export class QuickRows {
     private readonly columns: Column[],
     private readonly delimiter: number,
     private readonly quote: number,
-    private readonly judgeSlow: SlowJudge,
+    private readonly onRow: RowHandler,
   ) {
     const { length } = columns;
     this.#kinds = Uint8Array.from(columns, ({ quickKind }) => quickKind);
@@ -52,10 +52,13 @@ export class QuickRows {
     this.usable = length > 0 && delimiter !== DOT && delimiter !== MINUS && delimiter !== SPACE;
   }
 
-  /** `bytes[limit - 1]` must be a line feed, which ends every loop here. Returns where the first row not taken starts. */
-  run(bytes: Uint8Array, start: number, limit: number): number {
+  /**
+   * `bytes[limit - 1]` must be a line feed, which ends every loop here. Returns where the first row not taken starts.
+   * Rows are handed over if they have `Slow` cells, or with `tellAll`.
+   */
+  run(bytes: Uint8Array, start: number, limit: number, tellAll: boolean): number {
     const { delimiter, quote, starts, ends } = this;
-    const hasSlow = this.slowColumns.length > 0;
+    const tells = tellAll || this.slowColumns.length > 0;
     const [kinds, required, values, least, most, empties] = [
       this.#kinds,
       this.#required,
@@ -151,7 +154,7 @@ export class QuickRows {
         }
       }
       this.#hasCounts = true;
-      const goesOn = !hasSlow || this.judgeSlow(rowStart, rows);
+      const goesOn = !tells || this.onRow(rowStart, at, rows);
       rows++;
       rowStart = at;
       if (!goesOn) break;

@@ -129,6 +129,24 @@ export function temporalReader(type: Temporal, format: string): (text: string) =
   };
 }
 
+const DATES_KEPT = 4000;
+/** By format, and not by column, since a table may have thousands. */
+const knownDates = new Map<string, Map<string, string>>();
+
+/** Remembers what it has read, because a column of dates holds few different ones however long it is. */
+export function dateReader(format: string): (text: string) => string | undefined {
+  const read = temporalReader('date', format);
+  const known = knownDates.get(format) ?? new Map<string, string>();
+  knownDates.set(format, known);
+  return (text) => {
+    const remembered = known.get(text);
+    if (remembered !== undefined) return remembered;
+    const value = read(text);
+    if (value !== undefined && known.size < DATES_KEPT && text.length < 32) known.set(text, value);
+    return value;
+  };
+}
+
 /** A time with no zone is taken as UTC. */
 export function instantOf(iso: string): number {
   const dated = iso.includes('T') ? iso : iso[2] === ':' ? `1970-01-01T${iso}` : `${iso}T00:00:00`;

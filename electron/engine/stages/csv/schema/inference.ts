@@ -31,6 +31,8 @@ const temporal = (type: keyof typeof USUAL_FORMATS) =>
     .filter((format) => format !== '%Y%m%d')
     .map((format) => candidate({ type, ...(format !== 'default' && { format }) }));
 
+const SHAPES_KEPT = 32;
+
 let all: Candidate[] | undefined;
 
 /** The most specific first. */
@@ -54,6 +56,8 @@ function allCandidates(): Candidate[] {
 export class Inference {
   #candidates = allCandidates();
   #seen = false;
+  #onlyNumbers = false;
+  readonly #shapes = new Set<string>();
 
   /** `pointMayGroup`: the file is of the kind in which 1.234 can be a thousand and more. */
   constructor(private readonly pointMayGroup: boolean) {}
@@ -86,8 +90,13 @@ export class Inference {
 
   see(text: string): void {
     this.#seen = true;
-    if (this.#candidates.length > 0)
-      this.#candidates = this.#candidates.filter(({ type }) => type.read(text) !== undefined);
+    if (this.isText) return;
+    // A dozen readings of a number stay possible for good. Whether they fit depends only on its shape.
+    const shape = this.#onlyNumbers ? text.replace(/(?<=\d)0|[2-9]/g, '1') : undefined;
+    if (shape !== undefined && this.#shapes.has(shape)) return;
+    if (shape !== undefined && this.#shapes.size < SHAPES_KEPT && shape.length < 40) this.#shapes.add(shape);
+    this.#candidates = this.#candidates.filter(({ type }) => type.read(text) !== undefined);
+    this.#onlyNumbers ||= this.#candidates.every(({ description }) => /^(integer|number)$/.test(description.type));
   }
 
   /** Forgets all but the plain readings, which are the only ones that the byte path keeps true. */

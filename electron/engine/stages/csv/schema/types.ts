@@ -1,6 +1,6 @@
 import { SluiceError } from '../../../../../shared/errors';
 import { isObject } from '../../../records/json-values';
-import { instantOf, type Temporal, temporalReader } from './dates';
+import { dateReader, instantOf, type Temporal, temporalReader } from './dates';
 
 export interface TypeOptions {
   format?: string;
@@ -35,6 +35,7 @@ const STRING_FORMATS: Record<string, RegExp> = {
 };
 const DURATION = /^-?P(?=.)(\d+Y)?(\d+M)?(\d+W)?(\d+D)?(T(?=.)(\d+H)?(\d+M)?(\d+(\.\d+)?S)?)?$/;
 const GEOJSON_TYPES = /^((Multi)?(Point|LineString|Polygon)|GeometryCollection|Feature(Collection)?)$/;
+const SPECIAL_NUMBERS = new Map(Object.entries({ nan: 'NaN', inf: 'INF', '+inf': 'INF', '-inf': '-INF' }));
 const verbatim = (value: string) => value;
 
 function unsupported(what: string): never {
@@ -60,12 +61,14 @@ function jsonType(accepts: (value: unknown) => boolean): CellType {
 
 function numeric({ decimalChar = '.', groupChar, bareNumber = true }: TypeOptions, whole: boolean): CellType {
   const shape = whole ? /^([+-]?)(\d+)$/ : /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(e[+-]?\d+)?$/i;
+  // Most cells are already written the one way, and need no taking apart.
+  const pointIsDecimal = !whole && decimalChar === '.' && groupChar !== '.';
+  const isCanonical = pointIsDecimal ? /^-?(0|[1-9]\d*)(\.\d+)?$/ : /^-?(0|[1-9]\d*)$/;
   return {
     read(cell) {
       let text = cell.trim();
-      const special = whole
-        ? undefined
-        : { nan: 'NaN', inf: 'INF', '+inf': 'INF', '-inf': '-INF' }[text.length <= 4 ? text.toLowerCase() : ''];
+      if (isCanonical.test(text)) return text;
+      const special = whole || text.length > 4 ? undefined : SPECIAL_NUMBERS.get(text.toLowerCase());
       if (special) return special;
       if (!bareNumber)
         text = text
@@ -80,7 +83,10 @@ function numeric({ decimalChar = '.', groupChar, bareNumber = true }: TypeOption
         `${sign === '-' ? '-' : ''}${digits.replace(/^0+/, '') || '0'}${fraction ? `.${fraction}` : ''}${exponent}`
       );
     },
-    order: (value) => (whole && value.length > 15 ? BigInt(value) : Number(value.replace('INF', 'Infinity'))),
+    order: (value) =>
+      whole && value.length > 15
+        ? BigInt(value)
+        : Number(value.endsWith('F') ? value.replace('INF', 'Infinity') : value),
     key: (value) =>
       /e/i.test(value)
         ? String(Number(value))
@@ -123,10 +129,11 @@ function list({ delimiter = ',', itemType = 'string' }: TypeOptions): CellType {
 }
 
 function temporal(type: Temporal, format: string): CellType {
+  if (type === 'date') return { read: dateReader(format), order: verbatim };
   return {
     read: temporalReader(type, format),
     order: instantOf,
-    key: type === 'date' ? undefined : (value) => `${instantOf(value)}${/\.\d{3}(\d+)/.exec(value)?.[1] ?? ''}`,
+    key: (value) => `${instantOf(value)}${/\.\d{3}(\d+)/.exec(value)?.[1] ?? ''}`,
   };
 }
 
