@@ -1,10 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import type { Dispatcher } from 'undici';
-// The package's entry also loads fetch, WebSocket and mocks, which adds 50 ms to every start.
-import EnvHttpProxyAgent from 'undici/lib/dispatcher/env-http-proxy-agent.js';
 import { version } from '../../../package.json';
 import type { Bytes, StepContext } from '../contracts';
 import { CLOSED, onAbort } from '../stream/waiting';
+import { EnvHttpProxyAgent } from './agent';
 import { networkError, stalled } from './errors';
 import { Reply } from './reply';
 

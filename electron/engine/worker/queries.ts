@@ -22,7 +22,7 @@ async function withFirstItem<T>(spec: SourceSpec, context: StepContext, use: (it
   throw new SluiceError('not-found', 'There is no file to preview.');
 }
 
-const PREVIEW = { lines: 12, bytes: 16 * 1024, lineLength: 400, quietMs: 1000 };
+const PREVIEW = { lines: 12, bytes: 16 * 1024, lineLength: 400, patienceMs: 1000 };
 
 /** The first lines that come out of a job's source and stages, or the first names where they make many items. */
 async function firstRecords({ sources, stages }: JobSpec, inputs: Flow[], context: StepContext): Promise<string[]> {
@@ -35,7 +35,7 @@ async function firstRecords({ sources, stages }: JobSpec, inputs: Flow[], contex
   for await (const entry of entries) {
     if (!stages.some(({ kind }) => kind === 'parts')) {
       const item = await entry.load();
-      const { start } = await lookAhead(item.read(), PREVIEW.bytes, PREVIEW.quietMs).finally(() => item.close?.());
+      const { start } = await lookAhead(item.read(), PREVIEW.bytes, PREVIEW.patienceMs).finally(() => item.close?.());
       return start
         .toString()
         .trimEnd()
