@@ -76,6 +76,8 @@ export interface Entry {
   name: string;
   /** If it differs from the one that an earlier run delivered, the item is sent again. */
   validator?: string;
+  /** Where it lies, if a destination could write there too: a real path, or an object's address. */
+  location?: string;
   load(): Promise<Item>;
   /** Called once, last, for every entry taken. `skipped` entries may never have been loaded. */
   settled?(outcome: Outcome, result?: { name?: string; error?: unknown }): Promise<void> | void;
@@ -98,6 +100,8 @@ export type Stage = (input: AsyncIterable<Entry>) => AsyncIterable<Entry>;
 export interface SavedState {
   get<T>(key: string): Promise<T | undefined>;
   set(key: string, value: unknown): Promise<void>;
+  /** For a value that may hold a secret, such as a link that a server gave. It is stored encrypted; `get` opens it. */
+  setSealed(key: string, value: unknown): Promise<void>;
 }
 
 /** One item's way to the destination. */
@@ -107,12 +111,31 @@ export interface Delivery {
   name: string;
   /** A later run can produce the same bytes again, so progress is worth recording. */
   replayable: boolean;
-  /** An existing result may be replaced. If not, the commit fails with `already-exists`. */
-  replace: boolean;
+  /** What may be replaced: anything, nothing, or only the result with this identity. Else the commit fails with `already-exists`. */
+  replace: boolean | { identity: string };
+  /** The commit may be long in coming, so nothing may show, and no buffer or descriptor be held, once `send` is through. */
+  held?: boolean;
   /** `get` gives what earlier runs saved. Save here what `discard` needs before creating anything, and progress only after it is durable. */
   checkpoint: SavedState;
   /** Counts bytes that the far end has accepted. `earlier`: they were there before this run. */
   accepted(bytes: number, earlier?: boolean): void;
+}
+
+export interface Result {
+  /** Its path or address, with no secret. */
+  output?: string;
+  /** What `look` will say of it for as long as nobody touches it. */
+  identity?: string;
+}
+
+/** What stands under a name at a destination, whoever put it there. */
+export interface Occupant {
+  /** Changes whenever the content does. */
+  identity: string;
+  size: number;
+  modified?: number;
+  /** Absent for what has no bytes, such as a folder. */
+  read?(): Bytes;
 }
 
 export interface Writer {
@@ -122,8 +145,8 @@ export interface Writer {
   readonly pending?: number;
   /** What was written, for checking digests when it did not arrive in order. */
   readBack?(): Bytes;
-  /** Makes the result appear, and returns its path or address. */
-  commit(): Promise<string | undefined>;
+  /** Makes the result appear. */
+  commit(): Promise<Result>;
   /** Always called last. Releases what is open, and says whether the bytes so far are worth keeping after a failure. */
   close(): Promise<{ worthKeeping: boolean }>;
 }
@@ -133,8 +156,14 @@ export interface Destination {
   isFolder: boolean;
   /** The destination's own last name, such as `a.csv`, when a sibling of it can be named: `../a (2).csv`. */
   ownName?: string;
-  /** Absent where there is no way to tell. */
-  exists?(name: string): Promise<boolean>;
+  /** Undefined if the name is free, and `unknown` if looking is refused. Absent where there is no way to look. */
+  look?(name: string): Promise<Occupant | undefined | 'unknown'>;
+  /** The result of a delivery that was committed by a run which ended before it could say so. `validator` is its item's. */
+  landed?(name: string, checkpoint: SavedState): Promise<(Result & { size: number; validator?: string }) | undefined>;
+  /** Takes away a result that the job made and no longer makes. */
+  remove?(name: string): Promise<void>;
+  /** The name under which a result would lie at an entry's `location`, if that is within this destination. */
+  nameAt?(location: string): string | undefined;
   /** Absent where folders exist only through the files in them. */
   makeFolder?(name: string, item: Item): Promise<void>;
   open(delivery: Delivery): Promise<Writer>;

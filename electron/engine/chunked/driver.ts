@@ -2,7 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { SluiceError } from '../../../shared/errors';
 import { formatCount, formatSize } from '../../../shared/units';
-import type { Bytes, Delivery, Ranges, SavedState, StepContext, Writer } from '../contracts';
+import type { Bytes, Delivery, Ranges, Result, SavedState, StepContext, Writer } from '../contracts';
 import { trustedRanges } from '../stream/digests';
 import { outgoing } from '../stream/outgoing';
 import { Retry, StartOver } from '../stream/retry';
@@ -86,7 +86,7 @@ class ChunkedWriter implements Writer {
     return this.#whole?.size ?? 0;
   }
 
-  async commit(): Promise<string> {
+  async commit(): Promise<Result> {
     const { target } = this;
     const whole = this.#whole;
     if (whole) await this.#save({ sentWhole: true });
@@ -101,7 +101,7 @@ class ChunkedWriter implements Writer {
     };
     if (!this.#landed) await this.#retried(attempt);
     if (whole) this.delivery.accepted(whole.size);
-    return target.output(this.upload.session);
+    return { output: target.output(this.upload.session) };
   }
 
   async close(): Promise<{ worthKeeping: boolean }> {

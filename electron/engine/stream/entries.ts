@@ -90,4 +90,4 @@ export async function* expandItems(
 }
 
 /** For a step that runs outside a job's one pass, and will never be resumed. */
-export const NO_STATE: SavedState = { get: async () => undefined, set: async () => {} };
+export const NO_STATE: SavedState = { get: async () => undefined, set: async () => {}, setSealed: async () => {} };

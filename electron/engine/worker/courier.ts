@@ -46,7 +46,7 @@ export class Courier {
   /** True if an earlier run delivered this very version, and the result is still there. A `feed`'s results are meant to be taken away. */
   async isDelivered(record: ItemRecord | undefined, validator: string | undefined, feed: boolean): Promise<boolean> {
     if (record?.state !== 'done' || (validator !== undefined && validator !== record.validator)) return false;
-    return feed || ((await this.route.destination.exists?.(record.name)) ?? true);
+    return feed || !this.route.destination.look || (await this.route.destination.look(record.name)) !== undefined;
   }
 
   async send(key: string, item: Item, record: ItemRecord | undefined): Promise<Parcel> {
@@ -111,7 +111,7 @@ export class Courier {
       name,
       abandon,
       async commit() {
-        const output = await orAbandon(commit());
+        const { output } = await orAbandon(commit());
         await sent.close();
         return settle('done', bytes, output);
       },
@@ -158,7 +158,7 @@ export class Courier {
       const name = number > 1 && numberable ? numberedName(numberable, number) : wanted;
       // Two items of one job never share a name, whatever the policy. One that failed for good has given its name up.
       if (!(await ledger.claimItem(key, name)) && numberable) continue;
-      if (onConflict === 'overwrite' || !(await destination.exists?.(name))) return { name };
+      if (onConflict === 'overwrite' || !((await destination.look?.(name)) instanceof Object)) return { name };
       if (onConflict === 'skip') return { name, skip: true };
       if (onConflict === 'fail' || !numberable)
         throw alreadyExists(name ? `${place.replace(/[\\/]$/, '')}/${name}` : place);

@@ -16,6 +16,9 @@ export function savedState(ledger: RemoteLedger, scope: string, isNew = false): 
       const mayBeSaved = (await hadState) || keys.has(key) || keys.size >= MOST_KEYS_TRACKED;
       return mayBeSaved ? ((await ledger.getState(scope, key)) as T | undefined) : undefined;
     },
+    setSealed(key, value) {
+      return this.set(key, value);
+    },
     set(key, value) {
       if (keys.size < MOST_KEYS_TRACKED) keys.add(key);
       return ledger.setState(scope, key, value);

@@ -12,6 +12,7 @@ export async function openSources(spec: JobSpec, context: StepContext): Promise<
     const state: SavedState = {
       get: (key) => context.state.get(`${index}:${key}`),
       set: (key, value) => context.state.set(`${index}:${key}`, value),
+      setSealed: (key, value) => context.state.setSealed(`${index}:${key}`, value),
     };
     sources.push(await openSource(source, { ...context, state }));
   }

@@ -40,7 +40,8 @@ export async function fileDestination({ path }: DestinationOf<'file'>, context: 
   return {
     isFolder: /[\\/]$/.test(path) || stats?.isDirectory() === true,
     ownName: basename(path),
-    exists: (name) => pathExists(targetOf(name)).catch(describe(targetOf(name))),
+    look: async (name) =>
+      (await pathExists(targetOf(name)).catch(describe(targetOf(name)))) ? { identity: '', size: 0 } : undefined,
     async makeFolder(name) {
       await mkdir(targetOf(name), { recursive: true }).catch(describe(targetOf(name)));
     },

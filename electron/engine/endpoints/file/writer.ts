@@ -3,7 +3,7 @@ import { rm, stat, statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import { formatSize, MiB } from '../../../../shared/units';
-import type { Bytes, Delivery, Span, StepContext, Writer } from '../../contracts';
+import type { Bytes, Delivery, Result, Span, StepContext, Writer } from '../../contracts';
 import { totalLength } from '../../stream/chunks';
 import { finishWith } from '../../stream/free';
 import { SpanSet } from '../../stream/spans';
@@ -74,9 +74,9 @@ export class FileWriter implements Writer {
     }
   }
 
-  async commit(): Promise<string> {
+  async commit(): Promise<Result> {
     const file = this.#file;
-    if (this.#published || !file) return this.target;
+    if (this.#published || !file) return { output: this.target };
     const { item, replace } = this.delivery;
     try {
       if (this.#failure) throw this.#failure;
@@ -88,9 +88,9 @@ export class FileWriter implements Writer {
       // Windows cannot rename a file that is open.
       this.#file = undefined;
       await disk.close(file);
-      if (!(await publish(this.#saved.partial, this.target, replace))) throw alreadyExists(this.target);
+      if (!(await publish(this.#saved.partial, this.target, replace !== false))) throw alreadyExists(this.target);
       await syncFolder(dirname(this.target));
-      return this.target;
+      return { output: this.target };
     } catch (error) {
       throw fileError(error, this.target, 'write');
     }

@@ -83,13 +83,16 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
   return {
     isFolder,
     ownName: place.key.split('/').at(-1),
-    exists: async (name) => (await retried(() => look(keyOf(name)))) !== undefined,
+    async look(name) {
+      const found = await retried(() => look(keyOf(name)));
+      return found && { identity: found.etag, size: found.size, modified: found.modified };
+    },
     async open(delivery) {
       const { item, name, replace, checkpoint } = delivery;
       const key = keyOf(name);
       await checkpoint.set(OBJECT_KEY, key);
       return openChunked(delivery, context, (tag) =>
-        target({ bucket, key, replace, tag, contentType: contentTypeOf(key, item) }),
+        target({ bucket, key, replace: replace !== false, tag, contentType: contentTypeOf(key, item) }),
       );
     },
     async discard(checkpoint) {

@@ -51,7 +51,7 @@ export async function sampleDestination(
     isFolder: false,
     async open(delivery) {
       const writer = await upload.open(delivery);
-      return { send: () => writer.send(), commit: async () => undefined, close: () => writer.close() };
+      return { send: () => writer.send(), commit: async () => ({}), close: () => writer.close() };
     },
   };
 }

@@ -77,7 +77,7 @@ export function descriptorWriter(descriptor: Descriptor, { item, accepted }: Del
         throw fileError(error, placeOf(descriptor), 'write');
       }
     },
-    commit: async () => (descriptor === 1 ? '-' : placeOf(descriptor)),
+    commit: async () => ({ output: descriptor === 1 ? '-' : placeOf(descriptor) }),
     async close() {
       if (stream instanceof Socket || descriptor !== 1) stream?.destroy();
       return { worthKeeping: false };

@@ -23,7 +23,7 @@ export function discardDestination(context: StepContext): Destination {
           finishWith(chunk);
         }
       },
-      commit: async () => undefined,
+      commit: async () => ({}),
       close: async () => ({ worthKeeping: false }),
     }),
   };

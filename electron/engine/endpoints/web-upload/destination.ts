@@ -2,7 +2,7 @@ import { SluiceError } from '../../../../shared/errors';
 import type { DestinationOf } from '../../../../shared/job/endpoints';
 import { baseName } from '../../../../shared/names';
 import { displayUrl } from '../../../../shared/urls';
-import type { Bytes, Delivery, Destination, StepContext, Writer } from '../../contracts';
+import type { Bytes, Delivery, Destination, Result, StepContext, Writer } from '../../contracts';
 import type { HttpRequest } from '../../net/client';
 import { Site } from '../../net/site';
 import { bytesOf } from '../../stream/chunks';
@@ -62,8 +62,8 @@ class RequestWriter implements Writer {
     }
   }
 
-  async commit(): Promise<string> {
-    return displayUrl(this.#url.href);
+  async commit(): Promise<Result> {
+    return { output: displayUrl(this.#url.href) };
   }
 
   async close(): Promise<{ worthKeeping: boolean }> {
