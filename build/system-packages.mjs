@@ -8,6 +8,7 @@ const CLIENTS = ['curl', 'aria2', 'zip', 'postgresql'];
 /** The Debian packages that each suite needs: real servers, other people's readers, and the peers. */
 export const SYSTEM_PACKAGES = {
   engine: [...SERVERS, ...CLIENTS, '7zip', 'default-jdk-headless', 'exfatprogs', 'exfat-fuse'],
+  nodes: [...SERVERS, ...CLIENTS],
   e2e: [...SERVERS, ...DESKTOP, '7zip', 'procps'],
   bench: [...SERVERS, ...CLIENTS, ...DESKTOP, 'awscli', 'time'],
 };

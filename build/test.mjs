@@ -6,6 +6,7 @@ import { ensureSystemPackages, SYSTEM_PACKAGES } from './system-packages.mjs';
 
 const RUNNERS = {
   engine: ['node_modules/vitest/vitest.mjs', 'run', '--config', 'build/vitest.config.ts'],
+  nodes: ['build/newer-nodes.mjs'],
   e2e: ['build/e2e.mjs'],
   bench: ['--import', 'tsx', 'test/bench/run.ts'],
 };
