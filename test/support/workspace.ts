@@ -13,7 +13,7 @@ import { start } from './processes';
 const lastJson = ({ stdout, stderr }) => jsonLines(stderr).at(-1) ?? jsonLines(stdout).at(-1);
 
 /** A folder to work in and a state folder of its own. All that it starts is ended with the test. */
-export function workspace(env = {}, parent = tmpdir()) {
+export function workspace(env = {}, parent = tmpdir(), cli = CLI) {
   const base = realpathSync(mkdtempSync(join(parent, 'sluice-test-')));
   const [folder, home] = [join(base, 'work'), join(base, 'home')];
   mkdirSync(folder);
@@ -21,7 +21,7 @@ export function workspace(env = {}, parent = tmpdir()) {
 
   /** Starts the real command. `ended` adds `result`, the last JSON line. */
   function launch(args, options = {}) {
-    const running = start(process.execPath, [CLI, ...args], {
+    const running = start(process.execPath, [options.cli ?? cli, ...args], {
       cwd: folder,
       ...options,
       env: cleanEnv(home, { ...env, ...options.env }),

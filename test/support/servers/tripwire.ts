@@ -1,51 +1,106 @@
-import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
+import { Agent, request as forward } from 'node:http';
 import { onTestFinished } from 'vitest';
+import { until } from '../processes';
+import { scripted } from './scripted';
 
-const MOMENT_EVERY_BYTES = 3_000_000;
+/** Resolves once the chunk has left, or never will. */
+const written = (stream, chunk) =>
+  new Promise((resolve) => {
+    const done = () => resolve(stream.off('close', done));
+    if (stream.destroyed) resolve();
+    else stream.on('close', done).write(chunk, done);
+  });
 
 /**
- * Carries TCP to a real server, and calls `atMoment(line)` before the first bytes of each request and each reply, and
- * every few megabytes between. `line.cut()` breaks that connection and `line.stall()` silences it, those bytes unsent.
+ * Carries HTTP to real servers, and calls `atMoment(line)` before each request, before each reply, and every
+ * `everyBytes` of a body. Nothing moves on any connection until that call has resolved. `line.cut()` breaks the
+ * connection and `line.stall()` silences it, the next bytes unsent.
  */
-export async function tripwire(origin, atMoment) {
-  const clients = new Set();
-  const server = createServer((client) => {
-    const upstream = connect(Number(new URL(origin).port), '127.0.0.1');
-    let [speaker, sinceMoment, silent] = [null, 0, false];
+export function tripwire(atMoment, everyBytes) {
+  const fronts = new Map();
+  const agent = new Agent({ keepAlive: true, timeout: 2000 });
+  onTestFinished(() => agent.destroy());
+  /** Requests that a server has whole and has not answered. It acts on them even if their sender is dead. */
+  const pending = new Set();
+  let held = Promise.resolve();
+
+  async function carry(origin, request, response) {
+    let silent = false;
     const line = {
+      request,
+      replying: false,
+      /** How much of the request's body, or once `replying` of the reply's, has gone by. */
+      passed: 0,
       stall: () => (silent = true),
       cut() {
         silent = true;
-        client.destroy();
+        request.socket.destroy();
       },
     };
-    clients.add(client);
-    for (const [from, to] of [
-      [client, upstream],
-      [upstream, client],
-    ]) {
-      from.on('data', (chunk) => {
-        sinceMoment += chunk.length;
-        if (!silent && (speaker !== from || sinceMoment > MOMENT_EVERY_BYTES)) {
-          [speaker, sinceMoment] = [from, 0];
-          atMoment(line);
-        }
-        if (!silent && !to.write(chunk)) from.pause();
-      });
-      to.on('drain', () => from.resume());
-      from.on('error', () => {});
+    const moment = () => (held = held.then(() => silent || request.socket.destroyed || atMoment(line)));
+    async function released() {
+      for (let seen = null; seen !== held; await seen) seen = held;
     }
-    upstream.on('close', () => silent || client.resume().end());
-    client.on('close', () => {
-      clients.delete(client);
-      upstream.resume().end();
+    /** Returns the last piece unsent, so that the caller decides when the other side has the whole. */
+    async function pour(from, to, length) {
+      line.passed = 0;
+      moment();
+      for await (const chunk of from.iterator({ destroyOnReturn: false })) {
+        for (let rest = chunk; rest.length > 0; ) {
+          const piece = rest.subarray(0, everyBytes - (line.passed % everyBytes));
+          rest = rest.subarray(piece.length);
+          await released();
+          if (silent || to.destroyed) return undefined;
+          if (line.passed + piece.length === length) return piece;
+          await written(to, piece);
+          line.passed += piece.length;
+          if (line.passed % everyBytes === 0) moment();
+        }
+      }
+      await released();
+      return undefined;
+    }
+    const lengthOf = ({ headers }) => Number(headers['content-length']);
+
+    const { method, url: path, headers } = request;
+    const upstream = forward({ host: '127.0.0.1', port: new URL(origin).port, method, path, headers, agent });
+    const answered = new Promise((resolve) => upstream.on('response', resolve).on('error', () => resolve()));
+    response.on('close', async () => {
+      if (pending.has(upstream)) await answered;
+      if (!response.writableEnded) upstream.destroy();
     });
-  });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => {
-    server.close();
-    for (const client of clients) client.destroy();
-  });
-  return { origin: `http://127.0.0.1:${server.address().port}`, clients };
+    const last = await pour(request, upstream, lengthOf(request));
+    // Read on, or the client's leaving would go unnoticed.
+    request.resume();
+    if (silent || request.socket.destroyed) return;
+    pending.add(upstream.end(last));
+    const answer = await answered;
+    pending.delete(upstream);
+    if (!answer) return line.cut();
+    line.replying = true;
+    response.writeHead(answer.statusCode, answer.headers);
+    const end = await pour(answer, response, lengthOf(answer)).catch(line.cut);
+    answer.resume();
+    if (!silent) response.end(end);
+  }
+
+  return {
+    /** The address of a server with the wire in front of it. */
+    async through(origin) {
+      if (!fronts.has(origin)) {
+        const front = await scripted((request, response) => carry(origin, request, response));
+        // Only the client may close an idle connection, or a leak would heal itself.
+        front.server.keepAliveTimeout = 0;
+        fronts.set(origin, front);
+      }
+      return fronts.get(origin).origin;
+    },
+    answered: () => until(() => pending.size === 0, 'the servers to answer'),
+    /** After this, no server changes anything until a client connects again. */
+    async closed() {
+      await until(() => [...fronts.values()].every(({ sockets }) => sockets.size === 0), 'the sockets to close');
+      await held;
+      await this.answered();
+    },
+  };
 }

@@ -1,0 +1,3 @@
+import { campaign } from '../../support/campaign/campaign';
+
+campaign(0);

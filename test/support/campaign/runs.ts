@@ -1,0 +1,142 @@
+// One run of a world's command, with faults and changes at moments on the wire, and the model's verdict on it.
+import { expect, onTestFinished, vi } from 'vitest';
+import { cleanEnv } from '../command';
+import { openFiles } from '../processes';
+import { CHANGES, change } from './changes';
+
+/** A signal comes a little after its moment, so that it also meets the work between requests. */
+const signal =
+  (name) =>
+  ({ run, dice, line }) => {
+    // On a silent line a small job cannot outrun its signal.
+    if (!dice.oneIn(3)) line.stall();
+    setTimeout(() => run.child.kill(name), dice.pick([0, 3, 10, 30, 60]));
+    run.excuses.push('interrupted');
+    return name;
+  };
+
+/** Each returns what it did, or nothing if it must wait for a later moment. */
+const EVENTS = {
+  kill: signal('SIGKILL'),
+  pause: signal('SIGINT'),
+  cut({ line }) {
+    line.cut();
+    return 'cut';
+  },
+  stall({ line }) {
+    line.stall();
+    return 'stall';
+  },
+  fill({ world, run }) {
+    world.disk.fill();
+    run.excuses.push('disk-full');
+    return 'fill the disk';
+  },
+  async source(scene) {
+    // Pages that change under a reader have no one version, and the API does not say so.
+    const done = !scene.world.paging && (await change(CHANGES.source, scene));
+    if (done) scene.model.sourceIs(scene.world.version);
+    return done;
+  },
+  foreign: (scene) => !scene.run.excuses.includes('disk-full') && change(CHANGES.foreign, scene),
+};
+
+/** Roughly how many moments a whole run has. */
+function momentsIn(world) {
+  const reading = world.paging ? 12 : world.source.local ? 0 : 4 * world.files.size;
+  const writing = world.destination.local ? 0 : 5 * world.wantedNames.length;
+  return (reading + writing) * (world.large ? 2 : 1) + 1;
+}
+
+/** Has each of `events` happen once, at a random moment or the first after it that will do. */
+function schedule(scene, events) {
+  const { world, dice, tell } = scene;
+  const waiting = new Set(events.map((event) => ({ event, from: dice.below(momentsIn(world)) })));
+  let moments = 0;
+  world.atMoment = async (line) => {
+    moments++;
+    for (const each of [...waiting].filter(({ from }) => from < moments)) {
+      const done = await each.event({ ...scene, line });
+      if (!done) continue;
+      waiting.delete(each);
+      const { method, url } = line.request;
+      tell(
+        `    ${done}, at byte ${line.passed} of ${line.replying ? 'the reply to ' : ''}${method} ${url.slice(0, 90)}`,
+      );
+    }
+  };
+}
+
+export function begin({ world, model, tell }, how) {
+  const { policy = 'none', checksum, source } = world;
+  tell(
+    `${how}, policy ${policy}${checksum ? ', with a checksum' : ''}${source.withheld ? `, ${source.withheld} refused` : ''}`,
+  );
+  model.runBegins(world.order, world.version);
+  return { excuses: source.withheld ? ['link-dead'] : [] };
+}
+
+export async function judge({ world, model, tell }, outcome) {
+  await world.wire.closed();
+  const filled = world.disk.unfill();
+  const shown = await world.shown();
+  tell(
+    `    => ${outcome.error ?? 'done'}; shows ${[...shown].map(([name, { size }]) => `${name} ${size}`).join(', ')}`,
+  );
+  if (outcome.said) tell(outcome.said.trimEnd().replace(/^/gm, '       '));
+  model.runEnded({ ...outcome, unrecorded: filled || outcome.code === null }, shown);
+}
+
+/** Returns the error code, or nothing if the run ended with 0. */
+export async function runCommand(scene, eventNames = []) {
+  const { world } = scene;
+  const run = begin(scene, 'run');
+  schedule(
+    { ...scene, run },
+    eventNames.map((name) => EVENTS[name]),
+  );
+  const running = world.w.launch([...world.command, '--json'], { env: world.env });
+  run.child = running.child;
+  const { code, signal: endedBy, result, stderr } = await running.ended;
+  const signalled = ['SIGKILL', 'SIGINT'].includes(endedBy);
+  const error = code === 0 ? undefined : signalled ? 'interrupted' : (result?.error?.code ?? `exit ${code ?? endedBy}`);
+  await judge(scene, { code, error, excuses: run.excuses, said: stderr });
+  return error;
+}
+
+/** The window's engine takes the job up, and cancels it at a random moment. Its process lives on, so leaks show. */
+export async function cancelInApp(scene) {
+  const { w, command, env, source, scratch } = scene.world;
+  onTestFinished(() => vi.unstubAllEnvs());
+  for (const [name, value] of Object.entries(cleanEnv(w.home, env))) vi.stubEnv(name, value);
+  const printed = (await w.sluice([...command, '--print-job'], { env })).stdout;
+  const { instance, rested } = w.engine();
+  const { excuses } = begin(scene, 'run in the app');
+  const cancel = () => {
+    added.then(({ id }) => instance.queue.cancel(id));
+    return 'cancel';
+  };
+  schedule(scene, [cancel]);
+  const added = instance.add(JSON.parse(printed.replace(/\$\{SLUICE_SECRET_\w+\}/g, source.secret)), true);
+  const { id } = await added;
+  const { state, error } = await rested(id);
+  scene.world.atMoment = () => {};
+  await instance.queue.cancel(id);
+  const outcome = state === 'done' ? { code: 0 } : { code: 1, error: error?.code ?? state, said: error?.message };
+  expect(state === 'cancelled' ? error : undefined).toBeUndefined();
+  await judge(scene, { ...outcome, excuses: [...excuses, 'cancelled'] });
+  expect([openFiles(w.folder), openFiles(scratch), instance.dispatcher.budget.used]).toEqual([[], [], 0]);
+}
+
+export async function cancelUnfinished(scene) {
+  const { world } = scene;
+  world.atMoment = () => {};
+  const unfinished = (await world.w.jobs()).filter(({ state }) => !['done', 'cancelled'].includes(state));
+  if (unfinished.length === 0) return;
+  begin(scene, `cancel ${unfinished.length} unfinished`);
+  for (const { id } of unfinished) {
+    const { code, stderr } = await world.w.sluice(['cancel', id], { env: world.env });
+    expect(code, stderr).toBe(0);
+  }
+  await judge(scene, { code: 1, error: 'cancelled', excuses: ['cancelled'] });
+}
