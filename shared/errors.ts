@@ -50,6 +50,7 @@ export const ERROR_KINDS = {
   stalled: stopped('retry'),
   'bad-certificate': stopped('edit-job'),
   'bad-credentials': stopped('edit-connection'),
+  'name-unchecked': stopped('edit-job'),
   'link-dead': stopped('replace-link'),
   'server-busy': stopped('retry'),
   'server-error': stopped('retry'),

@@ -1,3 +1,5 @@
+import { GiB } from './units';
+
 export interface S3Preset {
   label: string;
   /** Shown in the form. Absent: the address follows from the region. */
@@ -8,8 +10,9 @@ export interface S3Preset {
   /** All parts but the last must have one size. */
   equalParts: boolean;
   maxParts: number;
-
-  /** May be sent `If-None-Match: *` on a write. Sluice also looks just before it commits. */
+  /** The largest object, where that is less than its parts could hold. */
+  maxBytes?: number;
+  /** May be sent `If-None-Match` and `If-Match` on a write. Sluice also looks just before it commits. */
   conditionalWrites: boolean;
 }
 
@@ -29,6 +32,7 @@ export const S3_PRESETS = {
     endpointExample: 'https://ACCOUNT.r2.cloudflarestorage.com',
     region: 'auto',
     equalParts: true,
+    maxBytes: (5 * 1024 - 5) * GiB,
   },
   b2: {
     ...COMPATIBLE,

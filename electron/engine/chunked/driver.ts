@@ -1,40 +1,26 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { SluiceError } from '../../../shared/errors';
-import { formatCount, formatSize } from '../../../shared/units';
+import { formatSize } from '../../../shared/units';
 import type { Bytes, Delivery, Ranges, Result, SavedState, StepContext, Writer } from '../contracts';
 import { trustedRanges } from '../stream/digests';
 import { outgoing } from '../stream/outgoing';
-import { Retry, StartOver } from '../stream/retry';
+import { Retry, StartOver, TransientError } from '../stream/retry';
+import { sameVersion } from '../stream/versions';
 import { ChildAbort, CLOSED, unlessAborted } from '../stream/waiting';
 import { bufferedPart, type CutPart, cutRanges, cutStream, Slots } from './cutting';
-import { ceiling, chooseSizing, partBytes, type Sizing } from './sizing';
+import { loadUpload, newUpload, saveUpload, type Upload } from './record';
+import { ceiling, chooseSizing, partBytes, requireRoom, type Sizing } from './sizing';
 import type { ChunkedTarget, Holdings, Part, PartRecord } from './target';
 
-const UPLOAD = 'upload';
 const USUAL_IN_FLIGHT = 4;
 const ONCE_IN_FLIGHT = 2;
 /** How often a server that chooses may ask again without getting any further. */
 const MOST_REPEATED_ASKS = 20;
 
-interface Upload {
-  /** Marks the result as this upload's, where the store keeps such a mark. */
-  tag: string;
-  sizing?: Sizing;
-  session?: string;
-  /** It went out in one request, which may have landed unseen. Only the tag could tell a later run so. */
-  sentWhole?: boolean;
-  /** When a session was asked for and none was received. */
-  unanswered?: number[];
-  /** Set while every recorded part is of this version of the item, so that those parts need not be read again. */
-  validator?: string;
-  /** The last receipt of a server that chooses. */
-  token?: string;
-}
-
 /** What an unfinished upload has at the server, for clearing it. */
-export async function savedUpload(checkpoint: SavedState): Promise<Pick<Upload, 'session' | 'unanswered'>> {
-  return (await checkpoint.get<Upload>(UPLOAD)) ?? {};
+export async function savedUpload(checkpoint: SavedState): Promise<Pick<Upload, 'session'>> {
+  return (await loadUpload(checkpoint)) ?? {};
 }
 
 export async function openChunked(
@@ -42,9 +28,9 @@ export async function openChunked(
   context: StepContext,
   targetFor: (tag: string) => ChunkedTarget,
 ): Promise<Writer> {
-  const earlier = await delivery.checkpoint.get<Upload>(UPLOAD);
-  const upload = earlier ?? { tag: randomBytes(12).toString('hex'), validator: delivery.item.validator };
-  return new ChunkedWriter(targetFor(upload.tag), delivery, context, upload, earlier !== undefined);
+  const earlier = await loadUpload(delivery.checkpoint);
+  const upload = earlier?.session === undefined ? newUpload(delivery.item, earlier) : earlier;
+  return new ChunkedWriter(targetFor(upload.tag), delivery, context, upload, upload === earlier);
 }
 
 /** The one driver of block-wise uploads: cutting, concurrency, retries, checkpoints, and resuming by replay. */
@@ -58,7 +44,6 @@ class ChunkedWriter implements Writer {
   #whole: Part | undefined;
   #releaseWhole = () => {};
   #size = 0;
-  #landed = false;
 
   constructor(
     private readonly target: ChunkedTarget,
@@ -77,9 +62,12 @@ class ChunkedWriter implements Writer {
   }
 
   async send(): Promise<void> {
-    if (this.resuming) await this.#reopen();
-    if (this.#landed) return this.delivery.accepted(this.delivery.item.size ?? 0, true);
+    await this.#reopen();
     await (this.target.wanted ? this.#sendAsAsked() : this.#sendInParts());
+    // Thousands of writers may wait for their commits.
+    this.#slots.close();
+    this.#holdings = undefined;
+    this.#abort.detach();
   }
 
   get pending(): number {
@@ -89,19 +77,24 @@ class ChunkedWriter implements Writer {
   async commit(): Promise<Result> {
     const { target } = this;
     const whole = this.#whole;
-    if (whole) await this.#save({ sentWhole: true });
+    const { signal } = this.context;
+    const offered = target.landed && (await this.#offer());
     const attempt = async () => {
       try {
         if (whole) await target.sendWhole?.(this.#paced(whole));
         else await target.finish(await this.#session(), this.#tokens, this.#size);
       } catch (error) {
-        // The commit may have happened although its reply was lost or wrong.
-        if (!(await this.#retried(async () => target.landed?.()).catch(() => false))) throw error;
+        if (!offered || offered.mixed) throw error;
+        // The commit may have happened although its reply was lost or wrong. While that is open, nothing is given up.
+        const landed = await this.#retried(async () => target.landed?.(offered), signal).catch((failed: unknown) => {
+          throw error instanceof TransientError ? error : failed;
+        });
+        if (!landed) throw error;
       }
     };
-    if (!this.#landed) await this.#retried(attempt);
+    await this.#retried(attempt, signal);
     if (whole) this.delivery.accepted(whole.size);
-    return { output: target.output(this.upload.session) };
+    return { output: target.output(this.upload.session), identity: target.identity?.() };
   }
 
   async close(): Promise<{ worthKeeping: boolean }> {
@@ -114,51 +107,54 @@ class ChunkedWriter implements Writer {
     return { worthKeeping: this.delivery.replayable && (sentWhole || (session !== undefined && holdsSomething)) };
   }
 
-  #retried<T>(attempt: () => Promise<T>): Promise<T> {
-    return new Retry(this.context, this.target.server, this.#abort.signal).run(attempt);
+  #retried<T>(attempt: () => Promise<T>, signal = this.#abort.signal): Promise<T> {
+    return new Retry(this.context, this.target.server, signal).run(attempt);
   }
 
   async #save(change: Partial<Upload>): Promise<void> {
     this.upload = { ...this.upload, ...change };
-    await this.delivery.checkpoint.set(UPLOAD, this.upload);
+    await saveUpload(this.delivery.checkpoint, this.upload);
+  }
+
+  /** Records what the tag will stand for, before a commit can put it on an object. */
+  async #offer(): Promise<Upload['offered']> {
+    const whole = this.#whole;
+    const earlier = this.upload.offered;
+    const checksum = whole?.checksum ?? createHash('sha256').update(this.#tokens.join()).digest('hex');
+    const mixed = earlier !== undefined && (earlier.mixed || earlier.checksum !== checksum);
+    const sentWhole = whole !== undefined;
+    const offered = { size: this.#size, checksum, whole: sentWhole, validator: this.delivery.item.validator, mixed };
+    await this.#save({ offered, sentWhole });
+    return offered;
   }
 
   async #reopen(): Promise<void> {
-    const { target, upload } = this;
+    const { target } = this;
     const { item } = this.delivery;
-    const { session } = upload;
-    const sameVersion = upload.validator === item.validator;
-    if (await this.#retried(async () => target.landed?.())) {
-      // An earlier run committed it and died before it could say so.
-      this.#landed = sameVersion;
-      if (sameVersion) return;
-    }
-    if (session === undefined) return this.#save({ validator: item.validator, sizing: undefined });
+    const { session, validator, size, sizing } = this.upload;
+    if (session === undefined) return;
     this.#holdings = await this.#retried(() => target.reopen(session));
     if (!this.#holdings)
       throw new StartOver('source-changed', `The server no longer has the unfinished upload of ${item.name}.`);
-    if (sameVersion) return;
-    if (target.wanted || (target.rules.appendOnly && item.size !== undefined))
-      throw new StartOver('source-changed', `${item.name} changed since its upload began.`);
+    if (sameVersion(validator, item.validator)) return;
+    // An appending server was told the length. Format 1 did not record it.
+    const otherLength = size === undefined ? item.size !== undefined && validator !== undefined : size !== item.size;
+    const outgrown = sizing !== undefined && (item.size ?? 0) > ceiling(sizing, target.rules);
+    if (target.wanted || outgrown || (target.rules.appendOnly && otherLength)) throw this.#changed();
     await this.#save({ validator: undefined });
+  }
+
+  #changed(): StartOver {
+    return new StartOver('source-changed', `${this.delivery.item.name} changed since its upload began.`);
   }
 
   #session(): Promise<string> {
     this.#beginning ??= (async () => {
-      const session = this.upload.session ?? (await this.#retried(() => this.#begin()));
-      const { unanswered = [] } = this.upload;
-      if (unanswered.length > 0) await this.target.endUnanswered?.(unanswered, session);
+      const session = this.upload.session ?? (await this.#retried(() => this.target.begin()));
+      if (!this.resuming) await this.#save({ session });
       return session;
     })();
     return this.#beginning;
-  }
-
-  async #begin(): Promise<string> {
-    const { unanswered = [] } = this.upload;
-    await this.#save({ unanswered: [...unanswered, Date.now()] });
-    const session = await this.target.begin();
-    await this.#save({ session, unanswered });
-    return session;
   }
 
   #paced(part: Part): Part {
@@ -189,7 +185,7 @@ class ChunkedWriter implements Writer {
   async #skipHeldParts(ranges: Ranges | undefined): Promise<{ index: number; offset: number }> {
     const { item, checkpoint, accepted } = this.delivery;
     const fromStart = { index: 0, offset: 0 };
-    const pinned = ranges !== undefined && this.upload.validator === item.validator;
+    const pinned = ranges !== undefined && sameVersion(this.upload.validator, item.validator);
     if (!this.#holdings || !(pinned || item.resumePoint)) return fromStart;
     const tokens: string[] = [];
     let offset = 0;
@@ -199,6 +195,8 @@ class ChunkedWriter implements Writer {
       const usable = record && (pinned || record.size === partBytes(this.upload.sizing as Sizing, tokens.length));
       const token = usable ? this.#holdings({ ...record, index: tokens.length, offset }, record) : undefined;
       if (!record || token === undefined) break;
+      // Only a request shows whether a remote source is still what it was.
+      if (pinned && !ranges.local && offset + record.size === item.size) break;
       tokens.push(token);
       offset += record.size;
     }
@@ -236,7 +234,7 @@ class ChunkedWriter implements Writer {
       await after;
       await this.#sendPart(cut.part, cut.only);
     } finally {
-      if (this.#whole) this.#releaseWhole = cut.release;
+      if (this.#whole?.size) this.#releaseWhole = cut.release;
       else cut.release();
     }
   }
@@ -273,17 +271,16 @@ class ChunkedWriter implements Writer {
     const { index, size, checksum } = part;
     this.#abort.signal.throwIfAborted();
     this.#size += size;
-    if (only && target.sendWhole && this.upload.session === undefined) {
-      this.#whole = part;
-      return;
+    if (only && target.sendWhole) {
+      const begun = this.upload.session !== undefined;
+      // Not every store takes an empty part.
+      if (begun && size === 0) throw this.#changed();
+      if (!begun && (size === 0 || !this.delivery.held)) {
+        this.#whole = size === 0 ? bufferedPart(0, 0, Buffer.alloc(0), checksum) : part;
+        return;
+      }
     }
-    if (index >= target.rules.maxParts) {
-      const most = formatSize(ceiling(this.upload.sizing as Sizing, target.rules));
-      throw new SluiceError(
-        'too-large',
-        `${item.name} has passed ${most}, the most that ${formatCount(index, 'part')} can hold at this memory budget. Raise it with --memory, or cut the stream with --rotate-size.`,
-      );
-    }
+    requireRoom(item.name, part, this.upload.sizing as Sizing, target.rules);
     const session = await this.#session();
     const key = `part ${index}`;
     const held = this.#holdings?.(part, await checkpoint.get<PartRecord>(key));

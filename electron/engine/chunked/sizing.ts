@@ -1,6 +1,6 @@
 import { SluiceError } from '../../../shared/errors';
-import { formatSize, MiB } from '../../../shared/units';
-import type { PartRules } from './target';
+import { formatCount, formatSize, MiB } from '../../../shared/units';
+import type { Part, PartRules } from './target';
 
 const USUAL_PART_BYTES = 8 * MiB;
 const PARTS_PER_DOUBLING = 1000;
@@ -24,6 +24,22 @@ export function ceiling(sizing: Sizing, { maxParts }: Pick<PartRules, 'maxParts'
   return total || Number.POSITIVE_INFINITY;
 }
 
+/** Stops a stream of unknown size at the first part that the store would not take. */
+export function requireRoom(name: string, { index, offset, size }: Part, sizing: Sizing, rules: PartRules): void {
+  if (rules.maxBytes !== undefined && offset + size > rules.maxBytes) {
+    throw new SluiceError(
+      'too-large',
+      `${name} has passed ${formatSize(rules.maxBytes)}, the most that this store takes in one object. Cut the stream with --rotate-size.`,
+    );
+  }
+  if (index >= rules.maxParts) {
+    throw new SluiceError(
+      'too-large',
+      `${name} has passed ${formatSize(ceiling(sizing, rules))}, the most that ${formatCount(index, 'part')} can hold at this memory budget. Raise it with --memory, or cut the stream with --rotate-size.`,
+    );
+  }
+}
+
 export interface SizingInput {
   size?: number;
   budget: number;
@@ -42,10 +58,11 @@ export function chooseSizing({ size, budget, buffered, fixed }: SizingInput, rul
     return fixed || rules.equalParts ? constant(share(8)) : { first: USUAL_PART_BYTES, largest: share(2) };
   }
   const needed = Math.max(USUAL_PART_BYTES, Math.ceil(size / rules.maxParts / MiB) * MiB);
-  if (needed > rules.maxPartBytes) {
+  const most = rules.maxBytes ?? rules.maxPartBytes * rules.maxParts;
+  if (size > most) {
     throw new SluiceError(
       'too-large',
-      `${formatSize(size)} is more than this store takes in one object (${formatSize(rules.maxPartBytes * rules.maxParts)}).`,
+      `${formatSize(size)} is more than this store takes in one object (${formatSize(most)}).`,
     );
   }
   if (buffered && needed > share(2)) {

@@ -3,6 +3,8 @@ import type { Bytes, Span } from '../contracts';
 export interface PartRules {
   maxPartBytes: number;
   maxParts: number;
+  /** Where a whole object must be smaller than its parts would allow. */
+  maxBytes?: number;
   /** All parts but the last must have one size. */
   equalParts: boolean;
   /** Parts are appended, one at a time, and cannot be replaced. */
@@ -29,6 +31,15 @@ export interface PartRecord {
   token?: string;
 }
 
+/** What a commit is to make appear. */
+export interface Content {
+  size: number;
+  /** It goes in one request. */
+  whole: boolean;
+  /** Of the bytes if they go whole, and else of the receipts. */
+  checksum: string;
+}
+
 /** The server's receipt for a part if it holds these very bytes. `record` is what an earlier run sent in its place. */
 export type Holdings = (part: Omit<Part, 'read'>, record: PartRecord | undefined) => string | undefined;
 
@@ -39,8 +50,6 @@ export interface ChunkedTarget {
   output(session: string | undefined): string;
   rules: PartRules;
   begin(): Promise<string>;
-  /** Ends the sessions that `begin` may have made at these times without its reply arriving. */
-  endUnanswered?(askedAt: number[], except: string): Promise<void>;
   /** What the server has of an earlier session, or undefined if that is gone. */
   reopen(session: string): Promise<Holdings | undefined>;
   /** Returns the server's receipt. */
@@ -49,7 +58,9 @@ export interface ChunkedTarget {
   /** Stores and commits an item of one part in one request. */
   sendWhole?(part: Part): Promise<void>;
   /** True if this very upload is already there under its final name. It settles a commit whose reply was lost. */
-  landed?(): Promise<boolean>;
+  landed?(content: Content): Promise<boolean>;
+  /** The committed result's, where the destination can look. */
+  identity?(): string | undefined;
   /** For a server that chooses: the span it wants after the given receipt, or undefined when it has all. */
   wanted?(session: string, token: string | undefined): Span | undefined;
   /** Cuts a stream that cannot be replayed, where the service's own library does that. */

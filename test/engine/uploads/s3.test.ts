@@ -92,7 +92,7 @@ describe.runIf(hasCeph())('S3', () => {
     expect(front.requests.filter(isPart)).toHaveLength(3);
   });
 
-  test("an upload whose opening reply was lost is aborted, and another's under a longer name is not", async () => {
+  test("after a lost opening reply no upload is aborted, since it cannot be told from another program's", async () => {
     const isCreate = ({ method, url }) => method === 'POST' && url.includes('?uploads');
     const { store, w } = await arrange(
       once(isCreate, (_request, response, pass) => pass({ reply: false }).then(() => response.destroy())),
@@ -100,9 +100,9 @@ describe.runIf(hasCeph())('S3', () => {
     const { endpoint, accessKeyId, secretAccessKey } = store.ceph;
     const signing = ['--aws-sigv4', 'aws:amz:us-east-1:s3', '-u', `${accessKeyId}:${secretAccessKey}`];
     const unsignedBody = ['-H', 'x-amz-content-sha256: UNSIGNED-PAYLOAD'];
-    await run('curl', ['-f', ...signing, ...unsignedBody, '-X', 'POST', `${endpoint}/${store.name}/a.bin2?uploads=`]);
+    await run('curl', ['-f', ...signing, ...unsignedBody, '-X', 'POST', `${endpoint}/${store.name}/a.bin?uploads=`]);
     expect((await w.copy('a.bin', store.url())).code).toBe(0);
-    expect((await store.openUploads()).map(({ Key }) => Key)).toEqual(['a.bin2']);
+    expect((await store.openUploads()).map(({ Key }) => Key)).toEqual(['a.bin', 'a.bin']);
   });
 
   test('a local file that waits for the store names the upload as its slow step', async () => {

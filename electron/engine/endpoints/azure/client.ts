@@ -2,27 +2,15 @@ import { PassThrough } from 'node:stream';
 import { toHttpHeadersLike } from '@azure/core-http-compat';
 import { createHttpHeaders } from '@azure/core-rest-pipeline';
 import { BlobServiceClient, type StoragePipelineOptions, StorageSharedKeyCredential } from '@azure/storage-blob';
-import { messageOf, SluiceError } from '../../../../shared/errors';
+import { SluiceError } from '../../../../shared/errors';
 import type { OpenConnection, StepContext } from '../../contracts';
 import { HttpClient } from '../../net/client';
-import { transientStatus } from '../../net/errors';
 import type { Reply } from '../../net/reply';
-import { StartOver, TransientError } from '../../stream/retry';
-import { alreadyExists } from '../conflict';
 import { flatHeaders } from '../objects/replies';
 import { COMMIT_REPLY_MS } from '../objects/store';
 
 /** A full list of 50,000 blocks is the largest reply that is read as text. */
 const LARGEST_TEXT = 32 * 1024 * 1024;
-
-interface AzureError extends Error {
-  statusCode?: number;
-  code?: string;
-  details?: { errorCode?: string };
-}
-
-export const statusOf = (error: unknown) => (error as AzureError).statusCode;
-export const reasonOf = (error: unknown) => (error as AzureError).code ?? (error as AzureError).details?.errorCode;
 
 /** A download's reply, by its request's signal. The SDK never gets the body, since it would buffer and retry on its own. */
 export const downloads = new WeakMap<object, Reply>();
@@ -89,34 +77,5 @@ export function connect(saved: OpenConnection | undefined, context: StepContext)
   throw new SluiceError(
     'bad-credentials',
     'Azure needs a connection string, or an account with its key or a SAS. Set AZURE_STORAGE_CONNECTION_STRING, or save a connection.',
-  );
-}
-
-export function describe(error: unknown, address: string, server: string): unknown {
-  const status = statusOf(error);
-  if (error instanceof SluiceError || status === undefined) return error;
-  const reason = reasonOf(error);
-  switch (reason) {
-    case 'ContainerNotFound':
-      return new SluiceError('not-found', `The container of ${address} does not exist on ${server}.`);
-    case 'BlobAlreadyExists':
-    case 'ConditionNotMet':
-      return alreadyExists(address);
-    case 'Md5Mismatch':
-      return new TransientError('connection-lost', `A block of ${address} was damaged on its way.`);
-    case 'InvalidBlockList':
-      return new StartOver('source-changed', `${server} no longer has the blocks of ${address}.`);
-  }
-  if (status === 401 || status === 403)
-    return new SluiceError(
-      'bad-credentials',
-      `${server} refused access to ${address}. Check the account key, or the SAS and its expiry.`,
-    );
-  return (
-    transientStatus(status, undefined, server) ??
-    new SluiceError(
-      'rejected',
-      `${server} refused ${address}: ${reason ?? ''} (${status}). ${messageOf(error).split('\n')[0]}`,
-    )
   );
 }

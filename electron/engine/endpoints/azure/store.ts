@@ -1,28 +1,41 @@
 import { type BlobItem, BlobSASPermissions, StorageSharedKeyCredential } from '@azure/storage-blob';
 import { SluiceError } from '../../../../shared/errors';
 import type { OpenConnection, StepContext } from '../../contracts';
-import type { Reply } from '../../net/reply';
 import { ChildAbort } from '../../stream/waiting';
-import { objectChanged, rangeOf } from '../objects/replies';
-import { type ObjectInfo, type ObjectName, type ObjectStore, PAGE_LIMIT, TAG_KEY } from '../objects/store';
-import { connect, describe, downloads, reasonOf, statusOf } from './client';
+import { bareEtag, checkedListing, objectChanged, rangeOf, strangeReply } from '../objects/replies';
+import { type ListedObject, type ObjectName, type ObjectStore, PAGE_LIMIT, TAG_KEY } from '../objects/store';
+import { connect, downloads } from './client';
+import { describe, ignoreMissing, statusOf } from './errors';
 import { azureUpload } from './upload';
 
 const addressOf = ({ bucket, key }: ObjectName) => `az://${bucket}/${key}`;
 
-function infoOf({ name, properties }: BlobItem): ObjectInfo {
+interface BlobPage {
+  segment: { blobItems?: BlobItem[]; blobPrefixes?: { name: string }[] };
+  continuationToken?: string;
+}
+
+/** With a hierarchical namespace a folder is an empty blob, told from a file only by its metadata. */
+function marksOf(size: number | undefined, metadata: Record<string, string> | undefined) {
+  const named = new Map(Object.entries(metadata ?? {}).map(([name, value]) => [name.toLowerCase(), String(value)]));
+  return { tag: named.get(TAG_KEY), folder: !size && named.get('hdi_isfolder')?.toLowerCase() === 'true' };
+}
+
+function listed({ name, properties, metadata }: BlobItem): ListedObject {
+  const { contentLength: size, etag, lastModified, contentType } = properties;
   return {
     key: name,
-    size: properties.contentLength ?? 0,
-    etag: properties.etag,
-    modified: properties.lastModified.getTime(),
-    contentType: properties.contentType,
+    size,
+    etag: bareEtag(etag),
+    modified: lastModified?.getTime(),
+    contentType,
+    ...marksOf(size, metadata),
   };
 }
 
 export function azureStore(saved: OpenConnection | undefined, context: StepContext): ObjectStore {
   const service = connect(saved, context);
-  const server = new URL(service.url).host;
+  const { host: server, pathname } = new URL(service.url);
   const blobOf = ({ bucket, key }: ObjectName) => {
     // The SDK builds a URL from the name, which would fold these and reach another blob.
     if (/(^|\/)\.\.?(\/|$)/.test(key))
@@ -38,12 +51,21 @@ export function azureStore(saved: OpenConnection | undefined, context: StepConte
       throw describe(error, address, server);
     });
 
+  /** The SDK trips over a page that is no listing, and gives no status then. */
+  const pageOf = <T>(address: string, asking: Promise<T>) =>
+    asking.catch((error: unknown) => {
+      throw error instanceof TypeError ? strangeReply(server, address, 'is no listing') : error;
+    });
+
   return {
     server,
+    id: server + pathname.replace(/\/$/, ''),
+    conditionalWrites: true,
 
     buckets: (continuationToken) =>
       worded('the list of containers', async () => {
         const { value } = await service.listContainers().byPage({ continuationToken, maxPageSize: PAGE_LIMIT }).next();
+        if (!value.containerItems && !value.serviceEndpoint) throw strangeReply(server, 'its containers', 'is no list');
         return {
           names: (value.containerItems ?? []).map(({ name }: { name: string }) => name),
           next: value.continuationToken || undefined,
@@ -52,51 +74,65 @@ export function azureStore(saved: OpenConnection | undefined, context: StepConte
 
     head: (name) =>
       worded(addressOf(name), async () => {
-        const missing = (error: unknown) =>
-          statusOf(error) === 404 && reasonOf(error) !== 'ContainerNotFound' ? undefined : Promise.reject(error);
-        const found = await blobOf(name).getProperties().catch(missing);
+        const found = await blobOf(name).getProperties().catch(ignoreMissing);
         if (!found) return undefined;
-        const { contentLength: size = 0, etag = '', contentType } = found;
+        const { contentLength: size, etag, contentType, lastModified, metadata } = found;
+        if (size === undefined || !etag) throw strangeReply(server, addressOf(name), 'lacks its size or its ETag');
         return {
           key: name.key,
           size,
-          etag,
+          etag: bareEtag(etag),
           contentType,
-          modified: found.lastModified?.getTime(),
-          tag: found.metadata?.[TAG_KEY],
+          modified: lastModified?.getTime(),
+          ...marksOf(size, metadata),
         };
       }),
 
     list: (prefix, { shallow, next, limit }) =>
       worded(addressOf(prefix), async () => {
         const container = service.getContainerClient(prefix.bucket);
-        const options = { prefix: prefix.key || undefined };
+        const options = { prefix: prefix.key || undefined, includeMetadata: true };
         const listing = shallow ? container.listBlobsByHierarchy('/', options) : container.listBlobsFlat(options);
-        const { value } = await listing.byPage({ continuationToken: next, maxPageSize: limit }).next();
-        const { blobItems = [], blobPrefixes = [] }: { blobItems?: BlobItem[]; blobPrefixes?: { name: string }[] } =
-          value.segment;
-        return {
-          objects: blobItems.map(infoOf),
+        const { value } = await pageOf<{ value: BlobPage }>(
+          addressOf(prefix),
+          listing.byPage({ continuationToken: next, maxPageSize: limit }).next(),
+        );
+        const { blobItems = [], blobPrefixes = [] } = value.segment;
+        const page = {
+          objects: blobItems.map(listed),
           folders: blobPrefixes.map(({ name }) => name),
           next: value.continuationToken || undefined,
         };
+        return checkedListing(page, prefix.key, next, (fault) => strangeReply(server, addressOf(prefix), fault));
       }),
 
-    get: (name, etag, { start, end }, signal) =>
+    get: (name, version, { start, end }, signal) =>
       worded(addressOf(name), async () => {
-        const ifMatch = etag.startsWith('"') ? etag : `"${etag}"`;
         // Each download needs a signal of its own, by which its reply is found.
         const request = new ChildAbort(signal);
         await blobOf(name)
-          .download(start, end - start, { conditions: { ifMatch }, abortSignal: request.signal })
+          .download(start, end - start, { conditions: { ifMatch: `"${version.etag}"` }, abortSignal: request.signal })
           .finally(request.detach)
           .catch((error: unknown) => {
+            // The SDK objects to a reply with no length, which is judged below.
+            if (downloads.has(request.signal)) return;
             throw [404, 412, 416].includes(statusOf(error) ?? 0) ? objectChanged(addressOf(name)) : error;
           });
-        return rangeOf(downloads.get(request.signal) as Reply, etag, addressOf(name));
+        const reply = downloads.get(request.signal);
+        const range = reply && rangeOf(reply, version, addressOf(name));
+        if (!range) throw strangeReply(server, addressOf(name), `is not a part of its ${version.size} bytes`);
+        return range;
       }),
 
-    upload: (request) => azureUpload(blobOf(request), request, (work) => worded(addressOf(request), work)),
+    remove: (name) => worded(addressOf(name), async () => void (await blobOf(name).delete().catch(ignoreMissing))),
+
+    upload: (request) =>
+      azureUpload(
+        blobOf(request),
+        request,
+        (work) => worded(addressOf(request), work),
+        () => strangeReply(server, addressOf(request), 'is no receipt for what was sent'),
+      ),
 
     async presign(name, seconds) {
       if (!(service.credential instanceof StorageSharedKeyCredential))

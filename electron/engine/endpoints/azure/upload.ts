@@ -4,8 +4,9 @@ import type { BlockBlobClient } from '@azure/storage-blob';
 import { SluiceError } from '../../../../shared/errors';
 import { MiB } from '../../../../shared/units';
 import type { Part } from '../../chunked/target';
-import { type ObjectStore, TAG_KEY, type UploadRequest } from '../objects/store';
-import { reasonOf, statusOf } from './client';
+import { bareEtag } from '../objects/replies';
+import { type Condition, Forbidden, type StoreUpload, TAG_KEY, type UploadRequest } from '../objects/store';
+import { ignoreMissing } from './errors';
 
 const OWN_ID_BYTES = 24;
 /** An id this long says by itself which bytes its block holds. */
@@ -14,17 +15,25 @@ const SELF_PROVING_ID_BYTES = 16;
 const md5Of = (part: Part) => Buffer.from(part.checksum, 'hex');
 const bodyOf = (part: Part) => () => Readable.from(part.read(), { highWaterMark: 0 });
 
+const conditionsFor = (condition: Condition | undefined) =>
+  condition === 'absent' ? { ifNoneMatch: '*' } : condition && { ifMatch: `"${condition.etag}"` };
+
 /** All ids of a blob must have one length, so a session is that length: our own, or that of another tool's leftovers. */
 export function azureUpload(
   blob: BlockBlobClient,
   request: UploadRequest,
   worded: <T>(work: () => Promise<T>) => Promise<T>,
-): ReturnType<ObjectStore['upload']> {
+  noReceipt: () => Error,
+): StoreUpload {
   const description = {
     blobHTTPHeaders: { blobContentType: request.contentType },
     metadata: { [TAG_KEY]: request.tag },
-    conditions: request.replace ? undefined : { ifNoneMatch: '*' },
   };
+
+  function etagIn({ etag }: { etag?: string }): string {
+    if (!etag) throw noReceipt();
+    return bareEtag(etag);
+  }
 
   function blockId(session: string, { index, checksum }: Pick<Part, 'index' | 'checksum'>): string {
     const id = createHash('sha512').update(`${request.tag} ${checksum}`).digest().subarray(0, Number(session));
@@ -38,29 +47,33 @@ export function azureUpload(
     return id.toString('base64');
   }
 
-  // A SAS that may only write cannot list blocks. The upload then works, but cannot resume.
-  const noBlocks = (error: unknown) =>
-    (statusOf(error) === 404 && reasonOf(error) !== 'ContainerNotFound') || statusOf(error) === 403
-      ? undefined
-      : Promise.reject(error);
-  const blocks = () => worded(() => blob.getBlockList('all').catch(noBlocks));
+  // A SAS that may only write cannot list blocks.
+  const blocks = () =>
+    worded(() => blob.getBlockList('all').catch(ignoreMissing)).catch((error: unknown) =>
+      error instanceof Forbidden ? ('unknown' as const) : Promise.reject(error),
+    );
 
   return {
     rules: { maxPartBytes: 4000 * MiB, maxParts: 50_000, equalParts: false, appendOnly: false, checksum: 'md5' },
 
     async begin() {
-      const { uncommittedBlocks = [], committedBlocks = [] } = (await blocks()) ?? {};
-      const existing = uncommittedBlocks[0] ?? committedBlocks[0];
+      const list = await blocks();
+      const existing = list === 'unknown' ? undefined : (list?.uncommittedBlocks?.[0] ?? list?.committedBlocks?.[0]);
       return String(existing ? Buffer.from(existing.name, 'base64').length : OWN_ID_BYTES);
     },
 
     async reopen(session) {
-      const held = new Map((await blocks())?.uncommittedBlocks?.map(({ name, size }) => [name, size]));
+      const list = await blocks();
+      const selfProving = Number(session) >= SELF_PROVING_ID_BYTES;
+      // The commit fails if a block with such an id is gone.
+      if (list === 'unknown')
+        return (part, record) => (selfProving && record?.token === blockId(session, part) ? record.token : undefined);
+      const held = new Map(list?.uncommittedBlocks?.map(({ name, size }) => [name, size]));
       const [first] = held.keys();
       if (first && Buffer.from(first, 'base64').length !== Number(session)) return undefined;
       return (part, record) => {
         const id = blockId(session, part);
-        const proven = Number(session) >= SELF_PROVING_ID_BYTES || record?.checksum === part.checksum;
+        const proven = selfProving || record?.checksum === part.checksum;
         return proven && held.get(id) === part.size ? id : undefined;
       };
     },
@@ -68,17 +81,25 @@ export function azureUpload(
     send: (session, part, abortSignal) =>
       worded(async () => {
         const id = blockId(session, part);
-        await blob.stageBlock(id, bodyOf(part), part.size, { transactionalContentMD5: md5Of(part), abortSignal });
+        const { contentMD5 } = await blob.stageBlock(id, bodyOf(part), part.size, {
+          transactionalContentMD5: md5Of(part),
+          abortSignal,
+        });
+        if (contentMD5 && !md5Of(part).equals(contentMD5)) throw noReceipt();
         return id;
       }),
 
-    finish: (_session, ids) => worded(async () => void (await blob.commitBlockList(ids, description))),
+    finish: (_session, ids, condition) =>
+      worded(async () =>
+        etagIn(await blob.commitBlockList(ids, { ...description, conditions: conditionsFor(condition) })),
+      ),
 
-    sendWhole: (part) =>
+    sendWhole: (part, condition) =>
       worded(async () => {
         // On a whole blob, unlike on a block list, the service checks this MD5.
         const blobHTTPHeaders = { ...description.blobHTTPHeaders, blobContentMD5: md5Of(part) };
-        await blob.upload(bodyOf(part), part.size, { ...description, blobHTTPHeaders });
+        const conditions = conditionsFor(condition);
+        return etagIn(await blob.upload(bodyOf(part), part.size, { ...description, blobHTTPHeaders, conditions }));
       }),
   };
 }

@@ -28,13 +28,16 @@ export function storeBrowser(store: ObjectStore, context: StepContext): StoreBro
       const page = await retry.run(() =>
         store.list({ bucket, key: prefix }, { shallow: true, next, limit: BROWSE_PAGE }),
       );
-      const folders = page.folders.map((key) => ({
+      const folderBlobs = page.objects
+        .filter(({ key, folder }) => folder && key !== prefix)
+        .map(({ key }) => `${key}/`);
+      const folders = [...new Set([...page.folders, ...folderBlobs])].map((key) => ({
         name: key.slice(prefix.length, -1),
         path: `${bucket}/${key}`,
         folder: true,
       }));
       const files = page.objects
-        .filter(({ key }) => key !== prefix)
+        .filter(({ key, folder }) => !folder && key !== prefix)
         .map(({ key, size, modified }) => ({
           name: key.slice(prefix.length),
           path: `${bucket}/${key}`,

@@ -1,106 +1,111 @@
-import { SluiceError } from '../../../../shared/errors';
 import { type ObjectPlace, objectAddress } from '../../../../shared/job/endpoints';
-import { openChunked, savedUpload } from '../../chunked/driver';
-import type { ChunkedTarget } from '../../chunked/target';
-import type { Destination, StepContext } from '../../contracts';
-import { Retry } from '../../stream/retry';
-import { sleep } from '../../stream/waiting';
-import { alreadyExists } from '../conflict';
+import { openChunked } from '../../chunked/driver';
+import { loadUpload, ofOneItem, taggedVersion } from '../../chunked/record';
+import type { Bytes, Destination, StepContext } from '../../contracts';
+import { Retry, StartOver } from '../../stream/retry';
 import { contentTypeOf } from '../content-type';
-import type { ObjectStore, UploadRequest } from './store';
+import { objectContent } from './content';
+import { keyAt } from './locations';
+import { Lookout } from './lookout';
+import { strangeReply } from './replies';
+import { Forbidden, type ObjectInfo, type ObjectStore } from './store';
+import { canHold, identityOf, ObjectTargets } from './target';
 
 const OBJECT_KEY = 'object';
-/** A small file goes out within moments of the first look at its name, and a second would only cost a request. */
-const LOOK_IS_FRESH_MS = 250;
-/** The store may still be acting on a request that was broken off a moment ago. */
-const BEGIN_SETTLES_MS = 500;
-/** Allows for a slow request, and for clocks that differ a little. */
-const SAME_MOMENT_MS = 30_000;
 
 export function objectDestination(place: ObjectPlace, store: ObjectStore, context: StepContext): Destination {
   const { bucket } = place;
   const isFolder = place.key === '' || place.key.endsWith('/');
+  const prefix = isFolder ? place.key : `${place.key}/`;
   const retried = <T>(attempt: () => Promise<T>) => new Retry(context, store.server).run(attempt);
+  const addressOf = (key: string) => objectAddress({ ...place, key });
+  const lookout = new Lookout(store, bucket);
+  const targets = new ObjectTargets(store, lookout, context);
+  const look = (key: string) => retried(() => lookout.look(key));
 
   function keyOf(name: string): string {
     if (name === '') return place.key;
     if (name.startsWith('../')) return place.key.replace(/[^/]*$/, () => name.slice('../'.length));
-    return isFolder ? place.key + name : `${place.key}/${name}`;
+    return prefix + name;
   }
 
-  // A key that may only write is refused a look. The write itself then says whether the key or the name is at fault.
-  const look = (key: string) =>
-    store
-      .head({ bucket, key })
-      .catch((error: unknown) =>
-        error instanceof SluiceError && error.code === 'bad-credentials' ? undefined : Promise.reject(error),
-      );
-
-  /** An open upload does not show whose it is. Ours is taken to be an empty one of our name, begun when we asked. */
-  async function endUnanswered(key: string, askedAt: number[], except?: string): Promise<void> {
-    if (!store.emptyUploads || askedAt.length === 0) return;
-    const ours = ({ session, begunAt }: { session: string; begunAt: number }) =>
-      session !== except && askedAt.some((time) => Math.abs(begunAt - time) < SAME_MOMENT_MS);
+  async function* bytesOf(object: ObjectInfo): Bytes {
+    const content = objectContent(store, bucket, object, context);
     try {
-      await sleep(
-        Math.min(BEGIN_SETTLES_MS, Math.max(0, Math.max(...askedAt) + BEGIN_SETTLES_MS - Date.now())),
-        context.signal,
-      );
-      await retried(async () => {
-        const found = (await store.emptyUploads?.({ bucket, key }))?.filter(ours) ?? [];
-        // More than we asked for means that another's is among them.
-        for (const { session } of found.length > askedAt.length ? [] : found)
-          await store.abort?.({ bucket, key }, session);
-      });
-    } catch (error) {
-      // Many keys may not list uploads, and an empty one takes no space.
-      const refused = error instanceof SluiceError && ['bad-credentials', 'rejected', 'not-found'].includes(error.code);
-      if (!refused) throw error;
+      yield* content.read();
+    } finally {
+      await content.close();
     }
-  }
-
-  function target(request: UploadRequest): ChunkedTarget {
-    const upload = store.upload(request);
-    const openedAt = performance.now();
-    const address = objectAddress({ ...place, key: request.key });
-    // The name may have been taken during the upload, and not every store honours a condition on the commit.
-    const requireFree = async () => {
-      const needless = request.replace || performance.now() - openedAt < LOOK_IS_FRESH_MS;
-      const found = needless ? undefined : await look(request.key);
-      if (found && found.tag !== request.tag) throw alreadyExists(address);
-    };
-    return {
-      ...upload,
-      server: store.server,
-      output: () => address,
-      endUnanswered: (askedAt, except) => endUnanswered(request.key, askedAt, except),
-      landed: async () => (await look(request.key))?.tag === request.tag,
-      finish: (...args) => requireFree().then(() => upload.finish(...args)),
-      sendWhole: (part) => requireFree().then(() => upload.sendWhole?.(part)),
-    };
   }
 
   return {
     isFolder,
     ownName: place.key.split('/').at(-1),
+
     async look(name) {
-      const found = await retried(() => look(keyOf(name)));
-      return found && { identity: found.etag, size: found.size, modified: found.modified };
+      const sight = await look(keyOf(name));
+      if (typeof sight !== 'object') return sight;
+      const { etag, size, modified, folder, unreadable } = sight;
+      return {
+        identity: identityOf(etag),
+        size,
+        modified,
+        read: folder || unreadable ? undefined : () => bytesOf(sight),
+      };
     },
+
+    async landed(name, checkpoint) {
+      const upload = await loadUpload(checkpoint);
+      const key = keyOf(name);
+      const sight = upload && (await look(key));
+      if (!upload || typeof sight !== 'object' || !ofOneItem(sight.tag, upload.tag)) return undefined;
+      const certain = sight.tag === upload.tag && (!upload.offered || canHold(sight, upload.offered));
+      const validator = certain ? taggedVersion(upload) : undefined;
+      return { output: addressOf(key), identity: identityOf(sight.etag), size: sight.size, validator };
+    },
+
+    remove: (name) =>
+      retried(async () => {
+        const key = keyOf(name);
+        await store.remove({ bucket, key });
+        // Success has no body to know it by.
+        if (typeof (await lookout.look(key)) === 'object')
+          throw strangeReply(store.server, addressOf(key), 'said that it was removed, but it is still there');
+      }),
+
+    nameAt(location) {
+      const key = keyAt(location, place, store, context);
+      if (key === place.key) return '';
+      return key?.startsWith(prefix) ? key.slice(prefix.length) : undefined;
+    },
+
     async open(delivery) {
       const { item, name, replace, checkpoint } = delivery;
       const key = keyOf(name);
-      await checkpoint.set(OBJECT_KEY, key);
+      const earlierKey = await checkpoint.get<string>(OBJECT_KEY);
+      if (earlierKey !== key) {
+        if (earlierKey !== undefined && (await loadUpload(checkpoint))?.session !== undefined)
+          throw new StartOver('source-changed', `The upload of ${item.name} was begun under another name.`);
+        await checkpoint.set(OBJECT_KEY, key);
+      }
+      const blind = replace !== true && (lookout.recent(key) ?? { sight: await look(key) }).sight === 'unknown';
       return openChunked(delivery, context, (tag) =>
-        target({ bucket, key, replace: replace !== false, tag, contentType: contentTypeOf(key, item) }),
+        targets.make({ bucket, key, tag, contentType: contentTypeOf(key, item) }, addressOf(key), replace, blind),
       );
     },
+
     async discard(checkpoint) {
       const key = await checkpoint.get<string>(OBJECT_KEY);
-      if (key === undefined) return;
-      const { session, unanswered = [] } = await savedUpload(checkpoint);
-      if (session !== undefined) await retried(async () => store.abort?.({ bucket, key }, session));
-      await endUnanswered(key, unanswered);
+      const session = (await loadUpload(checkpoint))?.session;
+      if (key === undefined || session === undefined) return;
+      await retried(async () => store.abort?.({ bucket, key }, session)).catch((error: unknown) => {
+        if (!(error instanceof Forbidden)) throw error;
+        // Asking again would not help, and the record of a dead upload would stop every later run.
+        context.log(
+          `These credentials may not abort the upload of ${addressOf(key)}. Its parts stay in the store until a lifecycle rule or the bucket's owner removes them.`,
+          'warning',
+        );
+      });
     },
   };
 }

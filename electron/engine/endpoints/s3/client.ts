@@ -1,63 +1,15 @@
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { loadSharedConfigFiles } from '@smithy/core/config';
-import { messageOf, SluiceError } from '../../../../shared/errors';
+import { SluiceError } from '../../../../shared/errors';
 import { presetForEndpoint, S3_PRESETS, type S3Preset } from '../../../../shared/s3-presets';
-import type { Bytes, OpenConnection, StepContext } from '../../contracts';
-import { HttpClient } from '../../net/client';
-import { transientStatus } from '../../net/errors';
-import { StartOver, TransientError } from '../../stream/retry';
-import { alreadyExists } from '../conflict';
-import { flatHeaders, ReplyStream } from '../objects/replies';
-import { COMMIT_REPLY_MS } from '../objects/store';
+import type { OpenConnection, StepContext } from '../../contracts';
+import { carrier } from './carrier';
+import { describe, hasExpired, regionNamedBy, wasClockCorrected } from './errors';
 
-/** The parts of the SDK's request that are sent. */
-interface SdkRequest {
-  protocol: string;
-  hostname: string;
-  port?: number;
-  method: string;
-  path: string;
-  query: Record<string, string | string[] | null>;
-  headers: Record<string, string>;
-  body?: Bytes | Uint8Array | string;
-}
-
-interface SdkError extends Error {
-  $metadata?: { httpStatusCode?: number };
-  $response?: { headers?: Record<string, string> };
-}
-
-export const statusOf = (error: unknown) => (error as SdkError).$metadata?.httpStatusCode;
-const nameOf = (error: unknown) => (error as SdkError).name;
-
-const encode = (text: string) =>
-  encodeURIComponent(text).replace(/[!'()*]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`);
-
-/** The SDK signs and parses; Sluice's own client carries, so that proxies, stalls and cancelling work as everywhere else. */
-function carrier(context: StepContext): S3ClientConfig['requestHandler'] {
-  return {
-    async handle(
-      { protocol, hostname, port, method, path, query, headers, body }: SdkRequest,
-      options?: { abortSignal?: AbortSignal },
-    ) {
-      const pairs = Object.entries(query).flatMap(([name, values]) =>
-        [values].flat().map((value) => (value === null ? encode(name) : `${encode(name)}=${encode(value)}`)),
-      );
-      const url = new URL(`${protocol}//${hostname}${port ? `:${port}` : ''}`);
-      const replyMs = method === 'POST' && 'uploadId' in query ? COMMIT_REPLY_MS : undefined;
-      const reply = await HttpClient.of(context).send({
-        method,
-        url,
-        path: pairs.length > 0 ? `${path}?${pairs.join('&')}` : path,
-        headers,
-        body,
-        signal: options?.abortSignal,
-        replyMs,
-      });
-      return { response: { statusCode: reply.status, headers: flatHeaders(reply), body: new ReplyStream(reply) } };
-    },
-  };
-}
+/** One request may meet another region, a wrong clock and expired credentials, and the clock again with each new client. */
+const MOST_CORRECTIONS = 5;
+/** The client that replaced the expired one may itself be old by the time that a slow part is refused. */
+const MOST_RENEWALS = 2;
 
 /** An S3 client for one connection or for the environment, with its errors in plain words. */
 export class S3Access {
@@ -65,7 +17,6 @@ export class S3Access {
   readonly server: string;
   #region: string | undefined;
   #client: Promise<S3Client> | undefined;
-  #renewedAt = 0;
   readonly #config: S3ClientConfig;
 
   constructor(
@@ -110,14 +61,25 @@ export class S3Access {
     };
   }
 
-  /** `address` names the object in messages. */
+  /** `address` names the object in messages. `work` is repeated at once after a refusal that says how to do better. */
   async use<T>(address: string, work: (client: S3Client) => Promise<T>): Promise<T> {
-    try {
+    for (let corrections = 0, renewals = 0; ; corrections++) {
       this.#client ??= this.#connect();
-      return await work(await this.#client);
-    } catch (error) {
-      this.context.signal.throwIfAborted();
-      throw this.#describe(error, address);
+      const used = this.#client;
+      try {
+        return await work(await used);
+      } catch (error) {
+        this.context.signal.throwIfAborted();
+        const region = regionNamedBy(error);
+        const moved = region !== undefined && region !== (await (await used).config.region());
+        // Credentials that state their expiry are renewed by the SDK. Others, such as a rewritten profile, need a new client.
+        const renewable = hasExpired(error) && !this.#config.credentials && renewals++ < MOST_RENEWALS;
+        if (corrections >= MOST_CORRECTIONS || !(moved || renewable || wasClockCorrected(error)))
+          throw describe(error, address, this.server);
+        if (moved) this.#region = region;
+        // Requests that were refused together share one new client.
+        if ((moved || renewable) && this.#client === used) this.#client = undefined;
+      }
     }
   }
 
@@ -129,81 +91,18 @@ export class S3Access {
     this.#region ??=
       (ownEndpoint ? undefined : (configFile[profile]?.region ?? credentialsFile[profile]?.region)) ??
       this.preset.region;
-    return new S3Client({ ...this.#config, region: this.#region, requestHandler: carrier(this.context) });
-  }
-
-  #describe(error: unknown, address: string): unknown {
-    if (error instanceof SluiceError) return error;
-    const { server } = this;
-    const name = nameOf(error);
-    const status = statusOf(error) ?? 0;
-    const headers = (error as SdkError).$response?.headers ?? {};
-    const region = headers['x-amz-bucket-region'];
-    if (region && region !== this.#region && (status === 301 || status === 400)) {
-      this.#region = region;
-      this.#client = undefined;
-      return new TransientError('server-error', `The bucket is in the region ${region}.`);
-    }
-    switch (name) {
-      case 'CredentialsProviderError':
-      case 'TokenProviderError':
-        return new SluiceError(
-          'bad-credentials',
-          `No usable credentials were found for ${server}. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or AWS_PROFILE, or save a connection. (${messageOf(error)})`,
-        );
-      case 'ExpiredToken':
-      case 'TokenRefreshRequired':
-        return this.#renew();
-      case 'InvalidAccessKeyId':
-        return new SluiceError(
-          'bad-credentials',
-          `${server} does not know this access key. Check the key and the address.`,
-        );
-      case 'SignatureDoesNotMatch':
-        return new SluiceError(
-          'bad-credentials',
-          `${server} refused the credentials: the secret key does not match the access key.`,
-        );
-      case 'RequestTimeTooSkewed':
-        return new TransientError('server-error', `This computer's clock is too far from that of ${server}.`);
-      case 'NoSuchBucket':
-        return new SluiceError('not-found', `The bucket of ${address} does not exist on ${server}.`);
-      case 'NoSuchUpload':
-      case 'InvalidPart':
-      case 'ConditionalRequestConflict':
-        return new StartOver('source-changed', `${server} no longer has the unfinished upload of ${address}.`);
-      case 'BadDigest':
-      case 'IncompleteBody':
-      case 'RequestTimeout':
-        return new TransientError('connection-lost', `A part of ${address} was damaged on its way.`);
-      case 'InternalError':
-      case 'SlowDown':
-        // These also come in the body of a 200.
-        return transientStatus(name === 'SlowDown' ? 503 : 500, headers['retry-after'], server);
-    }
-    if (status === 412) return alreadyExists(address);
-    if (status === 401 || status === 403)
-      return new SluiceError(
-        'bad-credentials',
-        `${server} refused access to ${address}. Check the access key, the secret key and their permissions.`,
-      );
-    if (status === 200) return new TransientError('bad-reply', `${server} sent a reply that cannot be read.`);
-    return (
-      transientStatus(status, headers['retry-after'], server) ??
-      (status
-        ? new SluiceError('rejected', `${server} refused ${address}: ${name} (${status}). ${messageOf(error)}`)
-        : error)
+    const requestHandler = carrier(this.context);
+    // The credential chain makes its own clients for single sign-on, and takes their settings from `clientConfig` alone.
+    const config = { ...this.#config, region: this.#region, requestHandler, clientConfig: { requestHandler } };
+    const client = new S3Client(config);
+    // The SDK names the operation in the query. No store needs that, and Google refuses it.
+    client.middlewareStack.add(
+      (next) => (args) => {
+        delete (args.request as { query: Record<string, unknown> }).query['x-id'];
+        return next(args);
+      },
+      { step: 'build' },
     );
-  }
-
-  /** Credentials that state their expiry are renewed by the SDK. Others, such as a rewritten profile, need a new client. */
-  #renew(): SluiceError {
-    const message = `The credentials for ${this.server} have expired.`;
-    const sinceRenewal = Date.now() - this.#renewedAt;
-    if (this.#config.credentials || (sinceRenewal > 2000 && sinceRenewal < 60_000))
-      return new SluiceError('bad-credentials', `${message} Renew them and resume.`);
-    if (sinceRenewal >= 60_000) this.#renewedAt = Date.now();
-    this.#client = undefined;
-    return new TransientError('bad-credentials', message);
+    return client;
   }
 }

@@ -1,51 +1,95 @@
 import {
   AbortMultipartUploadCommand,
+  DeleteObjectCommand,
   GetObjectCommand,
   HeadObjectCommand,
+  type HeadObjectOutput,
   ListBucketsCommand,
-  ListMultipartUploadsCommand,
   ListObjectsV2Command,
-  ListPartsCommand,
+  type S3Client,
 } from '@aws-sdk/client-s3';
 import type { OpenConnection, StepContext } from '../../contracts';
-import { objectChanged, type ReplyStream, rangeOf } from '../objects/replies';
+import { bareEtag, checkedListing, objectChanged, type ReplyStream, rangeOf, strangeReply } from '../objects/replies';
 import { type ObjectName, type ObjectStore, TAG_KEY } from '../objects/store';
-import { S3Access, statusOf } from './client';
+import type { SendOptions } from './carrier';
+import { S3Access } from './client';
+import { nameOf, regionNamedBy, statusOf, wasClockCorrected } from './errors';
+import { PartChecks } from './parts';
 import { s3Upload } from './upload';
 
 const addressOf = ({ bucket, key }: ObjectName) => `s3://${bucket}/${key}`;
+const objectOf = ({ bucket, key }: ObjectName) => ({ Bucket: bucket, Key: key });
+const replyOf = (body: unknown) => (body as ReplyStream).reply;
+const ignoreMissing = (error: unknown) => (statusOf(error) === 404 ? undefined : Promise.reject(error));
 
 /** Keys are listed percent-encoded, since XML cannot carry every character that a key can. */
 const decodeKey = (key = '', encoding?: string) =>
   encoding === 'url' ? decodeURIComponent(key.replaceAll('+', ' ')) : key;
 
+/**
+ * Google and R2 unpack an object that is stored gzipped unless gzip is accepted, and a proxy may pack any object if it is.
+ * So gzip is asked for first, and a reply that may have been packed on the way is asked for again without.
+ */
+const ENCODINGS = ['gzip', 'identity'] as const;
+
+async function headers(client: S3Client, name: ObjectName, options: SendOptions): Promise<HeadObjectOutput> {
+  const found = await client.send(new HeadObjectCommand(objectOf(name)), options).catch((error: unknown) => {
+    const unexplained = [301, 400, 401, 403, 405].includes(statusOf(error) ?? 0);
+    return unexplained && !wasClockCorrected(error) && !(statusOf(error) === 301 && regionNamedBy(error))
+      ? undefined
+      : Promise.reject(error);
+  });
+  if (found && (found.ContentLength !== undefined || options.encoding === 'identity')) return found;
+  // The reply to a HEAD has no body, so it gives no reason for a refusal. It may also leave out the length.
+  const got = await client.send(new GetObjectCommand(objectOf(name)), options);
+  replyOf(got.Body).close();
+  return got;
+}
+
+/** The headers of the object as it is stored. */
+async function storedHeaders(client: S3Client, name: ObjectName): Promise<HeadObjectOutput> {
+  const accepting = await headers(client, name, { encoding: 'gzip' });
+  if (!accepting.ContentEncoding) return accepting;
+  const plain = await headers(client, name, { encoding: 'identity' });
+  const unchanged = plain.ContentLength !== undefined && !plain.ETag?.startsWith('W/');
+  return unchanged || accepting.ContentLength === undefined ? plain : accepting;
+}
+
 export function s3Store(saved: OpenConnection | undefined, context: StepContext): ObjectStore {
   const access = new S3Access(saved, context);
-  const ignoreMissing = (error: unknown) => (statusOf(error) === 404 ? undefined : Promise.reject(error));
+  const { server } = access;
+  const checks = new PartChecks(server);
+
+  const head: ObjectStore['head'] = (name) =>
+    access.use(addressOf(name), async (client) => {
+      const found = await storedHeaders(client, name).catch((error: unknown) =>
+        nameOf(error) === 'NoSuchBucket' ? Promise.reject(error) : ignoreMissing(error),
+      );
+      if (!found) return undefined;
+      const { ContentLength: size, ETag, ContentType: contentType } = found;
+      if (size === undefined || !ETag) throw strangeReply(server, addressOf(name), 'lacks its size or its ETag');
+      return {
+        key: name.key,
+        size,
+        etag: bareEtag(ETag),
+        md5: checks.md5In(name.bucket, found),
+        contentType,
+        modified: found.LastModified?.getTime(),
+        tag: found.Metadata?.[TAG_KEY],
+      };
+    });
+
   return {
-    server: access.server,
+    server,
+    id: access.preset.pathStyle ? server : 'aws',
+    conditionalWrites: access.preset.conditionalWrites,
+    head,
 
     buckets: (next) =>
       access.use('the list of buckets', async (client) => {
         const page = await client.send(new ListBucketsCommand({ ContinuationToken: next }));
+        if (!page.Buckets && !page.Owner) throw strangeReply(server, 'its buckets', 'is no list');
         return { names: (page.Buckets ?? []).flatMap(({ Name }) => Name ?? []), next: page.ContinuationToken };
-      }),
-
-    head: (name) =>
-      access.use(addressOf(name), async (client) => {
-        const found = await client
-          .send(new HeadObjectCommand({ Bucket: name.bucket, Key: name.key }))
-          .catch(ignoreMissing);
-        if (!found) return undefined;
-        const { ContentLength: size = 0, ETag: etag = '', ContentType: contentType } = found;
-        return {
-          key: name.key,
-          size,
-          etag,
-          contentType,
-          modified: found.LastModified?.getTime(),
-          tag: found.Metadata?.[TAG_KEY],
-        };
       }),
 
     list: (prefix, { shallow, next, limit }) =>
@@ -60,61 +104,57 @@ export function s3Store(saved: OpenConnection | undefined, context: StepContext)
             EncodingType: 'url',
           }),
         );
-        return {
-          objects: (page.Contents ?? []).map(({ Key, Size = 0, ETag = '', LastModified }) => ({
+        const strange = (fault: string) => strangeReply(server, addressOf(prefix), fault);
+        if ((page.IsTruncated ?? page.KeyCount ?? page.Contents ?? page.Name) === undefined)
+          throw strange('is no listing');
+        if (page.IsTruncated && !page.NextContinuationToken) throw strange('is cut short, and names no next page');
+        const listing = {
+          objects: (page.Contents ?? []).map(({ Key, Size, ETag, LastModified }) => ({
             key: decodeKey(Key, page.EncodingType),
             size: Size,
-            etag: ETag,
+            etag: bareEtag(ETag),
             modified: LastModified?.getTime(),
           })),
           folders: (page.CommonPrefixes ?? []).map(({ Prefix }) => decodeKey(Prefix, page.EncodingType)),
-          next: page.IsTruncated ? page.NextContinuationToken : undefined,
+          next: page.IsTruncated === false ? undefined : page.NextContinuationToken || undefined,
         };
+        return checkedListing(listing, prefix.key, next, strange);
       }),
 
-    get: (name, etag, { start, end }, abortSignal) =>
+    get: (name, version, { start, end }, abortSignal) =>
       access.use(addressOf(name), async (client) => {
-        const command = new GetObjectCommand({
-          Bucket: name.bucket,
-          Key: name.key,
-          IfMatch: etag,
-          Range: `bytes=${start}-${end - 1}`,
-        });
-        const { Body } = await client.send(command, { abortSignal }).catch((error: unknown) => {
-          throw [404, 412, 416].includes(statusOf(error) ?? 0) ? objectChanged(addressOf(name)) : error;
-        });
-        return rangeOf((Body as unknown as ReplyStream).reply, etag, addressOf(name));
+        const asked = { ...objectOf(name), IfMatch: `"${version.etag}"`, Range: `bytes=${start}-${end - 1}` };
+        for (const encoding of ENCODINGS) {
+          const options: SendOptions = { abortSignal, encoding };
+          const { Body } = await client.send(new GetObjectCommand(asked), options).catch((error: unknown) => {
+            throw [404, 412, 416].includes(statusOf(error) ?? 0) ? objectChanged(addressOf(name)) : error;
+          });
+          const range = rangeOf(replyOf(Body), version, addressOf(name), encoding === 'gzip');
+          if (range) return range;
+        }
+        throw strangeReply(server, addressOf(name), `is not a part of its ${version.size} bytes`);
       }),
 
-    upload: (request) => s3Upload(access, request, addressOf(request)),
+    upload: (request) => s3Upload(access, checks, request, addressOf(request)),
+
+    remove: (name) =>
+      access.use(addressOf(name), async (client) => {
+        await client.send(new DeleteObjectCommand(objectOf(name))).catch(ignoreMissing);
+      }),
 
     abort: (name, UploadId) =>
       access.use(addressOf(name), async (client) => {
-        await client
-          .send(new AbortMultipartUploadCommand({ Bucket: name.bucket, Key: name.key, UploadId }))
-          .catch(ignoreMissing);
+        await client.send(new AbortMultipartUploadCommand({ ...objectOf(name), UploadId })).catch(ignoreMissing);
       }),
 
-    emptyUploads: (name) =>
-      access.use(addressOf(name), async (client) => {
-        const { bucket: Bucket, key: Key } = name;
-        // A key sorts before all that it is a prefix of, so the first page is enough.
-        const { Uploads = [] } = await client.send(new ListMultipartUploadsCommand({ Bucket, Prefix: Key }));
-        const empty = [];
-        for (const { UploadId, Initiated } of Uploads.filter((upload) => upload.Key === Key)) {
-          const page = await client
-            .send(new ListPartsCommand({ Bucket, Key, UploadId, MaxParts: 1 }))
-            .catch(ignoreMissing);
-          if (UploadId && Initiated && page && !page.Parts?.length)
-            empty.push({ session: UploadId, begunAt: Initiated.getTime() });
-        }
-        return empty;
-      }),
-
-    presign: (name, expiresIn) =>
-      access.use(addressOf(name), async (client) => {
+    async presign(name, expiresIn) {
+      // A link must be signed for the bucket's region and by the store's clock, which only a request can reveal.
+      await head(name).catch(() => context.signal.throwIfAborted());
+      return access.use(addressOf(name), async (client) => {
         const { getSignedUrl } = await import('@aws-sdk/s3-request-presigner');
-        return getSignedUrl(client, new GetObjectCommand({ Bucket: name.bucket, Key: name.key }), { expiresIn });
-      }),
+        const signingDate = new Date(Date.now() + client.config.systemClockOffset);
+        return getSignedUrl(client, new GetObjectCommand(objectOf(name)), { expiresIn, signingDate });
+      });
+    },
   };
 }

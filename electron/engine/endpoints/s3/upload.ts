@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import {
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
@@ -8,118 +7,150 @@ import {
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
 import { GiB } from '../../../../shared/units';
-import type { ChunkedTarget, Part } from '../../chunked/target';
+import type { Holdings } from '../../chunked/target';
 import { TransientError } from '../../stream/retry';
-import { type ObjectStore, TAG_KEY, type UploadRequest } from '../objects/store';
-import { type S3Access, statusOf } from './client';
+import { alreadyExists } from '../conflict';
+import { bareEtag, strangeReply } from '../objects/replies';
+import {
+  type Condition,
+  Forbidden,
+  type StoreUpload,
+  TAG_KEY,
+  UnknownCondition,
+  type UploadRequest,
+} from '../objects/store';
+import type { S3Access } from './client';
+import { cutOnce } from './cut-once';
+import { nameOf, statusOf } from './errors';
+import { base64Of, isDirectoryBucket, type PartChecks, refusesMd5 } from './parts';
 
-const bare = (etag = '') => etag.replaceAll('"', '');
+const headersFor = (condition: Condition | undefined) =>
+  condition === 'absent' ? { IfNoneMatch: '*' } : condition && { IfMatch: `"${condition.etag}"` };
 
-function bodyOf(part: Part) {
-  const ContentMD5 = Buffer.from(part.checksum, 'hex').toString('base64');
-  return { Body: Readable.from(part.read(), { highWaterMark: 0 }), ContentLength: part.size, ContentMD5 };
-}
+/** For a key that may not list parts. The store still checks each receipt when it joins them. */
+const asRecorded: Holdings = ({ size, checksum }, record) =>
+  record?.checksum === checksum && record.size === size ? record.token : undefined;
 
-/**
- * lib-storage cuts and schedules a stream that cannot be replayed. Its requests are handed to the driver and not sent,
- * because on its own it neither retries with our policy, nor stops requests on cancel, nor waits for our commit.
- */
-const cutOnce: ChunkedTarget['cutOnce'] = async (bytes, partSize, queueSize, send) => {
-  const { Upload } = await import('@aws-sdk/lib-storage');
-  const relay = {
-    config: {
-      requestChecksumCalculation: async () => 'WHEN_REQUIRED',
-      endpoint: async () => new URL('http://relay.invalid'),
-    },
-    async send(command: unknown) {
-      if (command instanceof UploadPartCommand)
-        await send((command.input.PartNumber ?? 1) - 1, command.input.Body as Buffer, false);
-      if (command instanceof PutObjectCommand) await send(0, command.input.Body as Buffer, true);
-      return { UploadId: 'relayed', ETag: 'relayed' };
-    },
-  };
-  const params = { Bucket: '', Key: '', Body: Readable.from(bytes, { highWaterMark: 0 }) };
-  await new Upload({
-    client: relay as unknown as S3Client,
-    params,
-    partSize,
-    queueSize,
-    leavePartsOnError: true,
-  }).done();
-};
-
-export function s3Upload(access: S3Access, request: UploadRequest, address: string): ReturnType<ObjectStore['upload']> {
-  const { maxParts, equalParts, conditionalWrites } = access.preset;
-  const object = { Bucket: request.bucket, Key: request.key };
+export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRequest, address: string): StoreUpload {
+  const { maxParts, maxBytes, equalParts } = access.preset;
+  const { bucket } = request;
+  const directory = isDirectoryBucket(bucket);
+  const object = { Bucket: bucket, Key: request.key };
   const description = { ...object, ContentType: request.contentType, Metadata: { [TAG_KEY]: request.tag } };
+  const strange = (fault: string) => strangeReply(access.server, address, fault);
+  /** A directory bucket wants each part's checksum again in the commit. */
+  const tokenOf = (etag: string, checksum: string) => (directory ? `${etag} ${base64Of(checksum)}` : etag);
 
-  /** A store that does not know the condition is asked again without it. */
-  const commit = (send: (client: S3Client, IfNoneMatch?: string) => Promise<unknown>) =>
-    access.use(address, async (client) => {
-      if (request.replace || !conditionalWrites) await send(client);
-      else
-        await send(client, '*').catch((error: unknown) =>
-          statusOf(error) === 501 ? send(client) : Promise.reject(error),
-        );
+  const commit = (condition: Condition | undefined, send: (client: S3Client) => Promise<string>) =>
+    access.use(address, (client) =>
+      send(client).then(bareEtag, (error: unknown) => {
+        const unknown = statusOf(error) === 501 || nameOf(error) === 'NotImplemented';
+        if (condition && unknown && !refusesMd5(error)) throw new UnknownCondition();
+        // That is the answer to If-Match when the object is gone.
+        throw condition && nameOf(error) === 'NoSuchKey' ? alreadyExists(address) : error;
+      }),
+    );
+
+  const finish: StoreUpload['finish'] = (UploadId, tokens, condition) =>
+    commit(condition, async (client) => {
+      const Parts = tokens.map((token, index) => {
+        const [ETag, ChecksumSHA1] = directory ? token.split(' ') : [token];
+        return { ETag, ChecksumSHA1, PartNumber: index + 1 };
+      });
+      const { ETag } = await client.send(
+        new CompleteMultipartUploadCommand({
+          ...object,
+          UploadId,
+          MultipartUpload: { Parts },
+          ...headersFor(condition),
+        }),
+      );
+      if (!ETag) throw strange('does not say that the parts were joined');
+      return ETag;
     });
 
+  async function listParts(client: S3Client, UploadId: string): Promise<Holdings | undefined> {
+    const held = new Map<number, { etag: string; size?: number }>();
+    for (let PartNumberMarker: string | undefined; ; ) {
+      const page = await client
+        .send(new ListPartsCommand({ ...object, UploadId, PartNumberMarker }))
+        .catch((error: unknown) => (statusOf(error) === 404 ? undefined : Promise.reject(error)));
+      if (!page) return undefined;
+      if ((page.IsTruncated ?? page.Parts ?? page.UploadId) === undefined) throw strange('is no list of parts');
+      for (const { PartNumber, ETag, Size } of page.Parts ?? [])
+        if (PartNumber && ETag) held.set(PartNumber - 1, { etag: ETag, size: Size });
+      if (!page.IsTruncated || !(Number(page.NextPartNumberMarker) > Number(PartNumberMarker ?? 0))) break;
+      PartNumberMarker = page.NextPartNumberMarker;
+    }
+    return ({ index, size, checksum }, record) => {
+      const part = held.get(index);
+      if (part?.size !== size) return undefined;
+      const token = tokenOf(part.etag, checksum);
+      // An ETag is the part's MD5, except under some kinds of encryption; then the recorded receipt tells.
+      const same =
+        bareEtag(part.etag) === checksum ||
+        (record?.checksum === checksum && bareEtag(record.token) === bareEtag(token));
+      return same ? token : undefined;
+    };
+  }
+
   return {
-    rules: { maxPartBytes: 5 * GiB, maxParts, equalParts, appendOnly: false, checksum: 'md5' },
+    rules: {
+      maxPartBytes: 5 * GiB,
+      maxParts,
+      maxBytes,
+      equalParts,
+      appendOnly: false,
+      checksum: directory ? 'sha1' : 'md5',
+    },
     cutOnce,
+    finish,
 
     begin: () =>
       access.use(address, async (client) => {
-        const { UploadId } = await client.send(new CreateMultipartUploadCommand(description));
-        if (!UploadId)
-          throw new TransientError(
-            'bad-reply',
-            `${access.server} gave the upload no id. Check that it is an S3 address.`,
-          );
+        const { UploadId } = await client.send(
+          new CreateMultipartUploadCommand({ ...description, ChecksumAlgorithm: directory ? 'SHA1' : undefined }),
+        );
+        if (!UploadId) throw strange('gives the upload no id');
         return UploadId;
       }),
 
-    reopen: (UploadId) =>
-      access.use(address, async (client) => {
-        const held = new Map<number, { etag: string; size?: number }>();
-        for (let PartNumberMarker: string | undefined; ; ) {
-          const page = await client
-            .send(new ListPartsCommand({ ...object, UploadId, PartNumberMarker }))
-            .catch((error: unknown) => (statusOf(error) === 404 ? undefined : Promise.reject(error)));
-          if (!page) return undefined;
-          for (const { PartNumber = 0, ETag = '', Size } of page.Parts ?? [])
-            held.set(PartNumber - 1, { etag: ETag, size: Size });
-          PartNumberMarker = page.NextPartNumberMarker;
-          if (!page.IsTruncated || !PartNumberMarker) break;
-        }
-        return ({ index, size, checksum }, record) => {
-          const part = held.get(index);
-          // An ETag is the part's MD5, except under some kinds of encryption; then the recorded receipt tells.
-          const same =
-            bare(part?.etag) === checksum || (record?.checksum === checksum && bare(record.token) === bare(part?.etag));
-          return same && part?.size === size ? part.etag : undefined;
-        };
-      }),
+    reopen: (session) =>
+      access
+        .use(address, (client) => listParts(client, session))
+        .catch((error: unknown) => (error instanceof Forbidden ? asRecorded : Promise.reject(error))),
 
     send: (UploadId, part, abortSignal) =>
       access.use(address, async (client) => {
-        const { ETag } = await client.send(
-          new UploadPartCommand({ ...object, UploadId, PartNumber: part.index + 1, ...bodyOf(part) }),
-          { abortSignal },
+        const etag = await checks.send(bucket, address, part, (body) =>
+          client.send(new UploadPartCommand({ ...object, UploadId, PartNumber: part.index + 1, ...body }), {
+            abortSignal,
+          }),
         );
-        if (!ETag) throw new TransientError('bad-reply', `${access.server} gave no receipt for a part.`);
-        return ETag;
+        return tokenOf(etag, part.checksum);
       }),
 
-    finish(UploadId, tokens) {
-      const MultipartUpload = { Parts: tokens.map((ETag, index) => ({ ETag, PartNumber: index + 1 })) };
-      return commit((client, IfNoneMatch) =>
-        client.send(new CompleteMultipartUploadCommand({ ...object, UploadId, MultipartUpload, IfNoneMatch })),
-      );
-    },
+    sendWhole: (part, condition) =>
+      commit(condition, (client) =>
+        checks
+          .send(bucket, address, part, (body, doubted) =>
+            // A second try replaces the object that the first one has just made.
+            client.send(
+              new PutObjectCommand({ ...description, ...body, ...headersFor(doubted ? undefined : condition) }),
+            ),
+          )
+          .catch((error: unknown) => {
+            throw nameOf(error) === 'ConditionalRequestConflict'
+              ? new TransientError('server-busy', `Another program is writing ${address}.`)
+              : error;
+          }),
+      ),
 
-    sendWhole: (part) =>
-      commit((client, IfNoneMatch) =>
-        client.send(new PutObjectCommand({ ...description, ...bodyOf(part), IfNoneMatch })),
+    // No upload has this id, so nothing can be committed.
+    lacksConditions: () =>
+      finish(`none-${request.tag}`, ['"0"'], 'absent').then(
+        () => false,
+        (error: unknown) => error instanceof UnknownCondition,
       ),
   };
 }

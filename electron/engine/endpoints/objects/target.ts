@@ -1,0 +1,172 @@
+import { SluiceError } from '../../../../shared/errors';
+import { ofOneItem } from '../../chunked/record';
+import type { ChunkedTarget, Content } from '../../chunked/target';
+import type { Delivery, StepContext } from '../../contracts';
+import { TransientError } from '../../stream/retry';
+import { sameVersion } from '../../stream/versions';
+import { alreadyExists } from '../conflict';
+import type { Lookout, Sight } from './lookout';
+import { bareEtag } from './replies';
+import {
+  type Condition,
+  Forbidden,
+  type ObjectInfo,
+  type ObjectStore,
+  UnknownCondition,
+  type UploadRequest,
+} from './store';
+
+/** A small file goes out within moments of the first look at its name, and a second would only cost a request. */
+const LOOK_IS_FRESH_MS = 250;
+
+/** The quotes keep one ETag from passing for the start of another. */
+export const identityOf = (etag: string) => `"${etag}"`;
+
+/** True if the object can be these bytes, as far as the store describes it. */
+export const canHold = ({ size, md5 }: ObjectInfo, content: Content) =>
+  size === content.size && (!content.whole || md5 === undefined || md5 === content.checksum);
+
+type Write = (condition?: Condition) => Promise<string>;
+
+/** Makes the targets of one destination. Their commits replace only what the delivery allows. */
+export class ObjectTargets {
+  /** The kinds of condition that the store is known to lack. */
+  readonly #lacking = new Set<'absent' | 'etag'>();
+  #probing: Promise<boolean | undefined> | undefined;
+  #warned = false;
+
+  constructor(
+    private readonly store: ObjectStore,
+    private readonly lookout: Lookout,
+    private readonly context: StepContext,
+  ) {
+    if (!store.conditionalWrites) this.#lacking.add('absent').add('etag');
+  }
+
+  /** `blind`: the name could not be looked at, and may not be replaced freely. */
+  make(request: UploadRequest, address: string, replace: Delivery['replace'], blind: boolean): ChunkedTarget {
+    const { lookout } = this;
+    const { key, tag } = request;
+    const upload = this.store.upload(request);
+    let etag: string | undefined;
+    let unanswered = false;
+    if (blind && this.#lacking.has('absent')) this.#allowBlindWrite(address);
+
+    const commit = async (write: Write) => {
+      try {
+        etag = replace === true ? await write() : await this.#writeGuarded(request, address, replace, write);
+      } catch (error) {
+        const sight = lookout.recent(key)?.sight;
+        if (unanswered && isTaken(error) && (sight === 'unknown' || sight?.unreadable)) throw perhapsOurs(address);
+        unanswered ||= error instanceof TransientError;
+        throw error;
+      } finally {
+        lookout.forget(key);
+      }
+    };
+    const ownObject = async () => {
+      const sight = await lookout.look(key).finally(() => lookout.forget(key));
+      return typeof sight === 'object' && sight.tag === tag ? sight : undefined;
+    };
+
+    return {
+      ...upload,
+      server: this.store.server,
+      output: () => address,
+      identity: () => etag && identityOf(etag),
+      sendWhole: (part) => commit((condition) => upload.sendWhole(part, condition)),
+
+      begin: async () => {
+        if (blind) {
+          // Otherwise a store that lacks conditions would say so only after the last part.
+          this.#probing ??= this.#lacking.has('absent') ? undefined : upload.lacksConditions?.();
+          if (await this.#probing) this.#lacking.add('absent');
+          if (this.#lacking.has('absent')) this.#allowBlindWrite(address);
+        }
+        return upload.begin();
+      },
+
+      async finish(session, tokens, size) {
+        await commit((condition) => upload.finish(session, tokens, condition));
+        // The reply does not say how much was joined. A look that fails takes nothing from it.
+        const made = await ownObject().catch(() => undefined);
+        if (made && made.size !== size)
+          throw new SluiceError('bad-reply', `${address} has ${made.size} bytes in the store, but ${size} were sent.`);
+        etag = made?.etag ?? etag;
+      },
+
+      async landed(content) {
+        const made = await ownObject();
+        etag = made && canHold(made, content) ? made.etag : undefined;
+        return etag !== undefined;
+      },
+    };
+  }
+
+  /** Looks as well as setting a condition: the name may have been taken during the upload, and a store may ignore conditions. */
+  async #writeGuarded(
+    { key, tag }: UploadRequest,
+    address: string,
+    replace: false | { identity: string },
+    write: Write,
+  ): Promise<string> {
+    const allowed = replace ? replace.identity : undefined;
+    const look = async (): Promise<Sight> => {
+      const sight = await this.lookout.look(key);
+      if (typeof sight !== 'object' || ofOneItem(sight.tag, tag) || sameVersion(allowed, identityOf(sight.etag)))
+        return sight;
+      throw alreadyExists(address);
+    };
+    const last = this.lookout.recent(key);
+    const fresh = last && typeof last.sight !== 'object' && performance.now() - last.at < LOOK_IS_FRESH_MS;
+    let sight = fresh ? last.sight : await look();
+
+    const expected = sight === 'unknown' ? allowed && bareEtag(allowed) : sight?.etag;
+    if (expected && !this.#lacking.has('etag')) {
+      // The object may be gone. Amazon also wants the right to read for this, and some stores compare ETags wrongly.
+      const made = await this.#writeIf({ etag: expected }, write).catch((error: unknown) =>
+        isTaken(error) || error instanceof Forbidden ? undefined : Promise.reject(error),
+      );
+      if (made !== undefined) return made;
+      sight = await look();
+    }
+    if (typeof sight === 'object') return write();
+
+    const made = this.#lacking.has('absent') ? undefined : await this.#writeIf('absent', write);
+    if (made !== undefined) return made;
+    if (sight === 'unknown') this.#allowBlindWrite(address);
+    return write();
+  }
+
+  /** Undefined if the store turns out not to know this kind of condition. */
+  async #writeIf(condition: Condition, write: Write): Promise<string | undefined> {
+    try {
+      return await write(condition);
+    } catch (error) {
+      if (!(error instanceof UnknownCondition)) throw error;
+      this.#lacking.add(condition === 'absent' ? 'absent' : 'etag');
+      return undefined;
+    }
+  }
+
+  #allowBlindWrite(address: string): void {
+    const cause = `These credentials may not see whether ${address} exists, and ${this.store.server} cannot be told to keep what is there.`;
+    if ((this.context.options.onConflict ?? 'overwrite') !== 'overwrite')
+      throw new SluiceError(
+        'name-unchecked',
+        `${cause} Use credentials that may read, or set --on-conflict to overwrite.`,
+      );
+    if (!this.#warned)
+      this.context.log(`${cause} The job will overwrite any object that has one of its names.`, 'warning');
+    this.#warned = true;
+  }
+}
+
+const isTaken = (error: unknown) => error instanceof SluiceError && error.code === 'already-exists';
+
+function perhapsOurs(address: string): SluiceError {
+  return new SluiceError(
+    'name-unchecked',
+    `${address} exists. It may be this upload, whose reply was lost, but these credentials may not read it. Check it, or set --on-conflict to overwrite.`,
+  );
+}
