@@ -113,7 +113,9 @@ class OffsetsUpload implements ChunkedTarget {
       upload_phase: 'finish',
       upload_session_id: (JSON.parse(session) as Session).id,
     });
-    if (success === false) throw new SluiceError('rejected', `${this.site.place} did not accept the finished upload.`);
+    // Corrected offsets in its place mean that bytes are missing, and a bare 200 means nothing.
+    if (String(success) !== 'true')
+      throw new SluiceError('rejected', `${this.site.place} did not accept the finished upload.`);
   }
 
   #spanIn({ start_offset, end_offset }: Offsets): Span {

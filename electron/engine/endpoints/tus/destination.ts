@@ -5,61 +5,25 @@ import { formatSize } from '../../../../shared/units';
 import { displayUrl } from '../../../../shared/urls';
 import { openChunked, savedUpload } from '../../chunked/driver';
 import type { ChunkedTarget, Holdings, Part } from '../../chunked/target';
-import type { Destination, Item, StepContext } from '../../contracts';
+import type { Delivery, Destination, StepContext } from '../../contracts';
 import type { HttpRequest } from '../../net/client';
 import type { Reply } from '../../net/reply';
-import { Site } from '../../net/site';
 import { slice } from '../../stream/chunks';
 import { Retry, StartOver, TransientError } from '../../stream/retry';
 import { contentTypeOf } from '../content-type';
-import { uploadRefusal } from '../web-upload/replies';
+import { plainRefusal, uploadRefusal } from '../web-upload/replies';
+import { TusServer } from './server';
 
 const GONE = [403, 404, 410];
 /** A server may work on the file before it answers the last chunk. */
 const REPLY_MS = 600_000;
 
-interface Offer {
-  extensions: string[];
-  checksums: string[];
-  maxSize: number;
-}
-
-class TusServer {
-  readonly site: Site;
-  #offer: Offer | undefined;
-
-  constructor(spec: DestinationOf<'tus'>, context: StepContext) {
-    this.site = new Site(spec, context);
-  }
-
-  async ask(
-    method: string,
-    session: string | undefined,
-    request: Partial<HttpRequest> = {},
-  ): Promise<{ reply: Reply; body: string }> {
-    const url = session === undefined ? undefined : this.site.resolve(session);
-    const reply = await this.site.send({
-      ...request,
-      method,
-      url,
-      headers: { 'tus-resumable': '1.0.0', ...request.headers },
-    });
-    return { reply, body: await reply.text() };
-  }
-
-  /** A server that does not answer OPTIONS is tried as it comes. */
-  async offer(): Promise<Offer> {
-    if (this.#offer) return this.#offer;
-    const { reply } = await this.ask('OPTIONS', undefined);
-    const list = (name: string) => reply.header(name)?.split(/\s*,\s*/) ?? [];
-    this.#offer = {
-      extensions: list('tus-extension'),
-      checksums: list('tus-checksum-algorithm'),
-      maxSize: Number(reply.header('tus-max-size')) || Number.POSITIVE_INFINITY,
-    };
-    return this.#offer;
-  }
-}
+/**
+ * What became of the request that completes the upload. A server stores the bytes before it judges the file, so HEAD
+ * shows a refused upload as whole. `sent` stays when the reply was good or was lost, and only then is HEAD believed.
+ */
+type Ending = 'sent' | 'refused';
+const ENDING = 'tus ending';
 
 class TusUpload implements ChunkedTarget {
   readonly server: string;
@@ -73,13 +37,16 @@ class TusUpload implements ChunkedTarget {
   /** How much the server has. Unknown after a request that failed. */
   #offset: number | undefined;
   #length: number | undefined;
+  /** The answer to the last PATCH, if that was a refusal. */
+  #refused: { reply: Reply; body: string } | undefined;
+  private readonly name: string;
 
   constructor(
     private readonly tus: TusServer,
-    private readonly item: Item,
-    private readonly name: string,
+    private readonly delivery: Delivery,
     private readonly context: StepContext,
   ) {
+    this.name = delivery.name;
     this.server = tus.site.url.host;
   }
 
@@ -89,7 +56,8 @@ class TusUpload implements ChunkedTarget {
 
   async begin(): Promise<string> {
     const { site } = this.tus;
-    const { size } = this.item;
+    const { item, held } = this.delivery;
+    const { size } = item;
     const { extensions, maxSize } = await this.tus.offer();
     if (size === undefined && extensions.length > 0 && !extensions.includes('creation-defer-length')) {
       throw new SluiceError(
@@ -102,9 +70,10 @@ class TusUpload implements ChunkedTarget {
         'too-large',
         `${this.name} is ${formatSize(size)}, and ${site.place} takes at most ${formatSize(maxSize)}.`,
       );
-    const base64 = (text: string) => Buffer.from(text).toString('base64');
-    const metadata = `filename ${base64(this.name)},filetype ${base64(contentTypeOf(this.name, this.item))}`;
-    const length = size === undefined ? { 'upload-defer-length': '1' } : { 'upload-length': String(size) };
+    const metadata = this.tus.metadata({ filename: this.name, filetype: contentTypeOf(this.name, item) });
+    // An upload is complete with its last byte, unless its length is kept back for the commit.
+    const stated = held && extensions.includes('creation-defer-length') ? undefined : size;
+    const length = stated === undefined ? { 'upload-defer-length': '1' } : { 'upload-length': String(stated) };
     const { reply, body } = await this.tus.ask('POST', undefined, {
       headers: { 'upload-metadata': metadata, ...length },
     });
@@ -116,7 +85,8 @@ class TusUpload implements ChunkedTarget {
         `${site.place} gave no address for the upload. Check that it is a tus endpoint.`,
       );
     this.#offset = 0;
-    this.#length = size;
+    this.#length = stated;
+    if (stated === 0) await this.#remember('sent');
     return site.resolve(location).href;
   }
 
@@ -143,7 +113,7 @@ class TusUpload implements ChunkedTarget {
       const checked = extensions.includes('checksum') && (checksums.length === 0 || checksums.includes('sha1'));
       const checksum = checked ? `sha1 ${await checksumFrom(part, skip)}` : undefined;
       const headers = { 'content-length': String(end - offset), 'upload-checksum': checksum };
-      await this.#patch(session, offset, { headers, body: slice(part.read(), skip), signal });
+      await this.#patch(session, offset, end === this.#length, { headers, body: slice(part.read(), skip), signal });
       if (this.#offset === offset) throw new TransientError('bad-reply', `${this.server} took none of a chunk.`);
     }
   }
@@ -154,7 +124,18 @@ class TusUpload implements ChunkedTarget {
     if (offset !== size || (this.#length ?? size) !== size) throw this.#differs();
     // A request of its own states the length, which also covers a stream that ends exactly on a chunk.
     if (this.#length === undefined)
-      await this.#patch(session, size, { headers: { 'upload-length': String(size), 'content-length': '0' } });
+      await this.#patch(session, size, true, { headers: { 'upload-length': String(size), 'content-length': '0' } });
+  }
+
+  #remember(ending: Ending): Promise<void> {
+    return this.delivery.checkpoint.set(ENDING, ending);
+  }
+
+  /** For an upload that the server has whole, and did not accept. Only a new one can be judged again. */
+  #notAccepted(): SluiceError {
+    return this.#refused
+      ? plainRefusal(this.#refused.reply, this.#refused.body, this.tus.site)
+      : new StartOver('source-changed', `${this.server} has all of ${this.name}, but never accepted it.`);
   }
 
   #expired(): StartOver {
@@ -182,26 +163,41 @@ class TusUpload implements ChunkedTarget {
 
   async #look(session: string): Promise<number | undefined> {
     const { reply, body } = await this.tus.ask('HEAD', session);
-    if (GONE.includes(reply.status)) return undefined;
+    if (GONE.includes(reply.status)) {
+      // A conflict that ends the upload was not about the offset, and a new upload would meet it too.
+      if (this.#refused?.reply.status === 409) throw this.#notAccepted();
+      return undefined;
+    }
     if (!reply.ok) throw this.#refusal(reply, body);
     const length = reply.header('upload-length');
-    this.#length = length === undefined ? undefined : Number(length);
-    this.#offset = this.#offsetIn(reply);
-    return this.#offset;
+    const offset = this.#offsetIn(reply);
+    const deferred = this.delivery.item.size === undefined || reply.header('upload-defer-length') !== undefined;
+    this.#length = length === undefined ? (deferred ? undefined : this.delivery.item.size) : Number(length);
+    if (offset === this.#length && (await this.delivery.checkpoint.get<Ending>(ENDING)) !== 'sent')
+      throw this.#notAccepted();
+    this.#offset = offset;
+    return offset;
   }
 
-  async #patch(session: string, offset: number, request: Partial<HttpRequest>): Promise<void> {
-    this.#offset = undefined;
+  async #patch(session: string, offset: number, isLast: boolean, request: Partial<HttpRequest>): Promise<void> {
+    this.#offset = this.#refused = undefined;
     const headers = {
       ...request.headers,
       'content-type': 'application/offset+octet-stream',
       'upload-offset': String(offset),
     };
-    const { reply, body } = await this.tus.ask('PATCH', session, { ...request, headers, replyMs: REPLY_MS });
+    if (isLast) await this.#remember('sent');
+    const reply = await this.tus.send('PATCH', session, { ...request, headers, replyMs: REPLY_MS });
+    // The status is the verdict, even if the words after it never come.
+    if (isLast && !reply.ok) await this.#remember('refused');
+    const body = await reply.text().catch(() => '');
     const kept = { status: reply.status, body };
     if (body) this.context.detail('reply', () => kept);
     if (reply.status === 404 || reply.status === 410) throw this.#expired();
-    if (!reply.ok) throw this.#refusal(reply, body);
+    if (!reply.ok) {
+      this.#refused = { reply, body };
+      throw this.#refusal(reply, body);
+    }
     this.#offset = this.#offsetIn(reply);
   }
 }
@@ -218,7 +214,7 @@ export function tusDestination(spec: DestinationOf<'tus'>, context: StepContext)
   const tus = new TusServer(spec, context);
   return {
     isFolder: true,
-    open: (delivery) => openChunked(delivery, context, () => new TusUpload(tus, delivery.item, delivery.name, context)),
+    open: (delivery) => openChunked(delivery, context, () => new TusUpload(tus, delivery, context)),
     async discard(checkpoint) {
       const { session } = await savedUpload(checkpoint);
       if (session === undefined) return;

@@ -4,15 +4,17 @@ import { displayUrl } from '../../../../shared/urls';
 import { transientStatus } from '../../net/errors';
 import type { Reply } from '../../net/reply';
 import type { Site } from '../../net/site';
-import { alreadyExists } from '../conflict';
 
 const QUOTED_LENGTH = 300;
 
-/** Words a server's refusal of an upload, with the start of what it said. */
-export function uploadRefusal(reply: Reply, body: string, { place, url }: Site): SluiceError {
+/** Words a server's refusal of an upload, as one that may pass where its status says so. */
+export function uploadRefusal(reply: Reply, body: string, site: Site): SluiceError {
+  return transientStatus(reply.status, reply.header('retry-after'), site.url.host) ?? plainRefusal(reply, body, site);
+}
+
+/** Words a refusal as final, with the start of what the server said. */
+export function plainRefusal(reply: Reply, body: string, { place }: Site): SluiceError {
   const { status } = reply;
-  const transient = transientStatus(status, reply.header('retry-after'), url.host);
-  if (transient) return transient;
   const answer = `${status} ${STATUS_CODES[status] ?? ''}`.trim();
   const location = reply.header('location');
   if (status < 400 && location)
@@ -32,7 +34,6 @@ export function uploadRefusal(reply: Reply, body: string, { place, url }: Site):
       'bad-credentials',
       `${place} refused the upload (${answer}). Check the password or the header, or renew the link.`,
     );
-  if (status === 412 && !reply.header('tus-version')) return alreadyExists(place);
   if (status === 413)
     return new SluiceError('too-large', `The upload is larger than ${place} takes (${answer}).${said}`);
   if (status === 422) return new SluiceError('invalid-data', `${place} found the data invalid (${answer}).${said}`);
