@@ -104,7 +104,7 @@ describe.runIf(has('curl'))('receive', () => {
   });
 
   test('a fast sender is held back by a destination that takes nothing', async () => {
-    const stalled = await scripted(() => {});
+    const stalled = await scripted(({ method }, response) => method === 'HEAD' && response.writeHead(404).end());
     const { add, job, api } = workspace().engine();
     const id = await add({
       sources: [{ kind: 'inbox' }],

@@ -1,7 +1,8 @@
 import { SluiceError } from '../../../../shared/errors';
 import type { DestinationOf } from '../../../../shared/job/endpoints';
 import { baseName } from '../../../../shared/names';
-import { displayUrl } from '../../../../shared/urls';
+import { KiB } from '../../../../shared/units';
+import { displayUrl, percentDecode } from '../../../../shared/urls';
 import type { Bytes, Delivery, Destination, Result, StepContext, Writer } from '../../contracts';
 import type { HttpRequest } from '../../net/client';
 import { Site } from '../../net/site';
@@ -10,11 +11,28 @@ import { trustedRanges } from '../../stream/digests';
 import { outgoing } from '../../stream/outgoing';
 import { Retry, StartOver, TransientError } from '../../stream/retry';
 import { CLOSED } from '../../stream/waiting';
+import { alreadyExists } from '../conflict';
 import { contentTypeOf } from '../content-type';
 import { formData } from './form-data';
+import { Occupants, type WebOccupant } from './occupants';
 import { uploadRefusal } from './replies';
 
 type Spec = DestinationOf<'put' | 'form'>;
+
+/** The query of a link that is good for one method and one name. */
+const SIGNATURE = /[?&]([\w-]*signature|sig)=/i;
+const LOOK_AGAIN_FROM = 64 * KiB;
+
+const takesNames = (spec: Spec) => spec.kind === 'put' && spec.method !== 'POST';
+
+/** Where a name goes: under a folder's address, or in the place of a file's own last name if it starts with `../`. */
+function addressOf(spec: Spec, site: Site, name: string): URL {
+  const url = new URL(site.url);
+  const encoded = name.split('/').map(encodeURIComponent).join('/');
+  if (takesNames(spec) && (url.pathname.endsWith('/') || name.startsWith('../')))
+    url.pathname += url.pathname.endsWith('/') ? encoded : `/${encoded}`;
+  return url;
+}
 
 /** The whole item in one request. The server commits when the body ends, so that end waits for a clean source. */
 class RequestWriter implements Writer {
@@ -23,22 +41,24 @@ class RequestWriter implements Writer {
   #attempts = 0;
   #started = false;
   #finished = false;
+  /** An earlier try went out whole, so what is under the name may be its work. */
+  #wentWhole = false;
+  #condition: Record<string, string> = {};
 
   constructor(
     private readonly spec: Spec,
     private readonly site: Site,
+    private readonly occupants: Occupants | undefined,
     private readonly delivery: Delivery,
     private readonly context: StepContext,
   ) {
-    this.#url = new URL(site.url);
-    if (spec.kind === 'put' && site.url.pathname.endsWith('/') && spec.method !== 'POST') {
-      this.#url.pathname += delivery.name.split('/').map(encodeURIComponent).join('/');
-    }
+    this.#url = addressOf(spec, site, delivery.name);
   }
 
   async send(): Promise<void> {
     const { item, accepted } = this.delivery;
     const retry = new Retry(this.context, this.site.url.host);
+    this.#condition = await this.#chooseCondition();
     for (;;) {
       try {
         await this.#attempt();
@@ -47,6 +67,7 @@ class RequestWriter implements Writer {
         accepted(-this.#sent);
         this.#sent = 0;
         this.#attempts++;
+        this.#wentWhole ||= this.#finished;
         // A POST that arrived whole may have taken effect, and sending it again could store it twice.
         const mayHaveLanded =
           this.#finished && this.#method !== 'PUT' && error instanceof TransientError && error.code !== 'server-busy';
@@ -63,7 +84,10 @@ class RequestWriter implements Writer {
   }
 
   async commit(): Promise<Result> {
-    return { output: displayUrl(this.#url.href) };
+    // It is stored whatever a look says.
+    const made = await this.occupants?.at(this.#url).catch(() => undefined);
+    const isOurs = made instanceof Object && made.versioned && made.size === this.#sent;
+    return { output: displayUrl(this.#url.href), identity: isOurs ? made.identity : undefined };
   }
 
   async close(): Promise<{ worthKeeping: boolean }> {
@@ -74,13 +98,41 @@ class RequestWriter implements Writer {
     return this.spec.kind === 'form' ? 'POST' : (this.spec.method ?? 'PUT');
   }
 
+  /** The header that keeps the server from replacing what it must not. */
+  async #chooseCondition(): Promise<Record<string, string>> {
+    const { replace } = this.delivery;
+    if (replace === true || !takesNames(this.spec)) return {};
+    const ours = replace ? await this.#requireReplaceable() : undefined;
+    if (!ours) return { 'if-none-match': '*' };
+    return ours.strongTag ? { 'if-match': ours.strongTag } : {};
+  }
+
+  /** Throws if the name is seen to be another's. Returns the job's own earlier result, if that is there. */
+  async #requireReplaceable(): Promise<WebOccupant | undefined> {
+    const { replace } = this.delivery;
+    const found = replace === true ? undefined : await this.occupants?.at(this.#url);
+    if (!(found instanceof Object)) return undefined;
+    if (replace instanceof Object && replace.identity === found.identity) return found;
+    throw alreadyExists(displayUrl(this.#url.href));
+  }
+
+  /** A name can be taken while a long upload is on its way, so it is looked at again before the end goes out. */
+  async *#lookingAgain(bytes: Bytes): Bytes {
+    let length = 0;
+    for await (const chunk of bytes) {
+      length += chunk.length;
+      yield chunk;
+    }
+    if (length >= LOOK_AGAIN_FROM && !this.#wentWhole) await this.#requireReplaceable();
+  }
+
   async *#content(): Bytes {
     const { item, accepted } = this.delivery;
     const bytes =
       this.#started && item.ranges ? item.ranges.read({ start: 0, end: item.size ?? 0 }, true) : item.read();
     const attempt = this.#attempts;
     this.#started = true;
-    for await (const chunk of outgoing(bytes, this.context, item.size)) {
+    for await (const chunk of outgoing(this.#lookingAgain(bytes), this.context, item.size)) {
       // The body of a failed try may be asked for one more chunk.
       if (attempt !== this.#attempts) throw CLOSED;
       this.#sent += chunk.length;
@@ -93,7 +145,7 @@ class RequestWriter implements Writer {
 
   async #request(): Promise<Pick<HttpRequest, 'headers' | 'body'>> {
     const { spec, site } = this;
-    const { item, replace } = this.delivery;
+    const { item } = this.delivery;
     const contentType = contentTypeOf(item.name, item);
     // With nothing to hold back, an empty item must prove itself good before the request begins.
     if (item.size === 0) for await (const _chunk of this.#content());
@@ -108,13 +160,12 @@ class RequestWriter implements Writer {
       });
     // A presigned link may sign the type. With the old kind of signature, one that was not signed for breaks it.
     const typeIsSettled = site.hasHeader('content-type') || site.url.searchParams.has('Signature');
-    const guard = replace || spec.method === 'POST' ? undefined : '*';
     return {
       body: bytes,
       headers: {
         'content-type': typeIsSettled ? undefined : contentType,
         'content-length': item.size?.toString(),
-        'if-none-match': guard,
+        ...this.#condition,
       },
     };
   }
@@ -130,8 +181,11 @@ class RequestWriter implements Writer {
     const body = await reply.text();
     const kept = { status: reply.status, body };
     this.context.detail('reply', () => kept);
-    // 303 is how a form says that it was taken. A 302 as often leads to a sign-in page.
-    if (!reply.ok && reply.status !== 303) throw uploadRefusal(reply, body, this.site);
+    if (reply.status === 412 && Object.keys(this.#condition).length > 0)
+      throw alreadyExists(displayUrl(this.#url.href));
+    // 303 is how a form says that it was taken. After a PUT, or as a 302, it as often leads to a sign-in page.
+    const taken = reply.ok || (reply.status === 303 && this.#method !== 'PUT');
+    if (!taken) throw uploadRefusal(reply, body, this.site);
     if (!this.#finished)
       throw new SluiceError(
         'bad-reply',
@@ -142,8 +196,15 @@ class RequestWriter implements Writer {
 
 export function requestDestination(spec: Spec, context: StepContext): Destination {
   const site = new Site(spec, context);
+  const isFolder = !takesNames(spec) || site.url.pathname.endsWith('/');
+  // Many addresses that take a PUT are not files, so they are looked at only for a user who said what to do about one.
+  const { onConflict = 'overwrite' } = context.options;
+  const looks = takesNames(spec) && onConflict !== 'overwrite' && !SIGNATURE.test(site.url.search);
+  const occupants = looks ? new Occupants(site, context) : undefined;
   return {
-    isFolder: spec.kind === 'form' || spec.method === 'POST' || site.url.pathname.endsWith('/'),
-    open: async (delivery) => new RequestWriter(spec, site, delivery, context),
+    isFolder,
+    ownName: occupants && !isFolder ? percentDecode(baseName(site.url.pathname)) : undefined,
+    look: occupants && ((name) => occupants.at(addressOf(spec, site, name))),
+    open: async (delivery) => new RequestWriter(spec, site, occupants, delivery, context),
   };
 }
