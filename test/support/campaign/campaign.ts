@@ -55,14 +55,14 @@ async function play(seed, tell) {
 
   // With no wire there are no moments, and only a taken name leaves a job half done.
   const wireless = world.source.local && world.destination.local;
-  await changeSome(act('before'), CHANGES.before, Number(plot.oneIn(4) || (wireless && !model.watches)));
+  await changeSome(act('before'), CHANGES.before, Number(plot.oneIn(5) || (wireless && !model.watches)));
   for (let round = 0, rounds = plot.pick([1, 1, 1, 2, 2, 3]); round < rounds; round++) {
     const refused = world.kindName === 'list' && world.source.issueKey && plot.oneIn(3);
     if (refused) world.source.withheld = [...world.files.keys()].at(-1);
     jobs.add(world.order.job);
-    await runCommand(act(`run ${round}`), [...(refused || plot.oneIn(6) ? [] : [plot.pick(STOPS)]), ...upsets(plot)]);
+    await runCommand(act(`run ${round}`), [...(refused || plot.oneIn(8) ? [] : [plot.pick(STOPS)]), ...upsets(plot)]);
     world.source.withheld = undefined;
-    await changeSome(act(`changes ${round}`), CHANGES.between, plot.pick([0, 1, 1, 1, 2, 2, 3]));
+    await changeSome(act(`changes ${round}`), CHANGES.between(world), plot.pick([0, 1, 1, 1, 2, 2, 3]));
   }
 
   jobs.add(world.order.job);

@@ -113,19 +113,23 @@ export const RESULT_CHANGES = {
   'remove the result': ofOneResult(() => undefined),
 };
 
-const { 'give a checksum that is': giveChecksum, 'use the key of account': otherAccount } = COMMAND_CHANGES;
+const only = (group, pattern) => Object.fromEntries(Object.entries(group).filter(([words]) => pattern.test(words)));
 
-/** A group is picked first, so that a long one does not crowd out the rest. */
+/** What only some kinds of job can get wrong, and so would seldom be tried on them. */
+const weakSpots = ({ source, kind, step }) =>
+  [
+    source.issueKey && only(COMMAND_CHANGES, /account/),
+    source.issueKey && only(COMMAND_CHANGES, /key/),
+    kind.members && only(SOURCE_CHANGES, /leaving|reorder/),
+    step.cuts && only(SOURCE_CHANGES, /shorten/),
+  ].filter(Boolean);
+
+/** Lists of groups. A group is picked first, so that a long one does not crowd out the rest. */
 export const CHANGES = {
-  before: [FOREIGN, FOREIGN, { 'give a checksum that is': giveChecksum }],
-  between: [
-    SOURCE_CHANGES,
-    SOURCE_CHANGES,
-    SOURCE_CHANGES,
+  before: [FOREIGN, FOREIGN, only(COMMAND_CHANGES, /checksum/)],
+  between: (world) => [
+    ...[SOURCE_CHANGES, RESULT_CHANGES, ...weakSpots(world)].flatMap((group) => [group, group]),
     COMMAND_CHANGES,
-    { 'use the key of account': otherAccount },
-    RESULT_CHANGES,
-    RESULT_CHANGES,
     FOREIGN,
   ],
   source: [SOURCE_CHANGES],

@@ -43,15 +43,17 @@ const EVENTS = {
 
 /** Roughly how many moments a whole run has. */
 function momentsIn(world) {
-  const reading = world.paging ? 12 : world.source.local ? 0 : 4 * world.files.size;
-  const writing = world.destination.local ? 0 : 5 * world.wantedNames.length;
-  return (reading + writing) * (world.large ? 2 : 1) + 1;
+  const reading = world.paging ? 10 : world.source.local ? 0 : (world.kind.many ? 4 : 3) * world.files.size + 1;
+  const writing = world.destination.local ? 0 : 4 * world.wantedNames.length + 1;
+  return Math.max(1, reading + writing) + (world.large ? 6 : 0);
 }
 
 /** Has each of `events` happen once, at a random moment or the first after it that will do. */
 function schedule(scene, events) {
   const { world, dice, tell } = scene;
-  const waiting = new Set(events.map((event) => ({ event, from: dice.below(momentsIn(world)) })));
+  // Late moments leave more behind for the next run to get wrong.
+  const late = () => Math.max(dice.below(momentsIn(world)), dice.below(momentsIn(world)));
+  const waiting = new Set(events.map((event) => ({ event, from: late() })));
   let moments = 0;
   world.atMoment = async (line) => {
     moments++;
