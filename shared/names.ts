@@ -1,5 +1,5 @@
 const MAX_NAME_BYTES = 255;
-const RESERVED_ON_WINDOWS = /^(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³])\s*(\.|$)/i;
+export const RESERVED_ON_WINDOWS = /^(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³])\s*(\.|$)/i;
 // Direction overrides go too: they make "gpj.exe" read as "exe.jpg".
 const FORBIDDEN = /[<>:"|?*\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 
@@ -37,6 +37,24 @@ export function numberedName(path: string, number: number): string {
   const nameStart = path.lastIndexOf('/') + 1;
   const [stem, extension] = splitExtension(path.slice(nameStart));
   return path.slice(0, nameStart) + fitName(stem, ` (${number})${extension}`);
+}
+
+/** The number that `numberedName` put in a name, if it has one. */
+export function numberInName(path: string): number | undefined {
+  const [stem] = splitExtension(path.slice(path.lastIndexOf('/') + 1));
+  return Number(/ \((\d{1,9})\)$/.exec(stem)?.[1]) || undefined;
+}
+
+/** What a disk ignores when it compares names. */
+export interface Folding {
+  case: boolean;
+  unicodeForm: boolean;
+}
+
+/** Equal for two names that such a disk takes for one. By default, for two that any disk might. */
+export function foldedName(name: string, folding: Folding = { case: true, unicodeForm: true }): string {
+  const composed = folding.unicodeForm ? name.normalize('NFC') : name;
+  return folding.case ? composed.toUpperCase().toLowerCase() : composed;
 }
 
 /** Makes a name that someone else chose into one file name that every platform accepts. */

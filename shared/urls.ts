@@ -1,23 +1,36 @@
+import { addressParts, percentDecode, withoutSecrets } from './addresses';
 import { safeFileName } from './names';
 
-/** An address with nothing that could be a secret: no user, password, query or fragment. */
-export function displayUrl(url: string): string {
-  return url.replace(/[?#].*$/s, '').replace(/^([a-z][\w+.-]*:\/\/)[^/]*@/i, '$1');
+export { percentDecode };
+
+export const HIDDEN = '[hidden]';
+
+/** An address with no user, password, query or fragment. Its path may still hold a token. */
+export function bareUrl(url: string): string {
+  const { scheme, host, path } = addressParts(url);
+  return scheme + host + path;
 }
 
-/** Undoes percent-encoding, and leaves text that is not valid UTF-8 as it is. */
-export function percentDecode(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
+/** An address with nothing that could be a secret. */
+export function displayUrl(url: string): string {
+  const { scheme, host, path } = withoutSecrets(url, () => HIDDEN);
+  return (scheme + host + path).replace(/\$\{SLUICE_SECRET_\w+\}/g, HIDDEN);
+}
+
+/** Text in which every address is as `displayUrl` shows it. */
+export function displayUrlsIn(text: string): string {
+  return text.replace(/\b(?:https?|postgres(?:ql)?):\/\/[^\s"<>]*[^\s"<>.,:;')]/gi, displayUrl);
 }
 
 /** The file name that the address's path ends in. */
 export function nameInUrl(url: string): string | undefined {
-  const path = displayUrl(url).replace(/^[^/]*\/\/[^/]*/, '');
-  return safeFileName(percentDecode(path));
+  return safeFileName(percentDecode(addressParts(url).path));
+}
+
+/** The same for lists and messages, where a name that is a token must not show. */
+export function shownNameInUrl(url: string): string | undefined {
+  const name = nameInUrl(displayUrl(url))?.replace(/;.*/, '');
+  return name === HIDDEN ? undefined : name;
 }
 
 /** Takes a host with or without its port. */

@@ -8,7 +8,7 @@ import { splitSecrets } from '../../shared/job/secrets';
 import { type JobSpec, parseJob } from '../../shared/job/spec';
 import { baseName } from '../../shared/names';
 import type { Engine } from './engine';
-import { withAbsolutePaths } from './queue/catalog';
+import { withAbsolutePaths } from './queue/local-paths';
 
 /** Puts a new link in place of the job's only link, or of the first one that failed. */
 export async function replaceLink(engine: Engine, id: string, link: string): Promise<void> {
@@ -62,7 +62,7 @@ export function engineHandlers(engine: Engine): Handlers<typeof engineCalls> {
       planJob(full);
       await queue.pause(replaces);
       // If only a secret or an option was edited, this is the same job, and it keeps its progress.
-      const job = await engine.add(full, true);
+      const job = await engine.add(full, true, replaces);
       if (job.id !== replaces) await engine.remove(replaces);
       return job;
     },

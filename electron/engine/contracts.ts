@@ -3,6 +3,7 @@ import type { Connection, ConnectionSecrets } from '../../shared/connections';
 import type { DestinationSpec } from '../../shared/job/endpoints';
 import type { JobOptions } from '../../shared/job/spec';
 import type { LogLine, StepDetails } from '../../shared/job/status';
+import type { Folding } from '../../shared/names';
 
 /** Chunks in order. A chunk belongs to whoever receives it: its maker never uses it again, not even its length, since it may be freed. */
 export type Bytes = AsyncIterable<Buffer>;
@@ -74,11 +75,16 @@ export interface Entry {
   key: string;
   /** The name, as far as it is known before loading. */
   name: string;
-  /** If it differs from the one that an earlier run delivered, the item is sent again. */
+  /** If it is the one that an earlier run delivered, the item need not be loaded. */
   validator?: string;
   /** Where it lies, if a destination could write there too: a real path, or an object's address. */
   location?: string;
-  load(): Promise<Item>;
+  /** Marks the exact link that it comes from, hidden values included. Only the same origin may replace an earlier result. */
+  origin?: string;
+  /** The job made this in an earlier run and no longer does, so its result is taken away. It is never loaded. */
+  withdrawn?: boolean;
+  /** `afresh`: the validator decides whether the item is sent at all, so it must be asked for and not remembered. */
+  load(afresh?: boolean): Promise<Item>;
   /** Called once, last, for every entry taken. `skipped` entries may never have been loaded. */
   settled?(outcome: Outcome, result?: { name?: string; error?: unknown }): Promise<void> | void;
 }
@@ -145,8 +151,8 @@ export interface Writer {
   readonly pending?: number;
   /** What was written, for checking digests when it did not arrive in order. */
   readBack?(): Bytes;
-  /** Makes the result appear. */
-  commit(): Promise<Result>;
+  /** Makes the result appear. Where the destination `namesLate`, a commit that was refused may be tried under another name. */
+  commit(name?: string): Promise<Result>;
   /** Always called last. Releases what is open, and says whether the bytes so far are worth keeping after a failure. */
   close(): Promise<{ worthKeeping: boolean }>;
 }
@@ -156,6 +162,12 @@ export interface Destination {
   isFolder: boolean;
   /** The destination's own last name, such as `a.csv`, when a sibling of it can be named: `../a (2).csv`. */
   ownName?: string;
+  /** What was sent for one name can be committed under another. */
+  namesLate?: boolean;
+  /** The name as it will be stored, where some cannot be. Throws for one that must not be written. */
+  storedName?(name: string): Promise<string>;
+  /** What is ignored in telling this name from its neighbours. By default nothing is. */
+  folding?(name: string): Promise<Folding>;
   /** Undefined if the name is free, and `unknown` if looking is refused. Absent where there is no way to look. */
   look?(name: string): Promise<Occupant | undefined | 'unknown'>;
   /** The result of a delivery that was committed by a run which ended before it could say so. `validator` is its item's. */
@@ -193,7 +205,7 @@ export interface OpenConnection {
 export interface StepContext {
   jobId: string;
   options: JobOptions;
-  /** Where Sluice keeps its database and secrets. Opening the database as a file would drop its locks. */
+  /** The real path where Sluice keeps its database and secrets. Opening the database as a file would drop its locks. */
   home: string;
   /** From the settings as they are now. It takes the place of the proxy variables. */
   proxy(): string | undefined;
@@ -204,6 +216,12 @@ export interface StepContext {
   memory: StepMemory;
   /** This step's own, kept until the job is done or cancelled. */
   state: SavedState;
+  /** What the same step saved in unfinished jobs that differ from this one only in hidden values. It proves nothing by itself. */
+  kinStates<T>(key: string): Promise<T[]>;
+  /** For a source that is a link: see `Entry.origin`. */
+  origin?: string;
+  /** Results are committed as they come and are meant to be taken away, so a later run goes on after them. */
+  feed: boolean;
   /** Endpoints call this for the bytes that they move. It waits as long as the speed limits ask. */
   pace(bytes: number): Promise<void>;
   /** Runs work that keeps the thread busy. It stops every queue alike, so only this can show that the step is slow. */

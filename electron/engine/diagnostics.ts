@@ -3,7 +3,7 @@ import { arch, platform, release } from 'node:os';
 import { join } from 'node:path';
 import { version } from '../../package.json';
 import { MiB } from '../../shared/units';
-import { displayUrl } from '../../shared/urls';
+import { displayUrl, displayUrlsIn } from '../../shared/urls';
 import type { Engine } from './engine';
 
 const LOG_BYTES = MiB;
@@ -14,9 +14,7 @@ const logPath = (home: string) => join(home, 'sluice.log');
 /** Adds a line to the app's log, which is two files of at most a megabyte. Addresses lose their passwords, queries and tokens. */
 export function writeLog(home: string, message: string): void {
   const path = logPath(home);
-  const line = message
-    .replace(/\b[a-z]+:\/\/\S+/gi, (url) => displayUrl(url).replace(/\/[\da-f]{32,}/gi, '/[hidden]'))
-    .replace(/\p{Cc}+/gu, ' ');
+  const line = displayUrlsIn(message).replace(/\p{Cc}+/gu, ' ');
   try {
     if ((statSync(path, { throwIfNoEntry: false })?.size ?? 0) > LOG_BYTES) renameSync(path, `${path}.1`);
     appendFileSync(path, `${new Date().toISOString()} ${line}\n`, { mode: 0o600 });

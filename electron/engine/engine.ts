@@ -10,11 +10,12 @@ import { Connections } from './connections';
 import { writeLog } from './diagnostics';
 import { JobFeed } from './feed';
 import { sluiceHome } from './home';
-import { Catalog, prepareJob } from './queue/catalog';
+import { Catalog } from './queue/catalog';
 import { Dispatcher } from './queue/dispatcher';
 import type { Role } from './queue/lease';
 import { WorkerPool } from './queue/pool';
 import { Queue } from './queue/queue';
+import { realPath } from './real-paths';
 import { Database, ifWritable } from './store/database';
 import { JobStore } from './store/jobs';
 import { JobLedger } from './store/ledger';
@@ -72,9 +73,9 @@ export class Engine {
     );
     this.#pool = new WorkerPool((work) => database.transaction(work), options.workerScript);
     this.jobs = new JobStore(database);
-    this.catalog = new Catalog(this.jobs, this.#vault);
+    this.catalog = new Catalog(database, this.jobs, this.#vault, realPath(home));
     this.connections = new Connections(database, this.#vault);
-    this.dispatcher = new Dispatcher(this.#pool, database, this.connections, home);
+    this.dispatcher = new Dispatcher(this.#pool, database, this.connections, realPath(home));
     this.queue = new Queue(options.role, {
       database,
       jobs: this.jobs,
@@ -85,7 +86,8 @@ export class Engine {
       onChange: () => this.feed.touch(),
       onProgress: (id) => this.feed.touch(id),
       onRest: (id) => {
-        this.feed.touch(id);
+        // A job that is done takes the place of those whose work it took over.
+        this.feed.touch(id, this.jobs.get(id).state === 'done');
         this.#logRest(id);
       },
       onLog: (id, line) => {
@@ -121,16 +123,16 @@ export class Engine {
     return () => void this.#events.off(name, listener);
   }
 
-  /** With `orResume`, an unfinished job that does the same work goes on instead. */
-  async add(spec: JobSpec, orResume = false): Promise<JobSummary & { resumed: boolean }> {
-    const { id, resumed } = await this.queue.add(prepareJob(spec), orResume);
+  /** With `orResume`, an unfinished job that does the same work goes on instead. `edited`: the job that it was made from. */
+  async add(spec: JobSpec, orResume = false, edited?: string): Promise<JobSummary & { resumed: boolean }> {
+    const { id, resumed } = await this.queue.add(this.catalog.prepare(spec), orResume, edited);
     return { ...this.summary(id), resumed };
   }
 
   /** Changes a job's description, and keeps what it has done. */
   async revise(id: string, change: (spec: JobSpec) => JobSpec | Promise<JobSpec>): Promise<void> {
     const spec = await change(this.jobs.spec(id));
-    await this.catalog.describe(id, prepareJob(await this.catalog.reveal(id, spec)));
+    await this.catalog.describe(id, this.catalog.prepare(await this.catalog.reveal(id, spec)));
     this.feed.touch();
   }
 

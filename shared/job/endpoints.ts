@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { baseName } from '../names';
 import { MiB } from '../units';
-import { displayUrl, nameInUrl } from '../urls';
+import { displayUrl, shownNameInUrl } from '../urls';
 import { followSource, growingTraits, watchSource } from './growing';
 import { pagesSource, recordSourceTraits, sqlSource } from './records';
 import { inboxSource, inboxTraits, shareDestination, shareTraits } from './serving';
@@ -15,7 +15,8 @@ const fields = z.record(z.string(), z.string()).optional();
 const objectPlace = { bucket: z.string().min(1), key: z.string(), connection: z.string().min(1).optional() };
 const s3Place = z.strictObject({ kind: z.literal('s3'), ...objectPlace });
 const azurePlace = z.strictObject({ kind: z.literal('azure'), ...objectPlace });
-const filePlace = z.strictObject({ kind: z.literal('file'), path });
+/** `once` is set when the job is added, for a pipe or a device. */
+const filePlace = z.strictObject({ kind: z.literal('file'), path, once: z.boolean().optional() });
 
 export const sourceSpec = z.discriminatedUnion('kind', [
   filePlace,
@@ -63,7 +64,13 @@ export function sourceTraits(source: SourceSpec): SourceTraits {
   const remote = { label: 'Download', memory: 2 * MiB, remote: true };
   switch (source.kind) {
     case 'file':
-      return { ...local, flow: STORED, place: source.path, title: baseName(source.path) };
+      return {
+        ...local,
+        flow: { ...STORED, replayable: !source.once },
+        place: source.path,
+        title: baseName(source.path),
+        terminalOnly: source.once,
+      };
     case 'follow':
     case 'watch':
       return growingTraits(source);
@@ -85,7 +92,7 @@ export function sourceTraits(source: SourceSpec): SourceTraits {
         ...remote,
         flow: { ...STORED, many: 'no' },
         place: displayUrl(source.url),
-        title: nameInUrl(source.url) ?? displayUrl(source.url),
+        title: shownNameInUrl(source.url) ?? displayUrl(source.url),
       };
     case 's3':
     case 'azure':
@@ -98,19 +105,13 @@ export function sourceTraits(source: SourceSpec): SourceTraits {
 export function destinationTraits(destination: DestinationSpec): DestinationTraits {
   const plain = { memory: MiB / 2, needsLength: false, needsRanges: false, takesMany: true, atomic: true };
   const local = { ...plain, label: 'Write', remote: false };
+  const pipe = { ...local, resumes: false, atomic: false, showsWhenSent: true, terminalOnly: true };
   const upload = { ...plain, label: 'Upload', remote: true, resumes: true };
   switch (destination.kind) {
     case 'file':
-      return { ...local, place: destination.path, resumes: true };
+      return { ...(destination.once ? pipe : { ...local, resumes: true }), place: destination.path };
     case 'stdout':
-      return {
-        ...local,
-        place: 'standard output',
-        takesMany: false,
-        resumes: false,
-        atomic: false,
-        terminalOnly: true,
-      };
+      return { ...pipe, place: 'standard output', takesMany: false };
     case 'share':
       return shareTraits(destination);
     case 'discard':
@@ -123,10 +124,10 @@ export function destinationTraits(destination: DestinationSpec): DestinationTrai
     case 'offsets':
       return { ...upload, place: displayUrl(destination.url), needsLength: true, needsRanges: true };
     case 'form':
-      return { ...upload, place: displayUrl(destination.url), resumes: false };
+      return { ...upload, place: displayUrl(destination.url), resumes: false, showsWhenSent: true };
     case 'put': {
       const takesMany = destination.method === 'POST' || /^[^?#]*\/([?#]|$)/.test(destination.url);
-      return { ...upload, place: displayUrl(destination.url), resumes: false, takesMany };
+      return { ...upload, place: displayUrl(destination.url), resumes: false, showsWhenSent: true, takesMany };
     }
     case 'sample':
       return { ...upload, place: 'a slow receiver on this computer' };

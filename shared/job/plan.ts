@@ -31,6 +31,8 @@ export interface Plan {
   /** Items run side by side, and one may fail without the rest. */
   independentItems: boolean;
   finishable: boolean;
+  /** Results are committed as they come and are meant to be taken away, so a later run goes on after them. */
+  feed: boolean;
   terminalOnly: boolean;
   /** Limits to tell the user about before starting. */
   notices: string[];
@@ -88,7 +90,7 @@ export function planJob(spec: JobSpec): Plan {
   if (sources.length > 1 && sources.some((source) => source.finishable)) {
     refuse('A followed file or a watched folder must be the only source of its job.');
   }
-  if (sources.filter((source) => source.terminalOnly).length > 1) refuse('Standard input can be read only once.');
+  if (spec.sources.filter(({ kind }) => kind === 'stdin').length > 1) refuse('Standard input can be read only once.');
 
   let flow = mergedFlow(sources);
   if (spec.options.sha256 && flow.many === 'yes') refuse('A SHA-256 describes one file, but this job reads several.');
@@ -131,6 +133,8 @@ export function planJob(spec: JobSpec): Plan {
       ({ kind }, index) => stages[index]?.oneToOne || (kind === 'zip' && flow.endless),
     ),
     finishable: first.finishable === true || serves,
+    // Under a checksum nothing is committed before the end.
+    feed: first.finishable === true && flow.many === 'yes' && !spec.options.sha256,
     terminalOnly: [...sources, destination].some((end) => end.terminalOnly),
     notices: [
       ...(first.notices ?? []),

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { MiB } from '../units';
-import { displayUrl, nameInUrl } from '../urls';
+import { displayUrl, shownNameInUrl } from '../urls';
 import type { SourceTraits, StageTraits } from './traits';
 import { headers, url } from './web';
 
@@ -57,7 +57,7 @@ export function recordSourceTraits(source: PagesSource | SqlSource): SourceTrait
     remote: true,
     flow,
     place: displayUrl(source.url),
-    title: nameInUrl(source.url) ?? label,
+    title: shownNameInUrl(source.url) ?? label,
   };
 }
 

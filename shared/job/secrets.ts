@@ -1,5 +1,5 @@
+import { isSecretValue, joinAddress, percentDecode, withoutSecrets } from '../addresses';
 import { SluiceError } from '../errors';
-import { percentDecode } from '../urls';
 import type { JobSpec } from './spec';
 
 /** Variable name to value. A job file or the database holds only `${SLUICE_SECRET_1}`. */
@@ -8,11 +8,8 @@ export type JobSecrets = Record<string, string>;
 const REFERENCE = /\$\{(SLUICE_SECRET_\w+)\}/g;
 const PLAIN_HEADER =
   /^(accept(-language|-charset)?|user-agent|content-(type|language|encoding)|cache-control|pragma|origin|priority|dnt|sec-.*)$/i;
-/** Secrets, and the dates and scopes that come with a signature, so that a renewed link is still the same job. */
-const SECRET_NAME =
-  /sig|token|secret|pass|pwd|auth|credential|session|hmac|hash|ticket|jwt|nonce|key|expires|policy|^x-(amz|goog)-|^(s[eiprtv]|sk\w+|spr|md5|code|verify|[eht])$/i;
-/** A long run of mixed letters and digits is taken for a token, whatever it is called. */
-const TOKEN_LIKE = /^(?=.*\d)(?=.*[a-z])[\w%+/=~-]{32,}$/i;
+
+export const isSecretHeader = (name: string) => !PLAIN_HEADER.test(name);
 
 type Rewrite = (text: string, part: 'url' | 'header' | 'field', name: string) => string;
 
@@ -41,19 +38,10 @@ export function splitSecrets(spec: JobSpec): { spec: JobSpec; secrets: JobSecret
     variables.set(value, variable);
     return `\${${variable}}`;
   };
-  const isSecret = (name: string, value: string) =>
-    value !== '' && (SECRET_NAME.test(percentDecode(name)) || TOKEN_LIKE.test(value));
-  const hideInUrl = (url: string) =>
-    url
-      .replace(/(?<=^[a-z]+:\/\/)[^/?#]*(?=@)/i, hide)
-      .replace(/\?.*/s, (query) =>
-        query.replace(/([?&])([^=&]*=)?([^&]*)/g, (pair, lead, name = '', value) =>
-          isSecret(name.slice(0, -1), value) ? lead + name + hide(value) : pair,
-        ),
-      );
   const hidden = rewriteJob(spec, (text, part, name) => {
-    if (part === 'url') return hideInUrl(text);
-    return (part === 'header' ? text !== '' && !PLAIN_HEADER.test(name) : isSecret(name, text)) ? hide(text) : text;
+    if (part === 'url') return joinAddress(withoutSecrets(text, hide));
+    const secret = part === 'header' ? text !== '' && isSecretHeader(name) : isSecretValue(name, text);
+    return secret ? hide(text) : text;
   });
   return { spec: hidden, secrets: Object.fromEntries([...variables].map(([value, variable]) => [variable, value])) };
 }
@@ -70,4 +58,15 @@ export function joinSecrets(spec: JobSpec, secrets: Record<string, string | unde
       );
     }),
   );
+}
+
+/** The forms in which a server may repeat these secrets: decoded, or only the password, token or cookie in them. Longest first. */
+export function secretForms(secrets: string[]): string[] {
+  const inner = (secret: string) => [
+    /^(?:bearer|basic|token) +(\S+)$/i.exec(secret)?.[1] ?? '',
+    /^[^:/\s]+:(?!\/\/)(.+)$/.exec(secret)?.[1] ?? '',
+    ...[...secret.matchAll(/(?:^|; )[\w.-]+=([^;]{12,})/g)].map(([, value = '']) => value),
+  ];
+  const forms = secrets.flatMap((secret) => [secret, ...inner(secret)]).flatMap((form) => [form, percentDecode(form)]);
+  return [...new Set(forms)].filter(Boolean).sort((a, b) => b.length - a.length);
 }

@@ -61,5 +61,7 @@ export interface DestinationTraits extends EndTraits {
   resumes: boolean;
   /** Nothing shows at the far end until the commit, so an item can be started over. */
   atomic: boolean;
+  /** The last byte is the commit, which therefore cannot be held back. */
+  showsWhenSent?: boolean;
   terminalOnly?: boolean;
 }

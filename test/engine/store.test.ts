@@ -2,7 +2,6 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { partialPath } from '../../electron/engine/endpoints/file/partial';
 import { connect } from '../../electron/engine/store/sqlite';
 import { limitAt } from '../../shared/settings';
 import { noise } from '../support/data';
@@ -24,7 +23,7 @@ test('a database of format 1 opens whole, and its unfinished download goes on', 
   const server = await scripted((request, response) => serveFile(request, response, Buffer.from('0123456789')));
   const sql = readFileSync(new URL('../support/format-1.sql', import.meta.url), 'utf8');
   const address = createHash('sha256').update(server.url('a.bin')).digest('base64url');
-  const partial = partialPath(w.path('a.bin'), 'aaaaaaaaaa');
+  const partial = w.path('a.bin.0123abcd.sluice-part');
   const filled = sql
     .replaceAll('@URL@', server.url('a.bin'))
     .replaceAll('@FOLDER@', w.folder)

@@ -6,7 +6,7 @@ import { sampleJob } from '../../../shared/job/sample';
 import { joinSecrets } from '../../../shared/job/secrets';
 import { type ConflictPolicy, conflictPolicy, inNaturalOrder, type JobSpec, parseJob } from '../../../shared/job/spec';
 import type { Engine } from '../../engine/engine';
-import { prepareJob, withAbsolutePaths } from '../../engine/queue/catalog';
+import { withAbsolutePaths } from '../../engine/queue/local-paths';
 import { attend } from '../attend';
 import { addCsvOptions } from '../options/csv';
 import { addGrowingOptions, type GrowingOptions, withGrowing } from '../options/growing';
@@ -56,8 +56,8 @@ function jobOf(places: string[], options: CopyOptions, saved: Connection[]): Job
   });
 }
 
-function printJob(job: JobSpec): number {
-  const { spec, secrets } = prepareJob(job);
+function printJob(engine: Engine, job: JobSpec): number {
+  const { spec, secrets } = engine.catalog.prepare(job);
   print(`${JSON.stringify(spec, undefined, 2)}\n`);
   const variables = Object.keys(secrets);
   if (variables.length > 0)
@@ -117,7 +117,7 @@ export function addCopyCommands(program: Command): void {
         options,
         engine.connections.list().map(({ connection }) => connection),
       );
-      return options.printJob ? printJob(spec) : start(engine, spec, options);
+      return options.printJob ? printJob(engine, spec) : start(engine, spec, options);
     }),
   );
 

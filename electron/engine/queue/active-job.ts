@@ -105,11 +105,12 @@ export class ActiveJob {
 
   async #runOnce(): Promise<RunResult> {
     const { id: jobId, plan, account, limiter, services } = this;
-    const spec = await services.catalog.reveal(jobId);
+    const { spec, origins } = await services.catalog.open(jobId, plan);
     const secrets = Object.values(splitSecrets(spec).secrets);
     this.#handle = await services.dispatcher.run({
       jobId,
       spec,
+      origins,
       secrets,
       plan,
       account,

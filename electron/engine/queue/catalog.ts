@@ -1,51 +1,17 @@
-import { createHash, randomBytes } from 'node:crypto';
-import { homedir } from 'node:os';
-import { resolve, sep } from 'node:path';
-import { SluiceError } from '../../../shared/errors';
+import { randomBytes } from 'node:crypto';
 import { type Plan, planJob } from '../../../shared/job/plan';
 import { joinSecrets, splitSecrets } from '../../../shared/job/secrets';
 import type { JobSpec } from '../../../shared/job/spec';
+import type { Database } from '../store/database';
 import type { JobStore } from '../store/jobs';
+import { JobLedger } from '../store/ledger';
+import { type HiddenValues, Likeness } from '../store/likeness';
 import type { Vault } from '../store/vault';
+import { fingerprintOf, hiddenValuesOf, originsOf } from './identity';
+import { refuseOverlaps, withAbsolutePaths, withPipesMarked } from './local-paths';
 
-const PATH_KEYS = ['path', 'untilFile', 'rejects', 'certificate', 'privateKey'];
-/** These change how a job runs or ends, not what it makes. */
-const INCIDENTAL_KEY = /^(until[A-Z]\w*|headers)$/;
-
-function absolute(path: string, base: string): string {
-  const full = resolve(
-    base,
-    path.replace(/^~(?=$|[\\/])/, () => homedir()),
-  );
-  return /[\\/]$/.test(path) && !full.endsWith(sep) ? full + sep : full;
-}
-
-/** A stored job must mean the same files from any folder. */
-export function withAbsolutePaths(spec: JobSpec, base = process.cwd()): JobSpec {
-  const fix = <T extends object>(part: T): T =>
-    Object.fromEntries(
-      Object.entries(part).map(([key, value]) => [
-        key,
-        PATH_KEYS.includes(key) && typeof value === 'string' ? absolute(value, base) : value,
-      ]),
-    ) as T;
-  return { ...spec, sources: spec.sources.map(fix), stages: spec.stages.map(fix), destination: fix(spec.destination) };
-}
-
-/** A walk that meets its own output would never end. */
-function refuseCopyIntoItself({ sources, destination }: JobSpec, plan: Plan): void {
-  if (!('path' in destination) || plan.flow.many === 'no') return;
-  const target = resolve(destination.path) + sep;
-  const parent = sources.find(
-    (source) =>
-      'path' in source && target !== resolve(source.path) + sep && target.startsWith(resolve(source.path) + sep),
-  );
-  if (parent && 'path' in parent)
-    throw new SluiceError(
-      'unsupported-combination',
-      `${destination.path} is inside ${parent.path}, and a folder cannot be copied into itself.`,
-    );
-}
+/** Each costs a look for every item of the new job. */
+const MOST_KIN = 8;
 
 /** A job that was checked and is ready to be stored. */
 export interface PreparedJob {
@@ -53,47 +19,61 @@ export interface PreparedJob {
   spec: JobSpec;
   secrets: Record<string, string>;
   plan: Plan;
-  /** Equal for two jobs that do the same work. Absent for one that cannot be taken up again. */
+  /** Absent for a job that cannot be taken up again. */
   fingerprint?: string;
-}
-
-export function prepareJob(given: JobSpec): PreparedJob {
-  const full = withAbsolutePaths(given);
-  const plan = planJob(full);
-  refuseCopyIntoItself(full, plan);
-  const { spec, secrets } = splitSecrets(full);
-  const lasting = (part: object) =>
-    Object.entries(part)
-      .filter(([key, value]) => value !== undefined && !INCIDENTAL_KEY.test(key))
-      .sort(([a], [b]) => (a < b ? -1 : 1));
-  const work = JSON.stringify([spec.sources.map(lasting), spec.stages.map(lasting), lasting(spec.destination)]).replace(
-    /SLUICE_SECRET_\d+/g,
-    '',
-  );
-  return {
-    spec,
-    secrets,
-    plan,
-    fingerprint: plan.terminalOnly ? undefined : createHash('sha256').update(work).digest('hex'),
-  };
+  hidden: HiddenValues;
 }
 
 /** Jobs' descriptions: the public part in the database, and the secrets in the vault. */
 export class Catalog {
+  readonly #likeness: Likeness;
+
   constructor(
+    private readonly database: Database,
     private readonly jobs: JobStore,
     private readonly vault: Vault,
-  ) {}
+    private readonly home: string,
+  ) {
+    this.#likeness = new Likeness(database);
+  }
 
-  create({ plan }: PreparedJob): string {
+  prepare(given: JobSpec): PreparedJob {
+    const full = withPipesMarked(withAbsolutePaths(given));
+    const plan = planJob(full);
+    refuseOverlaps(full, plan, this.home);
+    const { seal } = this.database;
+    return {
+      ...splitSecrets(full),
+      plan,
+      fingerprint: plan.terminalOnly ? undefined : fingerprintOf(full),
+      hidden: hiddenValuesOf(full, originsOf(full, seal), seal),
+    };
+  }
+
+  /** The job that this one goes on with. `edited` is taken up even with other hidden values, since the user says that it is the same. */
+  twinOf({ fingerprint, hidden, plan }: PreparedJob, edited?: string): string | undefined {
+    if (!fingerprint) return undefined;
+    this.#likeness.refreshOldFingerprints((id) => fingerprintOf(this.jobs.spec(id)));
+    // A watch that has ended still knows which files it sent.
+    const goesOn = ({ state }: { state: string }) => state !== 'cancelled' && (state !== 'done' || plan.flow.endless);
+    if (edited && this.#likeness.of(edited)?.fingerprint === fingerprint && goesOn(this.jobs.get(edited)))
+      return edited;
+    return this.#likeness.twin(fingerprint, hidden, plan.flow.endless);
+  }
+
+  /** With `orResume`, the new job may take over what jobs that differ from it only in hidden values have done. */
+  create({ plan, fingerprint, hidden }: PreparedJob, orResume: boolean): string {
     const id = randomBytes(5).toString('hex');
     this.jobs.create(id, plan);
+    if (orResume && fingerprint)
+      new JobLedger(this.database, id).setKin(this.#likeness.kin(fingerprint, hidden, MOST_KIN));
     return id;
   }
 
   /** The job can run at once. The promise is for the lasting copy of its secrets. */
-  describe(id: string, { spec, secrets, plan, fingerprint }: PreparedJob): Promise<void> {
+  describe(id: string, { spec, secrets, plan, fingerprint, hidden }: PreparedJob): Promise<void> {
     this.jobs.describe(id, spec, plan, fingerprint);
+    this.#saveHidden(id, hidden);
     return this.vault.set(`job ${id}`, secrets);
   }
 
@@ -102,8 +82,26 @@ export class Catalog {
     return joinSecrets(spec, { ...process.env, ...(await this.vault.get(`job ${id}`)) });
   }
 
+  /** Looks again before each run: links on the disk may lead elsewhere, and the environment may give other secrets. */
+  async open(id: string, plan: Plan): Promise<{ spec: JobSpec; origins: (string | undefined)[] }> {
+    const spec = await this.reveal(id);
+    const { seal } = this.database;
+    refuseOverlaps(spec, plan, this.home);
+    const origins = originsOf(spec, seal);
+    this.#saveHidden(id, hiddenValuesOf(spec, origins, seal));
+    return { spec, origins };
+  }
+
   remove(id: string): void {
     this.jobs.remove(id);
     this.vault.remove(`job ${id}`);
+  }
+
+  #saveHidden(id: string, hidden: HiddenValues): void {
+    this.database.transaction(() => {
+      const before = this.#likeness.of(id)?.target ?? hidden.target;
+      if (before !== hidden.target) new JobLedger(this.database, id).forgetDeliveries();
+      this.#likeness.save(id, hidden);
+    });
   }
 }

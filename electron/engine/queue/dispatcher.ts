@@ -1,13 +1,14 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Plan } from '../../../shared/job/plan';
+import { secretForms } from '../../../shared/job/secrets';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { Connections } from '../connections';
 import type { Database } from '../store/database';
 import { JobLedger } from '../store/ledger';
 import { Account, Budget } from '../stream/budget';
 import { RateLimiter } from '../stream/rate-limiter';
-import type { Access, RunResult, TaskNews } from '../worker/protocol';
+import type { Access, RunOrder, RunResult, TaskNews } from '../worker/protocol';
 import type { Queries } from '../worker/queries';
 import type { TaskHandle, WorkerPool } from './pool';
 
@@ -15,6 +16,7 @@ export interface Launch {
   jobId: string;
   /** With its secrets. */
   spec: JobSpec;
+  origins: RunOrder['origins'];
   secrets: string[];
   plan: Plan;
   account: Account;
@@ -40,13 +42,15 @@ export class Dispatcher {
     private readonly home: string,
   ) {}
 
-  async run({ jobId, spec, secrets, plan, account, limiter, onNews }: Launch): Promise<TaskHandle<RunResult>> {
+  async run({ jobId, spec, origins, secrets, plan, account, limiter, onNews }: Launch): Promise<TaskHandle<RunResult>> {
     const connections = await this.connections.openFor([...spec.sources, spec.destination]);
     const access = {
       ...this.#access({ jobId, connections, secrets }, account),
       limiters: [limiter.counters, this.overallLimit.counters],
     };
-    return this.pool.start({ kind: 'run', jobId, spec, plan, access }, new JobLedger(this.database, jobId), onNews);
+    const ledger = new JobLedger(this.database, jobId);
+    const hasKin = ledger.kin.ids.length > 0;
+    return this.pool.start({ kind: 'run', jobId, spec, origins, hasKin, plan, access }, ledger, onNews);
   }
 
   async query<Name extends keyof Queries>(
@@ -77,7 +81,7 @@ export class Dispatcher {
     );
     return {
       connections,
-      secrets: [...secrets, ...ofConnections].filter((secret) => secret !== undefined),
+      secrets: secretForms([...secrets, ...ofConnections].filter((secret) => secret !== undefined)),
       home: this.home,
       scratchFolder: this.#scratchFolder(jobId),
       budget: this.budget.counters,

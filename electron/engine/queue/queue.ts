@@ -42,16 +42,16 @@ export class Queue {
     return this.#busy.size > 0 || this.#nextStart !== undefined;
   }
 
-  /** Queues a new job, or with `orResume` an unfinished one that does the same work. */
-  async add(job: PreparedJob, orResume: boolean): Promise<{ id: string; resumed: boolean }> {
+  /** Queues a new job, or with `orResume` an unfinished one that does the same work. `edited`: the job that it was made from. */
+  async add(job: PreparedJob, orResume: boolean, edited?: string): Promise<{ id: string; resumed: boolean }> {
     const { database, jobs, catalog } = this.services;
     this.#requireBudget(job.plan);
     this.reclaim();
     const { id, resumed, secretsSaved } = database.transaction(() => {
-      // A watch that has ended still knows which files it sent.
-      const twin = orResume && job.fingerprint ? jobs.twin(job.fingerprint, job.plan.flow.endless) : undefined;
+      const twinId = orResume ? catalog.twinOf(job, edited) : undefined;
+      const twin = twinId === undefined ? undefined : jobs.get(twinId);
       if (twin?.owner) throw busy(twin);
-      const id = twin?.id ?? catalog.create(job);
+      const id = twin?.id ?? catalog.create(job, orResume);
       const secretsSaved = catalog.describe(id, job);
       jobs.setState(id, 'queued', { owner: this.owner });
       return { id, resumed: twin !== undefined, secretsSaved };
@@ -71,7 +71,7 @@ export class Queue {
       if (planJob(jobs.spec(id)).terminalOnly) {
         throw new SluiceError(
           'unsupported-combination',
-          'This job used standard input or output, so it cannot be resumed. Run its command again.',
+          'This job used a pipe, or standard input or output, so it cannot be resumed. Run its command again.',
         );
       }
       jobs.setState(id, 'queued', { owner: this.owner });
@@ -232,7 +232,7 @@ export class Queue {
       const { state, error } = await work();
       if (!isFinished(state)) return { state, error };
       const left = await this.#clearLeftovers(id);
-      ifWritable(() => new JobLedger(this.services.database, id).clearStepState());
+      ifWritable(() => this.#closeLedger(id, state === 'done'));
       return { state, error: state === 'cancelled' ? left : error };
     };
     const tracked = settle()
@@ -244,6 +244,15 @@ export class Queue {
         this.advance();
       });
     this.#busy.set(id, tracked);
+  }
+
+  #closeLedger(id: string, done: boolean): void {
+    const { database, jobs, catalog } = this.services;
+    const ledger = new JobLedger(database, id);
+    if (done) for (const replaced of ledger.replacedKin()) catalog.remove(replaced);
+    // An inbox is done in spite of the uploads that failed, and goes on showing them.
+    if (done && !jobs.get(id).serves) ledger.forgetUnsettled();
+    ledger.clearStepState();
   }
 
   #rest(id: string, rest: Rest): void {

@@ -4,7 +4,8 @@ import { basename, join, sep } from 'node:path';
 import { SluiceError } from '../../../shared/errors';
 import type { Entry, StepContext } from '../contracts';
 import { isPartialName } from '../endpoints/file/partial';
-import { fileItem, sortedNames, walk } from '../endpoints/file/source';
+import { fileItem } from '../endpoints/file/source';
+import { sortedNames, walk } from '../endpoints/file/walk';
 import { entryOf } from '../stream/entries';
 import { fileError } from '../system-errors';
 

@@ -1,8 +1,10 @@
 import { closeSync, existsSync, mkdirSync, openSync, renameSync, statfsSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { messageOf, SluiceError } from '../../../shared/errors';
+import { foldedName } from '../../../shared/names';
 import { fileError } from '../system-errors';
 import { MIGRATIONS } from './migrations';
+import { Seal } from './seal';
 import { type Connection, connect } from './sqlite';
 
 type Value = string | number | null | undefined;
@@ -12,6 +14,7 @@ const isDamage = (error: unknown) => /malformed|not a database/i.test(messageOf(
 
 /** SQLite with cached statements and errors that people can act on. */
 export class Database {
+  readonly seal: Seal;
   readonly #connection: Connection;
   readonly #statements = new Map<string, ReturnType<Connection['prepare']>>();
   #inTransaction = false;
@@ -33,6 +36,7 @@ export class Database {
   }
 
   private constructor(private readonly path: string) {
+    this.seal = new Seal(join(dirname(path), 'sluice.key'), (work) => this.transaction(work));
     this.#connection = this.#guarded(() => connect(path, BUSY_TIMEOUT_MS));
     try {
       this.#guarded(() => this.#prepareSchema());
@@ -92,6 +96,7 @@ export class Database {
     // A power cut may lose the last checkpoints but never damages the file, and a lost checkpoint only costs a resend.
     this.#connection.exec('PRAGMA synchronous = NORMAL; PRAGMA foreign_keys = ON');
     if (version() < MIGRATIONS.length) {
+      this.#connection.function('folded_name', (name: string) => foldedName(name));
       this.transaction(() => {
         for (const migration of MIGRATIONS.slice(version())) this.#connection.exec(migration);
         this.#connection.exec(`PRAGMA user_version = ${MIGRATIONS.length}`);

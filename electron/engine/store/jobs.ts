@@ -129,13 +129,6 @@ export class JobStore {
     );
   }
 
-  /** The latest job that does the same work and can be taken up again. */
-  twin(fingerprint: string, evenIfDone: boolean): StoredJob | undefined {
-    const clause =
-      "WHERE fingerprint = ? AND state != 'cancelled' AND (? OR state != 'done') ORDER BY position DESC LIMIT 1";
-    return this.#select(clause, fingerprint, Number(evenIfDone))[0];
-  }
-
   /** Jobs at rest that still have something at their destination. */
   withLeftovers(): StoredJob[] {
     return this.#select(
@@ -258,7 +251,7 @@ export class JobStore {
       id,
       SPEC,
     );
-    return Object.fromEntries(rows.map(({ kind, value }) => [kind, fromJson(value)]));
+    return Object.fromEntries(rows.map(({ kind, value }) => [kind, fromJson(this.database.seal.open(value))]));
   }
 
   appendLog(id: string, { at, level, message }: LogLine): void {
@@ -306,6 +299,8 @@ export class JobStore {
   }
 
   #saveDocument(id: string, kind: string, value: unknown): void {
-    this.database.run('INSERT OR REPLACE INTO documents VALUES (?, ?, ?)', id, kind, toJson(value));
+    // A server's reply may hold a link with a token, which is the user's only way to their upload.
+    const text = kind === 'reply' ? this.database.seal.close(JSON.stringify(value)) : toJson(value);
+    this.database.run('INSERT OR REPLACE INTO documents VALUES (?, ?, ?)', id, kind, text);
   }
 }

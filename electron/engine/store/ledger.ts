@@ -1,61 +1,66 @@
-import type { Problem } from '../../../shared/errors';
-import type { ItemState, ItemStatus } from '../../../shared/job/status';
-import { checkpointScope, type ItemRecord, type Ledger } from '../worker/protocol';
+import type { ItemStatus } from '../../../shared/job/status';
+import { type Folding, foldedName } from '../../../shared/names';
+import { type Claim, checkpointScope, type ItemRecord, type Ledger } from '../worker/protocol';
 import { type Database, fromJson, toJson } from './database';
+import { HAS_CHECKPOINT, HOLDS_NAME, type ItemRow, recordOf, SELECT_ITEMS } from './item-rows';
+import { Kin } from './kin';
 
-interface ItemRow {
-  name: string;
-  state: ItemState;
-  validator: string | null;
-  bytes: number;
-  output: string | null;
-  error: string | null;
-}
-
-function fromRow({ name, state, validator, bytes, output, error }: ItemRow): ItemRecord {
-  return {
-    name,
-    state,
-    validator: validator ?? undefined,
-    bytes,
-    output: output ?? undefined,
-    error: fromJson<Problem>(error),
-  };
-}
-
-/** A failed item keeps its name only while it has something to go on from. */
-const HOLDS_NAME =
-  "(state != 'failed' OR EXISTS (SELECT 1 FROM checkpoints WHERE checkpoints.job_id = items.job_id AND scope = 'item ' || items.key))";
 const OUTPUT_PAGE = 1000;
+const KIN_SCOPE = 'kin';
+const RESULT_COLUMNS = ['validator', 'output', 'identity', 'origin'];
+/** A result belongs to its name, so an item that moves to another has none. */
+const CLAIM = `INSERT INTO items (job_id, key, name, folded, state) VALUES (?, ?, ?, ?, 'active') ON CONFLICT DO UPDATE
+  SET name = excluded.name, folded = excluded.folded, state = 'active', error = NULL,
+    ${RESULT_COLUMNS.map((column) => `${column} = iif(name = excluded.name, ${column}, NULL)`).join(', ')}`;
+const SETTLED_COLUMNS = ['name', 'folded', 'state', 'bytes', 'error', ...RESULT_COLUMNS];
+const SETTLE = `INSERT INTO items (job_id, key, ${SETTLED_COLUMNS.join(', ')}) VALUES (?, ?${', ?'.repeat(SETTLED_COLUMNS.length)})
+  ON CONFLICT DO UPDATE SET ${SETTLED_COLUMNS.map((column) => `${column} = excluded.${column}`).join(', ')}`;
 
 /** One job's items and checkpoints. */
 export class JobLedger implements Ledger {
+  #kin: Kin | undefined;
+
   constructor(
     private readonly database: Database,
     private readonly jobId: string,
   ) {}
 
-  getState(scope: string, key: string): unknown {
-    return fromJson(
-      this.database.get<{ value: string }>(
-        'SELECT value FROM checkpoints WHERE job_id = ? AND scope = ? AND key = ?',
-        this.jobId,
-        scope,
-        key,
-      )?.value,
-    );
+  get kin(): Kin {
+    this.#kin ??= new Kin(this.database, this.jobId, (this.getState(KIN_SCOPE, 'ids') as string[] | undefined) ?? []);
+    return this.#kin;
   }
 
-  setState(scope: string, key: string, value: unknown): void {
-    if (value === undefined)
+  setKin(ids: string[]): void {
+    if (ids.length > 0) this.setState(KIN_SCOPE, 'ids', ids);
+  }
+
+  /** The kin that this job took something from, and that have nothing else. */
+  replacedKin(): string[] {
+    return this.kin.ids.filter((id) => this.getState(KIN_SCOPE, id) && this.kin.hasReplaced(id));
+  }
+
+  kinStates(scope: string, key: string): unknown[] {
+    return this.kin.ids
+      .map((id) => new JobLedger(this.database, id).getState(scope, key))
+      .filter((value) => value !== undefined);
+  }
+
+  getState(scope: string, key: string): unknown {
+    const row = this.database.get<{ value: string }>(
+      'SELECT value FROM checkpoints WHERE job_id = ? AND scope = ? AND key = ?',
+      ...[this.jobId, scope, key],
+    );
+    return fromJson(this.database.seal.open(row?.value));
+  }
+
+  setState(scope: string, key: string, value: unknown, sealed = false): void {
+    const text = toJson(value);
+    if (text === undefined)
       this.database.run('DELETE FROM checkpoints WHERE job_id = ? AND scope = ? AND key = ?', this.jobId, scope, key);
     else
       this.database.run(
         'INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?, ?)',
-        this.jobId,
-        scope,
-        key,
-        toJson(value),
+        ...[this.jobId, scope, key, sealed ? this.database.seal.close(text) : text],
       );
   }
 
@@ -69,37 +74,55 @@ export class JobLedger implements Ledger {
   }
 
   findItem(key: string): ItemRecord | undefined {
-    const row = this.database.get<ItemRow>('SELECT * FROM items WHERE job_id = ? AND key = ?', this.jobId, key);
-    return row && fromRow(row);
+    const row = this.database.get<ItemRow>(`${SELECT_ITEMS} WHERE job_id = ? AND key = ?`, this.jobId, key);
+    return row && recordOf(row);
   }
 
-  claimItem(key: string, name: string): boolean {
-    if (
-      name !== '' &&
-      this.database.get(
-        `SELECT 1 FROM items WHERE job_id = ? AND name = ? AND key != ? AND ${HOLDS_NAME}`,
-        this.jobId,
-        name,
-        key,
-      )
-    )
-      return false;
-    this.database.run(
-      "INSERT INTO items (job_id, key, name, state) VALUES (?, ?, ?, 'active') ON CONFLICT DO UPDATE SET name = excluded.name, state = 'active', error = NULL",
-      this.jobId,
-      key,
-      name,
-    );
-    return true;
+  claimItem(key: string, name: string, folding: Folding | undefined): Claim {
+    const { database, jobId } = this;
+    const folded = foldedName(name);
+    const sql = `${SELECT_ITEMS} WHERE job_id = ? AND folded = ? AND key != ? AND ${HOLDS_NAME}`;
+    const alike = name === '' ? [] : database.all<ItemRow>(sql, jobId, folded, key);
+    if (!folding && alike.some((row) => row.name !== name)) return { outcome: 'depends-on-folding' };
+    const rival = alike.find((row) => foldedName(row.name, folding) === foldedName(name, folding));
+    const isUnfinished = () => this.hasState(checkpointScope(key));
+    if (rival && (rival.name !== name || !rival.key.startsWith('position ') || isUnfinished()))
+      return { outcome: 'taken' };
+    if (rival) this.#rekey(rival.key, key);
+    database.run(CLAIM, jobId, key, name, folded);
+    if (rival) return { outcome: 'claimed', predecessor: recordOf(rival) };
+    const handed = this.kin.ids.length > 0 ? this.kin.handOver(key, name, !isUnfinished()) : undefined;
+    if (handed) this.setState(KIN_SCOPE, handed.from, true);
+    return { outcome: 'claimed', predecessor: handed?.record };
   }
 
-  settleItem(key: string, { name, state, validator, bytes, output, error }: ItemRecord): void {
+  isOutput(name: string, sourceKey: string): boolean {
+    const sql = `SELECT 1 FROM items WHERE job_id = ? AND folded = ? AND name = ? AND key NOT GLOB 'aside *'
+      AND (output IS NOT NULL OR (key != ? AND ${HAS_CHECKPOINT}))`;
+    return this.database.get(sql, this.jobId, foldedName(name), name, sourceKey) !== undefined;
+  }
+
+  settleItem(key: string, { name, state, bytes, error, validator, output, identity, origin }: ItemRecord): void {
     this.database.run(
-      `INSERT INTO items VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
-       SET name = excluded.name, state = excluded.state, validator = excluded.validator, bytes = excluded.bytes, output = excluded.output, error = excluded.error`,
-      ...[this.jobId, key, name, state, validator, bytes, output, toJson(error)],
+      SETTLE,
+      ...[this.jobId, key, name, foldedName(name), state, bytes, toJson(error), validator, output, identity, origin],
     );
     if (state === 'done' || state === 'skipped') this.clearCheckpoint(key);
+  }
+
+  forgetItem(key: string): void {
+    this.database.run('DELETE FROM items WHERE job_id = ? AND key = ?', this.jobId, key);
+  }
+
+  /** For a job that is done: an item that is neither done nor skipped is no longer in its source. */
+  forgetUnsettled(): void {
+    this.database.run("DELETE FROM items WHERE job_id = ? AND state IN ('active', 'failed')", this.jobId);
+  }
+
+  /** For a job that now sends to another place. */
+  forgetDeliveries(): void {
+    this.database.run('DELETE FROM items WHERE job_id = ?', this.jobId);
+    this.database.run("DELETE FROM checkpoints WHERE job_id = ? AND scope GLOB 'item *'", this.jobId);
   }
 
   clearCheckpoint(key: string): void {
@@ -136,7 +159,10 @@ export class JobLedger implements Ledger {
     const total =
       this.database.get<{ total: number }>('SELECT count(*) AS total FROM items WHERE job_id = ?', this.jobId)?.total ??
       0;
-    return { items: rows.map(fromRow).map(({ validator: _, ...item }) => item), total };
+    const items = rows
+      .map(recordOf)
+      .map(({ name, state, bytes, output, error }) => ({ name, state, bytes, output, error }));
+    return { items, total };
   }
 
   /** In the order in which they were begun, a page at a time, since there may be a hundred thousand. */
@@ -149,5 +175,14 @@ export class JobLedger implements Ledger {
       if (rows.length < OUTPUT_PAGE) return;
       after = rows.at(-1)?.row ?? after;
     }
+  }
+
+  #rekey(from: string, to: string): void {
+    this.forgetItem(to);
+    this.database.run('UPDATE items SET key = ? WHERE job_id = ? AND key = ?', to, this.jobId, from);
+    this.database.run(
+      'UPDATE checkpoints SET scope = ? WHERE job_id = ? AND scope = ?',
+      ...[checkpointScope(to), this.jobId, checkpointScope(from)],
+    );
   }
 }

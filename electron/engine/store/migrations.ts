@@ -74,4 +74,27 @@ export const MIGRATIONS = [
   CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
   INSERT INTO counters VALUES ('revision', 0);
   `,
+  `
+  -- Salted hashes of what the fingerprint leaves out. See queue/identity.ts.
+  ALTER TABLE jobs ADD COLUMN hidden_sources TEXT;
+  ALTER TABLE jobs ADD COLUMN hidden_target TEXT;
+  ALTER TABLE jobs ADD COLUMN hidden_login TEXT;
+
+  ALTER TABLE items ADD COLUMN identity TEXT;
+  ALTER TABLE items ADD COLUMN origin TEXT;
+  ALTER TABLE items ADD COLUMN folded TEXT;
+  UPDATE items SET folded = folded_name(name);
+  DROP INDEX items_by_name;
+  CREATE INDEX items_by_folded_name ON items (job_id, folded);
+
+  -- Format 1 knew members of an archive and parts by their position. Each is handed to the item that asks for its name.
+  CREATE TEMP TABLE unpacking AS
+    SELECT job_id FROM documents WHERE kind = 'spec' AND EXISTS (
+      SELECT 1 FROM json_each(documents.value, '$.stages') AS stage WHERE stage.value ->> 'kind' IN ('unzip', 'parts')
+    );
+  UPDATE items SET key = 'position ' || key WHERE job_id IN unpacking AND key GLOB '[0-9]*:*/*';
+  UPDATE checkpoints SET scope = 'item position ' || substr(scope, 6)
+    WHERE job_id IN unpacking AND scope GLOB 'item [0-9]*:*/*';
+  DROP TABLE unpacking;
+  `,
 ];

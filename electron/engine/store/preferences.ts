@@ -1,4 +1,5 @@
-import { type Database, toJson } from './database';
+import { displayUrlsIn } from '../../../shared/urls';
+import { type Database, fromJson } from './database';
 
 /** Named JSON values of one kind: settings, connections or sealed secrets. */
 export class PreferenceTable<T> {
@@ -13,7 +14,7 @@ export class PreferenceTable<T> {
       this.kind,
       name,
     );
-    return row && (JSON.parse(row.value) as T);
+    return fromJson<T>(this.database.seal.open(row?.value));
   }
 
   entries(): [string, T][] {
@@ -21,11 +22,17 @@ export class PreferenceTable<T> {
       'SELECT name, value FROM preferences WHERE kind = ? ORDER BY name',
       this.kind,
     );
-    return rows.map(({ name, value }) => [name, JSON.parse(value) as T]);
+    return rows.flatMap<[string, T]>(({ name, value }) => {
+      const opened = fromJson<T>(this.database.seal.open(value));
+      return opened === undefined ? [] : [[name, opened]];
+    });
   }
 
   set(name: string, value: T): void {
-    this.database.run('INSERT OR REPLACE INTO preferences VALUES (?, ?, ?)', this.kind, name, toJson(value));
+    const text = JSON.stringify(value);
+    // The address of a proxy or a store may hold a password.
+    const stored = displayUrlsIn(text) === text ? text : this.database.seal.close(text);
+    this.database.run('INSERT OR REPLACE INTO preferences VALUES (?, ?, ?)', this.kind, name, stored);
   }
 
   remove(name: string): void {

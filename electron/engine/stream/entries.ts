@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { Entry, Item, Outcome, SavedState, Source } from '../contracts';
 import { Notifier } from './waiting';
 
@@ -23,8 +24,8 @@ export async function* mapItems(
   for await (const entry of input) {
     yield {
       ...entry,
-      async load() {
-        const item = await entry.load();
+      async load(afresh) {
+        const item = await entry.load(afresh);
         try {
           return item.folder ? item : await change(item);
         } catch (error) {
@@ -52,6 +53,10 @@ export async function* expandItems(
   oneAtATime = false,
 ): AsyncIterable<Entry> {
   for await (const parent of input) {
+    if (parent.withdrawn) {
+      yield parent;
+      continue;
+    }
     const settled = new Notifier();
     let unsettled = 0;
     let failed = false;
@@ -67,6 +72,7 @@ export async function* expandItems(
         yield {
           ...child,
           key: `${parent.key}/${child.key}`,
+          origin: parent.origin,
           async settled(result) {
             failed ||= result === 'failed';
             try {
@@ -87,6 +93,23 @@ export async function* expandItems(
       await parent.settled?.(outcome);
     }
   }
+}
+
+/** Numbers the times that each name has come, from 1. Keeps six bytes of a hash for each name, not the name. */
+export function occurrences(): (name: string) => number {
+  const seen = new Map<number, number>();
+  return (name) => {
+    const mark = createHash('sha1').update(name).digest().readUIntLE(0, 6);
+    const count = (seen.get(mark) ?? 0) + 1;
+    seen.set(mark, count);
+    return count;
+  };
+}
+
+/** Keys for the members of one container, by name: a position means another member as soon as one is added. */
+export function memberKeys(): (name: string) => string {
+  const countOf = occurrences();
+  return (name) => `${countOf(name)} ${name}`;
 }
 
 /** For a step that runs outside a job's one pass, and will never be resumed. */

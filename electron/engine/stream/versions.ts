@@ -5,3 +5,11 @@
 export function sameVersion(a: string | undefined, b: string | undefined): boolean {
   return a !== undefined && b !== undefined && (`${a}-`.startsWith(`${b}-`) || `${b}-`.startsWith(`${a}-`));
 }
+
+/** Starts the origin of a link with no query, password or header, which its job's description shows in full. */
+export const OPEN_ORIGIN = 'open ';
+
+/** True if what was recorded came from this very link. Format 1 recorded no origin, so only an open link can tell. */
+export function sameOrigin(recorded: string | undefined, now: string | undefined): boolean {
+  return recorded === now || (recorded === undefined && now?.startsWith(OPEN_ORIGIN) === true);
+}

@@ -1,39 +1,28 @@
 import { ERROR_KINDS, SluiceError } from '../../../shared/errors';
-import type { DestinationSpec } from '../../../shared/job/endpoints';
-import type { ConflictPolicy } from '../../../shared/job/spec';
-import { numberedName, staysInside } from '../../../shared/names';
-import type { Destination, Item, Writer } from '../contracts';
-import { alreadyExists } from '../endpoints/conflict';
+import type { Entry, Item, Result, Writer } from '../contracts';
+import { isTaken } from '../endpoints/conflict';
 import { verified } from '../stream/digests';
 import { StartOver } from '../stream/retry';
-import { discardItem } from './cleanup';
-import type { ProgressMeter } from './progress';
+import { sameOrigin } from '../stream/versions';
+import { discardItem, OWN_DESTINATION } from './cleanup';
+import { hasResult, isUntouched, lookAt, standingOf } from './earlier-results';
+import { type Placement, Placing, storedNameOf, withLanded } from './placing';
 import { checkpointScope, type ItemRecord } from './protocol';
+import type { Route } from './route';
 import { savedState } from './saved-state';
 import type { Scope } from './scope';
 
-export interface Route {
-  spec: DestinationSpec;
-  destination: Destination;
-  /** The destination as people see it. */
-  place: string;
-  onConflict: ConflictPolicy;
-  replayable: boolean;
-  /** The item's name under the destination. Empty: the destination itself. */
-  nameFor(item: Item): string;
-  /** Absent for a second output, which does not count as the job's progress. */
-  meter?: ProgressMeter;
-}
+type Listed = Pick<Entry, 'key' | 'origin' | 'validator'>;
 
 /** An item that was sent but does not show yet. Exactly one of the two must be called. */
 export interface Parcel {
-  /** Under the destination. */
+  /** Under the destination. The commit may change it. */
   name: string;
   commit(): Promise<'done' | 'skipped'>;
   abandon(reason: unknown): Promise<void>;
 }
 
-/** Takes items to one destination: settles their names, sends, verifies and commits them, and clears up after a failure. */
+/** Takes items to one destination: sends, verifies and commits them, records their results, and clears up after a failure. */
 export class Courier {
   /** Some item's bytes were kept for a later run. */
   keptProgress = false;
@@ -43,87 +32,167 @@ export class Courier {
     private readonly scope: Scope,
   ) {}
 
-  /** True if an earlier run delivered this very version, and the result is still there. A `feed`'s results are meant to be taken away. */
-  async isDelivered(record: ItemRecord | undefined, validator: string | undefined, feed: boolean): Promise<boolean> {
-    if (record?.state !== 'done' || (validator !== undefined && validator !== record.validator)) return false;
-    return feed || !this.route.destination.look || (await this.route.destination.look(record.name)) !== undefined;
+  /** What earlier runs did with this item. */
+  async recall({ key, origin }: Listed): Promise<ItemRecord | undefined> {
+    return withLanded(key, await this.scope.host.ledger.findItem(key), this.route, this.scope, origin);
   }
 
-  async send(key: string, item: Item, record: ItemRecord | undefined): Promise<Parcel> {
-    const { destination, meter, replayable, onConflict } = this.route;
-    const { ledger } = this.scope.host;
-    const { name, skip } = await this.#chooseName(key, item, record);
-    const settle = async (state: 'done' | 'skipped', bytes: number, output?: string) => {
-      await ledger.settleItem(key, { name, state, validator: item.validator, bytes, output });
-      return state;
-    };
-    if (skip) {
-      if (meter) meter.passedOver += item.size ?? 0;
-      return { name, commit: () => settle('skipped', 0), abandon: async () => {} };
-    }
+  /** True if it is certain, without loading the item, that its result is there as it would be sent now. */
+  async isDelivered(entry: Listed, record: ItemRecord): Promise<boolean> {
+    if (record.state !== 'done' || (entry.validator === undefined && !this.route.feed)) return false;
+    return (
+      standingOf(record, await lookAt(this.route.destination, record.name), entry, entry, this.route) === 'current'
+    );
+  }
 
-    let bytes = 0;
-    let writer: Writer | undefined;
-    const abandon = async (reason: unknown): Promise<void> => {
-      const { worthKeeping } = (await writer?.close()) ?? { worthKeeping: record !== undefined };
-      const resumable =
-        reason instanceof SluiceError && !(reason instanceof StartOver) && ERROR_KINDS[reason.code].keepsProgress;
-      if (worthKeeping && resumable) this.keptProgress = true;
-      else await this.#discard(key);
-    };
-    const orAbandon = <T>(work: Promise<T>) =>
-      work.catch(async (error: unknown) => {
-        const reason: unknown = this.scope.signal.aborted ? this.scope.signal.reason : error;
-        await abandon(reason);
-        throw reason;
-      });
+  /** For a link that has died since it was fetched. True if its result is untouched, and so stays the last word. */
+  async keepAsFetched({ key, origin }: Listed, record: ItemRecord): Promise<boolean> {
+    if (!hasResult(record) || record.unfinished || !sameOrigin(record.origin ?? origin, origin)) return false;
+    const found = await lookAt(this.route.destination, record.name);
+    const stillThere = record.identity === undefined && found instanceof Object && found.size === record.bytes;
+    if (!stillThere && !isUntouched(record, found)) return false;
+    await this.scope.host.ledger.settleItem(key, { ...record, state: 'done', error: undefined });
+    return true;
+  }
 
-    const transfer = async (): Promise<Writer> => {
-      writer = await destination.open({
-        item,
-        name,
-        replayable,
-        // A changed item may replace what this same job delivered for it before.
-        replace: onConflict === 'overwrite' || record?.output !== undefined,
-        checkpoint: savedState(ledger, checkpointScope(key), !record),
-        accepted(count, earlier) {
-          bytes += count;
-          if (meter) meter[earlier ? 'earlier' : 'accepted'] += count;
-        },
-      });
-      await writer.send();
-      // Whatever went wrong before this point, a result of the wrong length is never committed.
-      if (item.size !== undefined && bytes + (writer.pending ?? 0) !== item.size) {
-        throw new SluiceError(
-          'source-changed',
-          `${item.name} did not have the ${item.size} bytes that its source stated, so nothing was committed.`,
-        );
+  /** Takes away the result of an item that the job no longer makes, if it is still ours. */
+  async withdraw({ key }: Listed, record: ItemRecord | undefined): Promise<void> {
+    const { destination, onConflict } = this.route;
+    const found = hasResult(record) ? await lookAt(destination, record.name) : undefined;
+    if (record && found !== undefined) {
+      const mayGo = onConflict === 'overwrite' || isUntouched(record, found);
+      const stale = `${record.output ?? record.name} is a piece of an earlier, longer version of the source`;
+      if (mayGo && destination.remove) await destination.remove(record.name);
+      else if (!mayGo && onConflict !== 'fail')
+        this.scope.log(`${stale}. It was changed since, so it stays.`, 'warning');
+      else {
+        const why = mayGo ? 'Sluice cannot remove it there' : 'it was changed since';
+        throw new SluiceError('already-exists', `${stale}, and ${why}. Remove it before the pieces are joined.`);
       }
-      if (item.digests?.length && writer.readBack) await this.#verify(writer.readBack(), item);
-      return writer;
-    };
-    const sent = await orAbandon(transfer());
-    const commit = async () => {
-      this.scope.signal.throwIfAborted();
-      return sent.commit();
-    };
-    return {
-      name,
-      abandon,
-      async commit() {
-        const { output } = await orAbandon(commit());
-        await sent.close();
-        return settle('done', bytes, output);
-      },
-    };
+    }
+    await discardItem(this.scope.host, this.route.spec, key);
+    await this.scope.host.ledger.forgetItem(key);
+  }
+
+  /** `held`: the commit will wait for other items. */
+  async send(entry: Listed, item: Item, record: ItemRecord | undefined, held = false): Promise<Parcel> {
+    const { meter } = this.route;
+    const placing = await Placing.of(entry, item, this.route, this.scope);
+    const placement = await placing.choose(record);
+    if (placement.action === 'send') return this.#transfer(entry, item, placing, placement, held);
+    const { name } = placement;
+    if (placement.action === 'skip') return this.#skipped(entry, item, name);
+    const { record: kept } = placement;
+    if (meter) meter.earlier += kept.bytes;
+    return { name, commit: () => this.#settle(entry, item, name, kept.bytes, kept), abandon: async () => {} };
   }
 
   async makeFolder(item: Item): Promise<void> {
-    await this.route.destination.makeFolder?.(this.#checkedName(item), item);
+    await this.route.destination.makeFolder?.(await storedNameOf(item, this.route), item);
   }
 
-  async #verify(written: AsyncIterable<Buffer>, item: Item): Promise<void> {
-    for await (const _chunk of verified(written, item.digests ?? [], item.name)) this.scope.signal.throwIfAborted();
+  #skipped({ key }: Listed, item: Item, name: string): Parcel {
+    const { meter } = this.route;
+    if (meter) meter.passedOver += item.size ?? 0;
+    const commit = async () => {
+      await this.scope.host.ledger.settleItem(key, { name, state: 'skipped', bytes: 0 });
+      return 'skipped' as const;
+    };
+    return { name, commit, abandon: async () => {} };
+  }
+
+  async #settle({ key, origin }: Listed, { validator }: Item, name: string, bytes: number, result: Result) {
+    const { identity, output: given } = result;
+    // A server's address for an upload may start with the link that the user gave, token and all.
+    const output = given && /^https?:/.test(given) ? this.scope.withoutOwnSecrets(given) : given;
+    await this.scope.host.ledger.settleItem(key, { name, state: 'done', bytes, validator, output, identity, origin });
+    return 'done' as const;
+  }
+
+  async #transfer(
+    entry: Listed,
+    item: Item,
+    placing: Placing,
+    { name, replace, unfinished }: Extract<Placement, { action: 'send' }>,
+    held: boolean,
+  ): Promise<Parcel> {
+    const { destination, meter, replayable, onConflict, spec } = this.route;
+    const { signal } = this.scope;
+    const checkpoint = savedState(this.scope.host.ledger, checkpointScope(entry.key), !unfinished);
+    const counted = { accepted: 0, earlier: 0 };
+    const bytes = () => counted.accepted + counted.earlier;
+    const accepted = (count: number, earlier?: boolean) => {
+      counted[earlier ? 'earlier' : 'accepted'] += count;
+      if (meter) meter[earlier ? 'earlier' : 'accepted'] += count;
+    };
+    let writer: Writer | undefined;
+
+    const abandon = async (reason: unknown): Promise<void> => {
+      const { worthKeeping } = (await writer?.close()) ?? { worthKeeping: unfinished };
+      const resumable =
+        reason instanceof SluiceError && !(reason instanceof StartOver) && ERROR_KINDS[reason.code].keepsProgress;
+      this.keptProgress ||= worthKeeping && resumable;
+      if (worthKeeping && resumable) return;
+      await this.#discard(entry.key);
+      accepted(-counted.accepted);
+      accepted(-counted.earlier, true);
+    };
+    /** Some destinations can tell that a name is taken only by refusing the write. */
+    const giveUp = async (error: unknown): Promise<Parcel> => {
+      const reason: unknown = signal.aborted ? signal.reason : error;
+      await abandon(reason);
+      if (isTaken(reason) && onConflict === 'skip') return this.#skipped(entry, item, name);
+      if (!isTaken(reason) || onConflict !== 'rename' || !placing.canNumber || !replayable) throw reason;
+      await placing.nextFreeName();
+      throw new StartOver(reason.code, `The name of ${item.name} was taken meanwhile.`);
+    };
+
+    try {
+      if (!meter) await checkpoint.set(OWN_DESTINATION, spec);
+      writer = await destination.open({ item, name, replayable, replace, held, checkpoint, accepted });
+      await writer.send();
+      await this.#verify(item, writer, bytes());
+    } catch (error) {
+      return giveUp(error);
+    }
+
+    const sent = writer;
+    const commitUnderFreeName = async (): Promise<Result> => {
+      for (;;) {
+        try {
+          signal.throwIfAborted();
+          return await sent.commit(parcel.name);
+        } catch (error) {
+          if (!isTaken(error) || onConflict !== 'rename' || !destination.namesLate || !placing.canNumber) throw error;
+          parcel.name = await placing.nextFreeName();
+        }
+      }
+    };
+    const parcel: Parcel = {
+      name,
+      abandon,
+      commit: () =>
+        commitUnderFreeName().then(
+          async (result) => {
+            await sent.close();
+            return this.#settle(entry, item, parcel.name, bytes(), result);
+          },
+          async (error: unknown) => (await giveUp(error)).commit(),
+        ),
+    };
+    return parcel;
+  }
+
+  async #verify(item: Item, writer: Writer, bytes: number): Promise<void> {
+    // Whatever went wrong before this point, a result of the wrong length is never committed.
+    if (item.size !== undefined && bytes + (writer.pending ?? 0) !== item.size) {
+      throw new SluiceError(
+        'source-changed',
+        `${item.name} did not have the ${item.size} bytes that its source stated, so nothing was committed.`,
+      );
+    }
+    if (!item.digests?.length || !writer.readBack) return;
+    for await (const _chunk of verified(writer.readBack(), item.digests, item.name)) this.scope.signal.throwIfAborted();
   }
 
   async #discard(key: string): Promise<void> {
@@ -133,35 +202,5 @@ export class Courier {
         'warning',
       );
     });
-  }
-
-  #checkedName(item: Item): string {
-    const name = this.route.nameFor(item);
-    if (name === '' || staysInside(name)) return name;
-    throw new SluiceError('unsafe-name', `"${name}" would land outside the destination folder, so it was refused.`);
-  }
-
-  async #chooseName(
-    key: string,
-    item: Item,
-    record: ItemRecord | undefined,
-  ): Promise<{ name: string; skip?: boolean }> {
-    const { destination, onConflict, place } = this.route;
-    const { ledger } = this.scope.host;
-    // What is under this name may be this job's own result, which only the writer can tell.
-    const begun = record && (record.output !== undefined || (await ledger.hasState(checkpointScope(key))));
-    if (begun && (await ledger.claimItem(key, record.name))) return { name: record.name };
-
-    const wanted = this.#checkedName(item);
-    const numberable = wanted || (destination.ownName && `../${destination.ownName}`);
-    for (let number = 1; ; number++) {
-      const name = number > 1 && numberable ? numberedName(numberable, number) : wanted;
-      // Two items of one job never share a name, whatever the policy. One that failed for good has given its name up.
-      if (!(await ledger.claimItem(key, name)) && numberable) continue;
-      if (onConflict === 'overwrite' || !((await destination.look?.(name)) instanceof Object)) return { name };
-      if (onConflict === 'skip') return { name, skip: true };
-      if (onConflict === 'fail' || !numberable)
-        throw alreadyExists(name ? `${place.replace(/[\\/]$/, '')}/${name}` : place);
-    }
   }
 }

@@ -24,10 +24,13 @@ export class LedgerClient {
       getState: remote('getState'),
       setState: remote('setState'),
       hasState: remote('hasState'),
+      kinStates: remote('kinStates'),
       hasItems: remote('hasItems'),
       findItem: remote('findItem'),
       claimItem: remote('claimItem'),
+      isOutput: remote('isOutput'),
       settleItem: remote('settleItem'),
+      forgetItem: remote('forgetItem'),
       clearCheckpoint: remote('clearCheckpoint'),
       checkpointedItems: remote('checkpointedItems'),
     };

@@ -109,6 +109,9 @@ export async function* metered(
   const watch = (bytes: Bytes) => link(marked(bytes), meter, capacity, signal);
   for await (const entry of entries) {
     // Loading counts too: in a list of small downloads, the wait for each reply is most of the time.
-    yield { ...entry, load: async () => meteredItem(await meter.starved.during(entry.load()), meter, watch) };
+    yield {
+      ...entry,
+      load: async (afresh) => meteredItem(await meter.starved.during(entry.load(afresh)), meter, watch),
+    };
   }
 }

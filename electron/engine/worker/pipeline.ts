@@ -1,18 +1,20 @@
 import { type ErrorCode, type Problem, SluiceError } from '../../../shared/errors';
-import type { DestinationSpec } from '../../../shared/job/endpoints';
 import { formatCount } from '../../../shared/units';
 import type { Destination, Entry, Item, Outcome, Source, StepContext } from '../contracts';
 import { openDestination } from '../endpoints/registry';
 import { createStage } from '../stages/registry';
 import { StartOver } from '../stream/retry';
-import { OWN_DESTINATION } from './cleanup';
-import { Courier, type Parcel } from './courier';
+import { Asides } from './asides';
+import { ChecksumGuard } from './checksum-guard';
+import { Courier } from './courier';
+import { hasResult } from './earlier-results';
 import { Lanes } from './lanes';
 import { cameFromUpstream, metered } from './metering';
+import type { Passes } from './passes';
 import { ProgressMeter } from './progress';
-import { checkpointScope, type ItemRecord, type RunOrder } from './protocol';
+import type { ItemRecord, RunOrder } from './protocol';
 import type { MeteredContext, Scope } from './scope';
-import { listMeasured, openSources } from './sources';
+import { listMeasured, openSources, withoutOwnOutput } from './sources';
 
 /** The destination's errors that concern one item. Any other would meet the next item too. */
 const ITEM_ERRORS: ErrorCode[] = [
@@ -31,18 +33,24 @@ export class Pipeline {
   startOver = false;
   readonly #contexts: MeteredContext[];
   readonly #lanes: Lanes;
-  readonly #asides: Promise<Parcel>[] = [];
+  readonly #asides: Asides;
+  readonly #guard: ChecksumGuard;
+  /** Deliveries under way, by key. A watch may list an item again before the last version is through. */
+  readonly #underWay = new Map<string, Promise<void>>();
+  readonly #failures = new Map<string, Problem>();
+  #destination: Destination | undefined;
   #courier: Courier | undefined;
-  #firstFailure: Problem | undefined;
   /** No item was ever begun, so none need be looked up. */
   #firstPass = false;
 
   constructor(
     private readonly order: RunOrder,
     private readonly scope: Scope,
-    private readonly mayStartOver: (key: string) => boolean,
+    private readonly passes: Passes,
   ) {
-    const { plan } = order;
+    const { plan, spec, hasKin } = order;
+    this.#asides = new Asides(scope, spec.options.onConflict ?? 'fail');
+    this.#guard = new ChecksumGuard(!plan.destination.showsWhenSent, plan.to);
     this.#lanes = new Lanes(scope.account, plan.memory, plan.lanes);
     const last = plan.steps.length - 1;
     // The limits count bytes where they cross a network, and at the destination of a job that has none.
@@ -55,7 +63,9 @@ export class Pipeline {
         name: `step ${index}`,
         reserved: () => memory * this.#lanes.reserved,
         paced: paced[index],
-        sendAside: (destination, item) => this.#sendAside(destination, item),
+        hasKin,
+        feed: plan.feed,
+        sendAside: (destination, item) => this.#asides.send(destination, item, this.#destination),
       }),
     );
     this.meter = new ProgressMeter(plan, scope, this.#contexts);
@@ -68,16 +78,13 @@ export class Pipeline {
   async run(): Promise<void> {
     try {
       await this.#deliverAll();
-      while (!this.startOver && this.#asides.length > 0) await (await this.#asides.shift())?.commit();
+      if (!this.startOver) await this.#asides.commit();
     } catch (error) {
       this.scope.abort(error);
       throw error;
     } finally {
-      for (const aside of this.#asides)
-        await aside.then(
-          (parcel) => parcel.abandon(undefined),
-          () => {},
-        );
+      await this.#guard.abandon(this.scope.signal.reason);
+      await this.#asides.abandon();
     }
   }
 
@@ -90,7 +97,7 @@ export class Pipeline {
     const { signal } = this.scope;
     // An endless source may list an item again within one pass.
     this.#firstPass = !plan.flow.endless && !(await this.scope.host.ledger.hasItems());
-    const source = await openSources(spec, this.#context(0));
+    const source = await openSources(this.order, this.#context(0));
     const destination = await openDestination(spec.destination, this.#context(-1));
     const many = plan.independentItems ? source.many : plan.flow.many !== 'no';
     const courier = new Courier(
@@ -100,14 +107,20 @@ export class Pipeline {
         place: plan.to,
         onConflict: spec.options.onConflict ?? 'fail',
         replayable: plan.flow.replayable,
+        feed: plan.feed,
+        mustRead:
+          !many &&
+          (spec.options.sha256 !== undefined || spec.stages.some((stage) => stage.kind === 'csv' && stage.rejects)),
         nameFor: await this.#naming(source, destination, many),
         meter: this.meter,
       },
       this.scope,
     );
-    this.#courier = courier;
+    [this.#destination, this.#courier] = [destination, courier];
 
     let entries = listMeasured(source, (total) => (this.meter.total = total));
+    entries = withoutOwnOutput(entries, destination, this.scope.host.ledger);
+    if (many && !plan.independentItems) entries = this.#guard.watch(entries);
     for (const [index, link] of this.meter.links.entries()) {
       entries = metered(entries, link, plan.linkBytes, signal);
       const stage = spec.stages[index];
@@ -117,15 +130,19 @@ export class Pipeline {
     try {
       for await (const entry of entries) {
         await this.#lanes.start((leaveLane) =>
-          this.#deliver(entry, courier, many, leaveLane).catch((error: unknown) => this.scope.abort(error)),
+          this.#inTurn(entry.key, () => this.#deliver(entry, courier, many, leaveLane)),
         );
-        if (signal.aborted || this.startOver) break;
+        if (signal.aborted) break;
       }
     } catch (error) {
+      // A stage that opens its input while it lists, as unzip does, meets a changed source here.
+      if (!signal.aborted) this.#mayStartOver('listing', error);
       this.scope.abort(error);
     }
     await this.#lanes.drain();
     signal.throwIfAborted();
+    if (this.#guard.isWaiting) throw new Error('a source was not read to its end, so its checksum is unverified');
+    await this.#commitReleased();
     this.#throwIfItemsFailed();
   }
 
@@ -148,47 +165,63 @@ export class Pipeline {
     return ({ name }) => (`${name}/`.startsWith(prefix) ? name.slice(prefix.length) : name);
   }
 
+  /** One delivery for an item at a time. Never rejects. */
+  #inTurn(key: string, deliver: () => Promise<void>): Promise<void> {
+    const before = this.#underWay.get(key);
+    const turn = (before ? before.then(deliver) : deliver())
+      .catch((error: unknown) => this.scope.abort(error))
+      .finally(() => this.#underWay.get(key) === turn && this.#underWay.delete(key));
+    this.#underWay.set(key, turn);
+    return turn;
+  }
+
+  async #commitReleased(): Promise<void> {
+    for (const parcel of this.#guard.released()) this.meter.items[await parcel.commit()]++;
+  }
+
   async #deliver(entry: Entry, courier: Courier, many: boolean, leaveLane: () => void): Promise<void> {
+    const { plan } = this.order;
     let outcome: Outcome = 'failed';
-    let record: ItemRecord | undefined;
     let item: Item | undefined;
-    let atDestination = false;
+    let atDestination = true;
     const result: { name?: string; error?: unknown } = {};
     try {
       this.scope.signal.throwIfAborted();
-      record = this.#firstPass ? undefined : await this.scope.host.ledger.findItem(entry.key);
-      if (record && (await courier.isDelivered(record, entry.validator, this.order.plan.finishable))) {
-        this.meter.earlier += record.bytes;
-        this.meter.items.done++;
-        outcome = 'skipped';
+      // A later version makes up for one that failed.
+      if (this.#failures.delete(entry.key)) this.meter.items.failed--;
+      const record = this.#firstPass ? undefined : await courier.recall(entry);
+      if (entry.withdrawn) await courier.withdraw(entry, record);
+      else if (!record || !(await this.#passOver(entry, record, courier))) {
+        atDestination = false;
+        item = await this.#load(entry, record, courier, many);
+        atDestination = true;
+      }
+      if (item?.folder) await courier.makeFolder(item);
+      if (!item || item.folder) {
+        outcome = item ? 'done' : 'skipped';
         return;
       }
-      item = await entry.load();
-      atDestination = true;
-      if (item.folder) await courier.makeFolder(item);
-      const parcel = item.folder ? undefined : await courier.send(entry.key, item, record);
-      result.name = parcel?.name;
+      const parcel = await courier.send(entry, item, record, this.#guard.isWaiting);
       // A local commit only waits for the disk and the database.
-      if (!this.order.plan.destination.remote) leaveLane();
-      outcome = (await parcel?.commit()) ?? 'done';
-      if (!item.folder) this.meter.items[outcome]++;
+      if (!plan.destination.remote) leaveLane();
+      if (this.#guard.isWaiting) {
+        this.#guard.hold(parcel);
+        outcome = 'done';
+        return;
+      }
+      await this.#commitReleased().catch((error: unknown) => parcel.abandon(error).then(() => Promise.reject(error)));
+      outcome = await parcel.commit();
+      result.name = parcel.name;
+      this.meter.items[outcome]++;
+      if (plan.flow.endless) this.passes.forgetRestarts(entry.key);
+      if (entry.validator === undefined && plan.independentItems && !plan.flow.endless)
+        this.passes.settled.add(entry.key);
     } catch (error) {
       result.error = error;
-      // Some destinations can tell that a name is taken only by refusing the write.
-      if (
-        error instanceof SluiceError &&
-        error.code === 'already-exists' &&
-        this.order.spec.options.onConflict === 'skip'
-      ) {
-        outcome = 'skipped';
-        this.meter.items.skipped++;
-        await this.scope.host.ledger.settleItem(entry.key, { name: entry.name, state: outcome, bytes: 0 });
-        return;
-      }
       await this.#itemFailed(
         entry,
         error,
-        many && (this.order.plan.serves || !atDestination || cameFromUpstream(error) || isItemError(error)),
+        many && (plan.serves || !atDestination || cameFromUpstream(error) || isItemError(error)),
       );
     } finally {
       await item?.close?.();
@@ -196,19 +229,54 @@ export class Pipeline {
     }
   }
 
+  /** True if the item need not even be loaded. */
+  async #passOver(entry: Entry, record: ItemRecord, courier: Courier): Promise<boolean> {
+    if (!this.passes.settled.has(entry.key) && !(await courier.isDelivered(entry, record))) return false;
+    this.meter.earlier += record.bytes;
+    this.meter.items[record.state === 'skipped' ? 'skipped' : 'done']++;
+    return true;
+  }
+
+  /** Undefined for a link of a list that has died since an earlier run fetched it. */
+  async #load(
+    entry: Entry,
+    record: ItemRecord | undefined,
+    courier: Courier,
+    many: boolean,
+  ): Promise<Item | undefined> {
+    try {
+      return await entry.load(hasResult(record));
+    } catch (error) {
+      const died =
+        many && entry.origin && error instanceof SluiceError && ['link-dead', 'not-found'].includes(error.code);
+      if (!died || !record || !(await courier.keepAsFetched(entry, record))) throw error;
+      this.scope.log(`${record.name} stays as an earlier run fetched it: its link no longer works.`, 'warning');
+      this.meter.earlier += record.bytes;
+      this.meter.items.done++;
+      return undefined;
+    }
+  }
+
+  #mayStartOver(key: string, error: unknown): boolean {
+    const { destination, flow } = this.order.plan;
+    if (!(error instanceof StartOver && destination.atomic && flow.replayable && this.passes.mayStartOver(key)))
+      return false;
+    this.scope.log(`${this.scope.problemOf(error).message} Starting it again from zero.`, 'warning');
+    this.startOver = true;
+    return true;
+  }
+
   async #itemFailed(entry: Entry, error: unknown, alone: boolean): Promise<void> {
     const { plan } = this.order;
     const { ledger } = this.scope.host;
     if (this.scope.signal.aborted) return;
-    const problem = this.scope.problemOf(error);
-    if (error instanceof StartOver && plan.destination.atomic && plan.flow.replayable && this.mayStartOver(entry.key)) {
-      this.scope.log(`${problem.message} Starting it again from zero.`, 'warning');
-      this.startOver = true;
+    if (this.#mayStartOver(entry.key, error)) {
       if (!plan.independentItems || plan.flow.endless) this.scope.abort(error);
       return;
     }
+    const problem = this.scope.problemOf(error);
     if (alone && plan.independentItems) {
-      this.#firstFailure ??= problem;
+      if (!plan.serves) this.#failures.set(entry.key, problem);
       this.scope.log(problem.message, 'warning');
     } else this.scope.abort(error);
     this.meter.items.failed++;
@@ -217,35 +285,14 @@ export class Pipeline {
   }
 
   #throwIfItemsFailed(): void {
-    const first = this.#firstFailure;
-    if (!first || this.startOver || this.order.plan.serves) return;
+    const [first] = this.#failures.values();
+    if (!first || this.startOver) return;
     const { done, skipped, failed } = this.meter.items;
     const count = `${failed} of ${formatCount(done + skipped + failed, 'file')} failed`;
     throw new SluiceError(
       first.code,
-      `${count}; running the job again tries only ${failed === 1 ? 'that one' : 'those'}. ${first.message}`,
+      `${count}; running the job again sends only ${failed === 1 ? 'that one' : 'those'} and what has changed. ${first.message}`,
     );
-  }
-
-  async #sendAside(spec: DestinationSpec, item: Item): Promise<void> {
-    const key = `aside ${this.#asides.length}`;
-    const send = async (): Promise<Parcel> => {
-      const { ledger } = this.scope.host;
-      const destination = await openDestination(spec, this.scope.step({ name: key }));
-      const onConflict = this.order.spec.options.onConflict ?? 'fail';
-      const nameFor = () => (destination.isFolder ? item.name : '');
-      const place = 'path' in spec ? spec.path : item.name;
-      const record = await ledger.findItem(key);
-      await ledger.setState(checkpointScope(key), OWN_DESTINATION, spec);
-      return new Courier({ spec, destination, place, onConflict, replayable: false, nameFor }, this.scope).send(
-        key,
-        item,
-        record?.state === 'done' ? record : undefined,
-      );
-    };
-    const parcel = send();
-    this.#asides.push(parcel);
-    await parcel;
   }
 }
 

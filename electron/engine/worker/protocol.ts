@@ -3,8 +3,10 @@ import type { Problem } from '../../../shared/errors';
 import type { Plan } from '../../../shared/job/plan';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { ItemState, LogLine, Progress, StepDetails } from '../../../shared/job/status';
+import type { Folding } from '../../../shared/names';
 import type { OpenConnection } from '../contracts';
 
+/** `validator` to `origin` describe the last result under its name, whatever has been tried since. */
 export interface ItemRecord {
   /** Its name under the destination. */
   name: string;
@@ -12,20 +14,31 @@ export interface ItemRecord {
   validator?: string;
   bytes: number;
   output?: string;
+  identity?: string;
+  origin?: string;
   error?: Problem;
+  /** It has a checkpoint. This is worked out, never stored. */
+  unfinished?: boolean;
 }
+
+/** `predecessor`: what was recorded for this name under an older key, or by a job that differs only in hidden values. */
+export type Claim = { outcome: 'claimed'; predecessor?: ItemRecord } | { outcome: 'taken' | 'depends-on-folding' };
 
 /** A job's rows in the database. The main thread runs these for the worker. */
 export interface Ledger {
   getState(scope: string, key: string): unknown;
-  setState(scope: string, key: string, value: unknown): void;
+  setState(scope: string, key: string, value: unknown, sealed?: boolean): void;
   hasState(scope: string): boolean;
+  kinStates(scope: string, key: string): unknown[];
   hasItems(): boolean;
   findItem(key: string): ItemRecord | undefined;
-  /** Records the item as active under this name. False if another item of the job has the name. */
-  claimItem(key: string, name: string): boolean;
+  /** Records the item as active under this name, unless another item of the job has it. `folding` is asked for when it matters. */
+  claimItem(key: string, name: string, folding: Folding | undefined): Claim;
+  /** True if what lies under this name was written by the job, or is about to be by another item than this one. */
+  isOutput(name: string, sourceKey: string): boolean;
   /** Drops the checkpoint too when the item is done. */
   settleItem(key: string, record: ItemRecord): void;
+  forgetItem(key: string): void;
   clearCheckpoint(key: string): void;
   checkpointedItems(): string[];
 }
@@ -60,6 +73,9 @@ export interface Access {
 export interface RunOrder {
   jobId: string;
   spec: JobSpec;
+  /** For each source: see `Entry.origin`. */
+  origins: (string | undefined)[];
+  hasKin: boolean;
   plan: Plan;
   access: Access;
 }

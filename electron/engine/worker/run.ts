@@ -1,23 +1,18 @@
+import { Passes } from './passes';
 import { Pipeline } from './pipeline';
 import type { RunOrder, RunResult } from './protocol';
 import { Scope, type TaskHost } from './scope';
 
 const REPORT_EVERY_MS = 250;
-const MOST_RESTARTS_OF_AN_ITEM = 3;
 
 /** Runs a job until it is done, has failed or is stopped. Everything that it opened is closed by then. */
 export async function runJob(order: RunOrder, host: TaskHost): Promise<RunResult> {
-  const restarts = new Map<string, number>();
-  const mayStartOver = (key: string) => {
-    const count = (restarts.get(key) ?? 0) + 1;
-    restarts.set(key, count);
-    return count <= MOST_RESTARTS_OF_AN_ITEM;
-  };
+  const passes = new Passes();
   for (;;) {
     const scope = new Scope(host, order.spec.options);
     const pipeline = order.plan.destination.serves
       ? new (await import('../server/share')).Share(order, scope)
-      : new Pipeline(order, scope, mayStartOver);
+      : new Pipeline(order, scope, passes);
     const report = () =>
       host.tell({ type: 'progress', progress: pipeline.meter.snapshot(), details: scope.freshDetails() });
     const timer = setInterval(report, REPORT_EVERY_MS);

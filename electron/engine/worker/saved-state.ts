@@ -10,18 +10,17 @@ const MOST_KEYS_TRACKED = 1000;
 export function savedState(ledger: RemoteLedger, scope: string, isNew = false): SavedState {
   const keys = new Set<string>();
   let hadState = isNew ? Promise.resolve(false) : undefined;
+  const save = (sealed: boolean) => (key: string, value: unknown) => {
+    if (keys.size < MOST_KEYS_TRACKED) keys.add(key);
+    return ledger.setState(scope, key, value, sealed);
+  };
   return {
     async get<T>(key: string) {
       hadState ??= ledger.hasState(scope);
       const mayBeSaved = (await hadState) || keys.has(key) || keys.size >= MOST_KEYS_TRACKED;
       return mayBeSaved ? ((await ledger.getState(scope, key)) as T | undefined) : undefined;
     },
-    setSealed(key, value) {
-      return this.set(key, value);
-    },
-    set(key, value) {
-      if (keys.size < MOST_KEYS_TRACKED) keys.add(key);
-      return ledger.setState(scope, key, value);
-    },
+    set: save(false),
+    setSealed: save(true),
   };
 }

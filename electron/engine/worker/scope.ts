@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { type Problem, SluiceError, toProblem } from '../../../shared/errors';
 import type { JobOptions } from '../../../shared/job/spec';
 import type { LogLine, StepDetails } from '../../../shared/job/status';
+import { displayUrlsIn, HIDDEN } from '../../../shared/urls';
 import type { StepContext } from '../contracts';
 import { Account, Budget, StepAllowance } from '../stream/budget';
 import { NO_STATE } from '../stream/entries';
@@ -36,6 +37,8 @@ interface StepSetup {
   reserved?: () => number;
   /** The direction in which the speed limits count its bytes, if they do. */
   paced?: Direction;
+  hasKin?: boolean;
+  feed?: boolean;
   sendAside?: StepContext['sendAside'];
 }
 
@@ -72,7 +75,7 @@ export class Scope {
     return [...this.#waits].at(-1)?.message;
   }
 
-  step({ name, reserved = () => 0, paced, sendAside }: StepSetup): MeteredContext {
+  step({ name, reserved = () => 0, paced, hasKin, feed = false, sendAside }: StepSetup): MeteredContext {
     const { jobId, finishing, ledger, access } = this.host;
     const memory = new StepAllowance(this.account, reserved);
     const computing = new WaitClock();
@@ -95,6 +98,8 @@ export class Scope {
         }
       },
       state: savedState(ledger, name),
+      kinStates: async <T>(key: string) => (hasKin ? ((await ledger.kinStates(name, key)) as T[]) : []),
+      feed,
       pace: async (bytes) => paced && this.#pace(bytes, paced),
       log: (message, level) => this.log(message, level),
       waiting: (message) => {
@@ -120,10 +125,15 @@ export class Scope {
     this.host.tell({ type: 'log', line: { at: Date.now(), level, message: this.redact(message) } });
   }
 
-  /** Messages are written without secrets. This catches one that a server or a library repeats. */
+  /** Messages are written without secrets. This catches one that a server or a library repeats, or puts in a link. */
   redact(text: string): string {
+    return this.withoutOwnSecrets(displayUrlsIn(text));
+  }
+
+  /** For what the user needs whole, such as the address of their upload: only the secrets that they gave are struck. */
+  withoutOwnSecrets(text: string): string {
     return this.host.access.secrets.reduce(
-      (result, secret) => (secret.length < SHORTEST_SECRET ? result : result.replaceAll(secret, '[hidden]')),
+      (result, secret) => (secret.length < SHORTEST_SECRET ? result : result.replaceAll(secret, HIDDEN)),
       text,
     );
   }
@@ -142,7 +152,7 @@ export class Scope {
       detail.last = value;
     }
     const { reply }: StepDetails = fresh;
-    return reply ? { ...fresh, reply: { ...reply, body: this.redact(reply.body) } } : fresh;
+    return reply ? { ...fresh, reply: { ...reply, body: this.withoutOwnSecrets(reply.body) } } : fresh;
   }
 
   abort(reason: unknown): void {

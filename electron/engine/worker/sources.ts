@@ -1,12 +1,12 @@
 import { SluiceError } from '../../../shared/errors';
-import type { JobSpec } from '../../../shared/job/spec';
-import type { Entry, SavedState, Source, StepContext } from '../contracts';
+import type { Destination, Entry, SavedState, Source, StepContext } from '../contracts';
 import { openSource } from '../endpoints/registry';
 import { withDigests } from '../stream/digests';
 import { mapItems } from '../stream/entries';
+import type { RemoteLedger, RunOrder } from './protocol';
 
 /** All the sources of a job as one. Every source is opened first, so that a missing one is found before a byte moves. */
-export async function openSources(spec: JobSpec, context: StepContext): Promise<Source> {
+export async function openSources({ spec, origins }: RunOrder, context: StepContext): Promise<Source> {
   const sources: Source[] = [];
   for (const [index, source] of spec.sources.entries()) {
     const state: SavedState = {
@@ -14,7 +14,8 @@ export async function openSources(spec: JobSpec, context: StepContext): Promise<
       set: (key, value) => context.state.set(`${index}:${key}`, value),
       setSealed: (key, value) => context.state.setSealed(`${index}:${key}`, value),
     };
-    sources.push(await openSource(source, { ...context, state }));
+    const kinStates = <T>(key: string) => context.kinStates<T>(`${index}:${key}`);
+    sources.push(await openSource(source, { ...context, state, kinStates, origin: origins[index] }));
   }
   const many = sources.length > 1 || sources.some((source) => source.many);
   const { sha256 } = spec.options;
@@ -23,7 +24,7 @@ export async function openSources(spec: JobSpec, context: StepContext): Promise<
 
   async function* list(): AsyncIterable<Entry> {
     for (const [index, source] of sources.entries()) {
-      for await (const entry of source.list()) yield { ...entry, key: `${index}:${entry.key}` };
+      for await (const entry of source.list()) yield { ...entry, key: `${index}:${entry.key}`, origin: origins[index] };
     }
   }
 
@@ -44,6 +45,18 @@ export async function openSources(spec: JobSpec, context: StepContext): Promise<
   };
 }
 
+/** Leaves out what the job itself wrote, where its destination and its source overlap. */
+export async function* withoutOwnOutput(
+  entries: AsyncIterable<Entry>,
+  destination: Destination,
+  ledger: RemoteLedger,
+): AsyncIterable<Entry> {
+  for await (const entry of entries) {
+    const name = entry.location === undefined ? undefined : destination.nameAt?.(entry.location);
+    if (name === undefined || !(await ledger.isOutput(name, entry.key))) yield entry;
+  }
+}
+
 /** Reports the source's size as soon as it is known: from a second look if that is cheap, else when every item has been opened. */
 export async function* listMeasured(source: Source, onTotal: (bytes: number) => void): AsyncIterable<Entry> {
   if (source.measure) {
@@ -60,8 +73,8 @@ export async function* listMeasured(source: Source, onTotal: (bytes: number) => 
     unknown++;
     yield {
       ...entry,
-      async load() {
-        const item = await entry.load();
+      async load(afresh) {
+        const item = await entry.load(afresh);
         if (item.size !== undefined || item.folder) unknown--;
         total += item.size ?? 0;
         report();

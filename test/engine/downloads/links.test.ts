@@ -90,24 +90,29 @@ describe.each([
       expect(sha256(w.read('a.bin'))).toBe(sha256(replacement));
       return server.requests
         .filter(({ url }) => url.includes('fresh'))
-        .map((request) => rangeAsked(request, data.length)?.start ?? 0);
+        .map((request) => rangeAsked(request, data.length));
     };
     return replace;
   }
 
-  test('keeps its bytes, and goes on through a renewed link', async () => {
-    const replace = await dieMidway(data);
-    expect(Math.min(...(await replace('a.bin?token=fresh')))).toBe(CUT);
-  });
+  test.each(['a.bin?token=fresh', 'fresh/7'])(
+    'keeps its bytes, and goes on through %s after a few samples',
+    async (path) => {
+      const replace = await dieMidway(data);
+      const [first, ...ranges] = await replace(path);
+      const samples = ranges.filter(({ start }) => start < CUT);
+      expect([first, ranges[samples.length].start]).toEqual([undefined, CUT]);
+      expect(samples.reduce((sum, { start, end }) => sum + end - start, 0)).toBeLessThanOrEqual(4096);
+    },
+  );
 
-  test('goes on through a link at another path', async () => {
-    const replace = await dieMidway(data);
-    expect((await replace('fresh/7')).slice(0, 2)).toEqual([0, CUT]);
-  });
-
-  test('starts over when the other link is another file of the same size and ETag', async () => {
-    const replace = await dieMidway(noise(data.length, 'other'));
-    await replace('fresh/7');
+  test.each([
+    ['fresh/7', 0],
+    ['a.bin?token=fresh', 0],
+    ['a.bin?token=fresh', 100_000],
+  ])('starts over when %s is another file of the same size and ETag, from byte %i on', async (path, from) => {
+    const replace = await dieMidway(Buffer.concat([data.subarray(0, from), noise(data.length - from, 'other')]));
+    await replace(path);
   });
 });
 

@@ -1,21 +1,22 @@
+import { createReadStream, type Stats } from 'node:fs';
 import { mkdir, rm, rmdir, stat } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, sep } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import type { DestinationOf } from '../../../../shared/job/endpoints';
-import { safeFileName } from '../../../../shared/names';
-import type { Destination, StepContext } from '../../contracts';
+import type { Destination, Occupant, StepContext } from '../../contracts';
+import { isStateFile, pathBelow, realPath } from '../../real-paths';
+import { sameVersion } from '../../stream/versions';
 import { fileError, ignoreMissing } from '../../system-errors';
 import { descriptorWriter } from '../stdio/descriptors';
-import { pathExists } from './partial';
+import { disk } from './disk';
+import { DiskNames } from './disk-names';
+import { fileValidator } from './identity';
+import { mountOf, requireMounted } from './mounts';
 import { CHECKPOINT_KEY, type FileCheckpoint, FileWriter } from './writer';
 
-/** Names from other systems may hold what Windows forbids; a colon there would even write a hidden stream. */
-function localName(name: string): string {
-  if (process.platform !== 'win32') return name;
-  return name.replace(/[^/]+/g, (segment) =>
-    segment === '..' || /^\.[\w.-]*\w$/.test(segment) ? segment : (safeFileName(segment) ?? '_'),
-  );
-}
+const MOUNT_KEY = 'mount';
+
+const describe = (target: string) => (error: unknown) => Promise.reject(fileError(error, target, 'write'));
 
 /** Removes the folders that were made for a file, as far as they are empty. */
 async function removeMadeFolders({ partial, madeFolder }: FileCheckpoint): Promise<void> {
@@ -28,31 +29,85 @@ async function removeMadeFolders({ partial, madeFolder }: FileCheckpoint): Promi
   }
 }
 
+function occupantOf(path: string, stats: Stats): Occupant {
+  const identity = fileValidator(path, stats);
+  if (!stats.isFile()) return { identity, size: Number.NaN };
+  async function* read() {
+    try {
+      yield* createReadStream(path, { highWaterMark: 512 * 1024 });
+    } catch (error) {
+      throw fileError(error, path, 'read');
+    }
+  }
+  return { identity, size: stats.size, modified: stats.mtimeMs, read };
+}
+
+function isPublished({ whole, publishing }: FileCheckpoint, path: string, stats: Stats): boolean {
+  return sameVersion(whole, fileValidator(path, stats)) || publishing === `${stats.ino}-${stats.size}-${stats.mtimeMs}`;
+}
+
+/** The disk that the job's first run wrote to must still be there, unless a link now leads somewhere else. */
+async function rememberedMount(real: string, { state }: StepContext): Promise<string> {
+  const before = await state.get<string>(MOUNT_KEY);
+  if (before !== undefined && pathBelow(before, real) !== undefined) await requireMounted(before);
+  const mount = await mountOf(real);
+  if (mount !== before) await state.set(MOUNT_KEY, mount);
+  return mount;
+}
+
 export async function fileDestination({ path }: DestinationOf<'file'>, context: StepContext): Promise<Destination> {
-  const describe = (target: string) => (error: unknown) => Promise.reject(fileError(error, target, 'write'));
   const stats = await stat(path).catch(ignoreMissing).catch(describe(path));
   // Renaming over /dev/null or a pipe would destroy it, so those are written in place.
   if (stats && (stats.isCharacterDevice() || stats.isFIFO()))
     return { isFolder: false, open: async (delivery) => descriptorWriter(path, delivery, context) };
   if (stats?.isBlockDevice() || stats?.isSocket())
     throw new SluiceError('file-error', `Cannot write ${path}: it is not a file or a folder.`);
-  const targetOf = (name: string) => join(path, localName(name));
+  const isFolder = /[\\/]$/.test(path) || stats?.isDirectory() === true;
+  const real = realPath(path);
+  const pathOf = (name: string) => join(path, name);
+  const place = { pathOf, mount: await rememberedMount(stats?.isFile() ? dirname(real) : real, context) };
+  const names = new DiskNames(path);
+  const statsOf = (name: string) =>
+    disk
+      .lstat(pathOf(name))
+      .catch(ignoreMissing)
+      .catch(describe(pathOf(name)));
   return {
-    isFolder: /[\\/]$/.test(path) || stats?.isDirectory() === true,
+    isFolder,
     ownName: basename(path),
-    look: async (name) =>
-      (await pathExists(targetOf(name)).catch(describe(targetOf(name)))) ? { identity: '', size: 0 } : undefined,
+    namesLate: true,
+    async storedName(name) {
+      if (isStateFile(context.home, join(real, name)))
+        throw new SluiceError('unsafe-name', `${pathOf(name)} is part of Sluice's own state, so it was refused.`);
+      return names.stored(name);
+    },
+    folding: (name) => names.folding(name),
+    async look(name) {
+      const found = await statsOf(name);
+      return found && occupantOf(pathOf(name), found);
+    },
+    async landed(name, checkpoint) {
+      const [saved, found, output] = [
+        await checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY),
+        await statsOf(name),
+        pathOf(name),
+      ];
+      if (!saved || !found || !isPublished(saved, output, found)) return undefined;
+      // Removing its second link moves the change time.
+      await rm(saved.partial, { force: true }).catch(describe(saved.partial));
+      const identity = fileValidator(output, (await statsOf(name)) ?? found);
+      return { output, identity, size: found.size, validator: saved.validator };
+    },
+    remove: (name) => rm(pathOf(name), { force: true }).catch(describe(pathOf(name))),
+    nameAt(location) {
+      const sibling = !isFolder && dirname(location) === dirname(real) ? `../${basename(location)}` : undefined;
+      return pathBelow(real, location)?.replaceAll(sep, '/') ?? sibling;
+    },
     async makeFolder(name) {
-      await mkdir(targetOf(name), { recursive: true }).catch(describe(targetOf(name)));
+      await mkdir(pathOf(name), { recursive: true }).catch(describe(pathOf(name)));
     },
-    async open(delivery) {
-      return new FileWriter(
-        targetOf(delivery.name),
-        delivery,
-        context,
-        await delivery.checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY),
-      );
-    },
+    open: async (delivery) =>
+      new FileWriter(place, delivery, context, await delivery.checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY)),
     async discard(checkpoint) {
       const saved = await checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY);
       if (!saved) return;

@@ -1,23 +1,22 @@
 import type { Stats } from 'node:fs';
-import { opendir, stat } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { stat } from 'node:fs/promises';
+import { basename } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import type { SourceOf } from '../../../../shared/job/endpoints';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Entry, Item, Source, Span, StepContext } from '../../contracts';
+import { realPath } from '../../real-paths';
 import { entryOf, singleSource } from '../../stream/entries';
 import { markDisposable } from '../../stream/free';
+import { sameVersion } from '../../stream/versions';
 import { codeOf, fileError } from '../../system-errors';
 import { readDescriptor } from '../stdio/descriptors';
 import { disk } from './disk';
-import { isPartialName } from './partial';
+import { contentMark, fileValidator } from './identity';
+import { type Found, walk } from './walk';
 
 const CHUNK_BYTES = 512 * KiB;
-
-/** The change time is left out: a new hard link or a backup tool moves it without touching the content. */
-export function fileValidator({ size, mtimeMs, ino }: Stats): string {
-  return `${size}-${mtimeMs}-${ino}`;
-}
+const WAS_READ = 'was-read';
 
 function changed(path: string, how: string): SluiceError {
   return new SluiceError(
@@ -44,7 +43,7 @@ async function* readSpan(path: string, validator: string, { start, end }: Span):
     } finally {
       await disk.close(file);
     }
-    if (fileValidator(await disk.stat(path)) !== validator) throw changed(path, 'changed');
+    if (!sameVersion(contentMark(path, await disk.stat(path)), validator)) throw changed(path, 'changed');
   } catch (error) {
     throw codeOf(error) === 'ENOENT' ? changed(path, 'was removed') : fileError(error, path, 'read');
   }
@@ -53,7 +52,7 @@ async function* readSpan(path: string, validator: string, { start, end }: Span):
 export function fileItem(path: string, name: string, stats: Stats): Item {
   if (stats.isDirectory())
     return { name, folder: true, modified: stats.mtimeMs, mode: stats.mode & 0o777, async *read() {} };
-  const validator = fileValidator(stats);
+  const validator = fileValidator(path, stats);
   const read = (span: Span) => readSpan(path, validator, span);
   return {
     name,
@@ -66,50 +65,11 @@ export function fileItem(path: string, name: string, stats: Stats): Item {
   };
 }
 
-type Found = { path: string; name: string } & ({ stats: Stats } | { error: unknown } | { leftOut: string });
-
-/** One folder's names are sorted, so that every run lists the same order. Only those of the open folders are in memory. */
-export async function sortedNames(folder: string): Promise<string[]> {
-  const names: string[] = [];
-  for await (const { name } of await opendir(folder, { bufferSize: 256 })) if (!isPartialName(name)) names.push(name);
-  return names.sort();
-}
-
-const STAT_BATCH = 32;
-
-/** Follows links to files. Leaves out links to folders, which could loop, broken links, and special files. */
-export async function* walk(path: string, name: string, stats: Stats, context: StepContext): AsyncIterable<Found> {
-  if (path === context.home) return yield { path, name, leftOut: "it is Sluice's own state, which is in use" };
-  if (stats.isFile()) return yield { path, name, stats };
-  if (!stats.isDirectory()) return yield { path, name, leftOut: 'it is not an ordinary file' };
-  let names: string[];
-  try {
-    names = await sortedNames(path);
-  } catch (error) {
-    return yield { path, name, error };
-  }
-  if (names.length === 0) yield { path, name, stats };
-  for (let first = 0; first < names.length; first += STAT_BATCH) {
-    context.signal.throwIfAborted();
-    const batch = names.slice(first, first + STAT_BATCH).map((child) => inspect(join(path, child), `${name}/${child}`));
-    for (const found of await Promise.all(batch)) {
-      if ('stats' in found && !found.stats.isFile()) yield* walk(found.path, found.name, found.stats, context);
-      else yield found;
-    }
-  }
-}
-
-async function inspect(path: string, name: string): Promise<Found> {
-  try {
-    const own = await disk.lstat(path);
-    if (!own) return { path, name, leftOut: 'it was removed' };
-    if (!own.isSymbolicLink()) return { path, name, stats: own };
-    const target = await stat(path).catch(() => undefined);
-    if (target?.isFile()) return { path, name, stats: target };
-    return { path, name, leftOut: target ? 'it is a link to something other than a file' : 'it is a broken link' };
-  } catch (error) {
-    return { path, name, error };
-  }
+/** For a file that a walk found, or failed at. */
+export function entryOfFound(found: Exclude<Found, { leftOut: string }>, name = found.name): Entry {
+  if ('error' in found)
+    return { key: name, name, load: () => Promise.reject(fileError(found.error, found.path, 'read')) };
+  return { ...entryOf(fileItem(found.path, name, found.stats)), location: found.real ?? found.path };
 }
 
 function folderSource(path: string, root: string, stats: Stats, context: StepContext): Source {
@@ -118,11 +78,8 @@ function folderSource(path: string, root: string, stats: Stats, context: StepCon
     root,
     async *list(): AsyncIterable<Entry> {
       for await (const found of walk(path, root, stats, context)) {
-        const { name } = found;
         if ('leftOut' in found) context.log(`Left out ${found.path}: ${found.leftOut}.`, 'warning');
-        else if ('error' in found)
-          yield { key: name, name, load: () => Promise.reject(fileError(found.error, found.path, 'read')) };
-        else yield entryOf(fileItem(found.path, name, found.stats));
+        else yield entryOfFound(found);
       }
     },
     async measure() {
@@ -134,11 +91,25 @@ function folderSource(path: string, root: string, stats: Stats, context: StepCon
   };
 }
 
-export async function fileSource({ path }: SourceOf<'file'>, context: StepContext): Promise<Source> {
+/** A pipe or a device that is named outright, as by the shell's <(...), is a stream of unknown length. */
+async function pipeSource({ path, once }: SourceOf<'file'>, name: string, context: StepContext): Promise<Source> {
+  // Whatever brought the job back, a second reading would start in the middle and end as if it were whole.
+  if (!once || (await context.state.get(WAS_READ))) {
+    throw new SluiceError(
+      'unsupported-combination',
+      `${path} is a pipe or a device, which can be read only once. Start a new job for it.`,
+    );
+  }
+  await context.state.set(WAS_READ, true);
+  return singleSource(entryOf({ name, ...readDescriptor(path, context.signal) }));
+}
+
+export async function fileSource(spec: SourceOf<'file'>, context: StepContext): Promise<Source> {
+  const { path } = spec;
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
   const name = basename(path) || 'root';
-  if (stats.isDirectory()) return folderSource(path, name, stats, context);
-  if (stats.isFile()) return { ...singleSource(entryOf(fileItem(path, name, stats))), measure: async () => stats.size };
-  // A pipe or a device that is named outright, as by the shell's <(...), is a stream of unknown length.
-  return singleSource(entryOf({ name, ...readDescriptor(path, context.signal) }));
+  if (stats.isDirectory()) return folderSource(realPath(path), name, stats, context);
+  if (!stats.isFile()) return pipeSource(spec, name, context);
+  const entry = { ...entryOf(fileItem(path, name, stats)), location: realPath(path) };
+  return { ...singleSource(entry), measure: async () => stats.size };
 }

@@ -7,11 +7,14 @@ import type { Bytes, Delivery, Result, Span, StepContext, Writer } from '../../c
 import { totalLength } from '../../stream/chunks';
 import { finishWith } from '../../stream/free';
 import { SpanSet } from '../../stream/spans';
+import { sameVersion } from '../../stream/versions';
 import { Notifier } from '../../stream/waiting';
 import { fileError, ignoreMissing } from '../../system-errors';
 import { alreadyExists } from '../conflict';
 import { disk } from './disk';
-import { partialPath, publish, syncFolder } from './partial';
+import { contentMark, fileValidator } from './identity';
+import { requireNotMoved } from './mounts';
+import { newPartialPath, publish, syncFolder } from './partial';
 
 const CHECKPOINT_EVERY_MS = 1000;
 const WRITE_BYTES = MiB / 2;
@@ -24,75 +27,78 @@ export interface FileCheckpoint {
   partial: string;
   /** The outermost folder that was made for this file. */
   madeFolder?: string;
+  /** Where its disk is mounted. Format 1 did not record it. */
+  mount?: string;
   validator?: string;
   /** Synced to the disk. */
   spans: Span[];
   /** Set just before the rename: which file it is, so that a later run knows its own result. */
+  whole?: string;
+  /** The same, as format 1 wrote it. */
   publishing?: string;
 }
 
-const identityOf = ({ ino, size, mtimeMs }: { ino: number; size: number; mtimeMs: number }) =>
-  `${ino}-${size}-${mtimeMs}`;
+export interface FilePlace {
+  pathOf(name: string): string;
+  mount: string;
+}
 
 /** Writes one item under a partial name, in order or at offsets, and renames it when it is whole. */
 export class FileWriter implements Writer {
   readBack: (() => Bytes) | undefined;
+  private readonly target: string;
   /** A descriptor, which is never 0. */
   #file: number | undefined;
   #saved: FileCheckpoint;
   #written = new SpanSet();
   #saving: Promise<void> | undefined;
   #failure: unknown;
-  #published = false;
 
   constructor(
-    private readonly target: string,
+    private readonly place: FilePlace,
     private readonly delivery: Delivery,
     private readonly context: StepContext,
     private readonly earlier: FileCheckpoint | undefined,
   ) {
+    this.target = place.pathOf(delivery.name);
     this.#saved = {
-      ...earlier,
-      partial: partialPath(target, context.jobId),
+      partial: earlier?.partial ?? newPartialPath(this.target),
+      madeFolder: earlier?.madeFolder,
+      mount: place.mount,
       validator: delivery.item.validator,
       spans: [],
-      publishing: undefined,
     };
   }
 
   async send(): Promise<void> {
     const timer = setInterval(() => this.#checkpointInBackground(), CHECKPOINT_EVERY_MS);
     try {
-      if (await this.#wasPublished()) return;
-      await this.#open();
-      await this.#fill();
+      try {
+        await this.#open();
+        await this.#fill();
+      } finally {
+        clearInterval(timer);
+        await this.#saving;
+      }
+      if (this.delivery.held) await this.#finishFile();
     } catch (error) {
       throw fileError(error, this.target, 'write');
-    } finally {
-      clearInterval(timer);
-      await this.#saving;
     }
   }
 
-  async commit(): Promise<Result> {
-    const file = this.#file;
-    if (this.#published || !file) return { output: this.target };
-    const { item, replace } = this.delivery;
+  async commit(name = this.delivery.name): Promise<Result> {
+    const target = this.place.pathOf(name);
+    const replace = name === this.delivery.name && this.delivery.replace;
     try {
-      if (this.#failure) throw this.#failure;
-      // Disks with no modes or times, such as FAT, refuse these, and the content is still right.
-      if (item.modified !== undefined)
-        await disk.futimes(file, Date.now() / 1000, item.modified / 1000).catch(() => {});
-      const [stats] = await Promise.all([disk.fstat(file), disk.fsync(file)]);
-      await this.#save({ spans: this.#written.spans, publishing: identityOf(stats) });
-      // Windows cannot rename a file that is open.
-      this.#file = undefined;
-      await disk.close(file);
-      if (!(await publish(this.#saved.partial, this.target, replace !== false))) throw alreadyExists(this.target);
-      await syncFolder(dirname(this.target));
-      return { output: this.target };
+      await this.#finishFile();
+      const { partial, whole } = this.#saved;
+      if (!(await publish(partial, target, replace))) throw alreadyExists(target, replace !== false);
+      const [stats] = await Promise.all([disk.lstat(target), syncFolder(dirname(target))]);
+      const identity = stats && fileValidator(target, stats);
+      // If it was changed even within this moment, it is not ours.
+      return { output: target, identity: sameVersion(whole, identity) ? identity : whole };
     } catch (error) {
-      throw fileError(error, this.target, 'write');
+      throw fileError(error, target, 'write');
     }
   }
 
@@ -110,24 +116,26 @@ export class FileWriter implements Writer {
     return { worthKeeping };
   }
 
-  /** An earlier run may have died between the rename and its record of it. */
-  async #wasPublished(): Promise<boolean> {
-    const { earlier } = this;
-    if (!earlier?.publishing || earlier.validator !== this.delivery.item.validator) return false;
-    const stats = await stat(this.target).catch(ignoreMissing);
-    if (!stats || identityOf(stats) !== earlier.publishing) return false;
-    await rm(earlier.partial, { force: true });
-    this.delivery.accepted(stats.size, true);
-    this.#published = true;
-    return true;
+  /** Syncs and closes the partial file, which Windows could not rename otherwise. */
+  async #finishFile(): Promise<void> {
+    const file = this.#file;
+    if (this.#failure) throw this.#failure;
+    if (!file) return;
+    const { modified } = this.delivery.item;
+    // Disks with no modes or times, such as FAT, refuse these, and the content is still right.
+    if (modified !== undefined) await disk.futimes(file, Date.now() / 1000, modified / 1000).catch(() => {});
+    const [stats] = await Promise.all([disk.fstat(file), disk.fsync(file)]);
+    await this.#save({ spans: this.#written.spans, whole: contentMark(this.#saved.partial, stats) });
+    this.#file = undefined;
+    await disk.close(file);
   }
 
   async #open(): Promise<void> {
     const { item } = this.delivery;
     const { partial } = this.#saved;
     const folder = dirname(partial);
-    // With the folder gone, the disk may be unplugged, and making it again would write to the disk beneath.
-    if (this.earlier?.spans.length) await stat(folder);
+    // With no record of its mount, a folder that is gone may be a disk that is unplugged.
+    if (this.earlier?.spans.length) await (this.earlier.mount ? requireNotMoved(partial) : stat(folder));
     this.#written = new SpanSet(await this.#reusableSpans());
     const madeFolder = (await disk.makeFolders(folder)) ?? this.#saved.madeFolder;
     await this.#save({ madeFolder, spans: this.#written.spans });
@@ -143,9 +151,14 @@ export class FileWriter implements Writer {
     const { earlier } = this;
     const { item } = this.delivery;
     if (!earlier?.spans.length) return [];
-    const { size = 0 } = (await stat(this.#saved.partial).catch(ignoreMissing)) ?? {};
-    const intact = size >= (earlier.spans.at(-1)?.end ?? 0);
-    if (intact && item.ranges && item.validator === earlier.validator) return earlier.spans;
+    const { size = 0, nlink = 1 } = (await stat(this.#saved.partial).catch(ignoreMissing)) ?? {};
+    // A second link means that a run died in the middle of its commit, and that the file is someone's by now.
+    const intact = nlink === 1 && size >= (earlier.spans.at(-1)?.end ?? 0);
+    if (intact && item.ranges && sameVersion(item.validator, earlier.validator)) {
+      // Only a request shows that the source is still that version, so one byte at least is asked for.
+      const isWhole = new SpanSet(earlier.spans).prefix === item.size;
+      return isWhole ? [{ start: 0, end: (item.size ?? 0) - 1 }].filter(({ end }) => end > 0) : earlier.spans;
+    }
     const end = intact ? await item.resumePoint?.(new SpanSet(earlier.spans).prefix) : undefined;
     if (end) return [{ start: 0, end }];
     const reason = intact

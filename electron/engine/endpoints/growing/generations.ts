@@ -1,7 +1,9 @@
-import { closeSync, fstatSync, openSync, readdirSync, type Stats, statSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readdirSync, readSync, type Stats, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { crc32 } from 'node:zlib';
 import { SluiceError } from '../../../../shared/errors';
 import { codeOf, fileError } from '../../system-errors';
+import { hasLastingInodes } from '../file/identity';
 
 /** What rotation adds to a name: `.1`, `-20261218`. */
 const ROTATED_SUFFIX = /^[._-]\d[\d._-]*$/;
@@ -18,6 +20,20 @@ export interface Generation {
 const identityOf = ({ ino, birthtimeMs }: Stats) => `${ino}-${Math.floor(birthtimeMs)}`;
 const statOf = (path: string) => statSync(path, { throwIfNoEntry: false });
 
+function startsAs(path: string, { read, crc }: Generation): boolean {
+  const [fd, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(512 * 1024)];
+  let actual = 0;
+  try {
+    for (let position = 0, length = 1; position < read && length > 0; position += length) {
+      length = readSync(fd, buffer, 0, Math.min(buffer.length, read - position), position);
+      if (length > 0) actual = crc32(buffer.subarray(0, length), actual);
+    }
+  } finally {
+    closeSync(fd);
+  }
+  return actual === crc;
+}
+
 /** Opens each new file at a path as soon as it is seen, so that none is lost however far behind the reader is. */
 export class Generations {
   /** Why the file cannot be followed any further. The reader raises it. */
@@ -28,7 +44,9 @@ export class Generations {
     private readonly path: string,
     readonly all: Generation[],
     private readonly onRotation: () => void,
-  ) {}
+  ) {
+    if (all.length > 0) this.#recogniseAgain();
+  }
 
   /** Undefined for a generation of an earlier run that is no longer in the folder under any name. */
   descriptor(generation: Generation): number | undefined {
@@ -70,6 +88,19 @@ export class Generations {
 
   close(): void {
     for (const generation of [...this.#open.keys()]) this.release(generation);
+  }
+
+  /** A disk that was plugged in again may have given out its inodes anew, so there a file is known by how it starts. */
+  #recogniseAgain(): void {
+    const folder = statOf(dirname(this.path));
+    if (!folder || hasLastingInodes(dirname(this.path), folder)) return;
+    const name = basename(this.path);
+    const files = this.#neighbours().filter(({ path }) => basename(path).startsWith(name));
+    for (const generation of this.all) {
+      const found = files.findIndex(({ path, stats }) => stats.size >= generation.read && startsAs(path, generation));
+      const [file] = found < 0 ? [] : files.splice(found, 1);
+      generation.identity = file ? identityOf(file.stats) : `gone ${generation.identity}`;
+    }
   }
 
   #knows(stats: Stats): boolean {

@@ -2,10 +2,12 @@ import { stat } from 'node:fs/promises';
 import { SluiceError } from '../../../../shared/errors';
 import type { WatchSource } from '../../../../shared/job/growing';
 import type { Entry, Source, StepContext } from '../../contracts';
-import { entryOf } from '../../stream/entries';
+import { realPath } from '../../real-paths';
 import { sleep } from '../../stream/waiting';
 import { fileError } from '../../system-errors';
-import { fileItem, fileValidator, walk } from '../file/source';
+import { fileValidator } from '../file/identity';
+import { entryOfFound } from '../file/source';
+import { walk } from '../file/walk';
 import { Vigil } from './vigil';
 
 const DEFAULT_SETTLE_MS = 2000;
@@ -14,9 +16,15 @@ const UNFINISHED_NAME = /\.(part|partial|crdownload|download|tmp|swp)$|(^|\/)(~\
 /** A large folder is looked through less often, so that watching takes a small share of a core. */
 const REST_PER_SCAN = 10;
 
+function neverSettled(name: string): Entry {
+  const error = new SluiceError('source-changed', `${name} was not sent: it was still changing when the watch ended.`);
+  return { key: name, name, load: () => Promise.reject(error) };
+}
+
 /** Lists each file of a folder once it has stopped changing, and again if it changes later. The ledger knows what was sent. */
 export async function watchSource(spec: WatchSource, context: StepContext): Promise<Source> {
-  const { path, settleMs = DEFAULT_SETTLE_MS } = spec;
+  const { settleMs = DEFAULT_SETTLE_MS } = spec;
+  const [path, untilFile] = [realPath(spec.path), spec.untilFile && realPath(spec.untilFile)];
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
   if (!stats.isDirectory())
     throw new SluiceError('unsupported-combination', `${path} is not a folder. For one growing file, use --follow.`);
@@ -34,14 +42,10 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
         const started = performance.now();
         for await (const found of walk(path, '', stats, context)) {
           const name = found.name.slice(1);
-          if (
-            !('stats' in found) ||
-            !found.stats.isFile() ||
-            UNFINISHED_NAME.test(name) ||
-            found.path === spec.untilFile
-          )
-            continue;
-          const validator = fileValidator(found.stats);
+          if ('leftOut' in found || UNFINISHED_NAME.test(name) || found.path === untilFile) continue;
+          if ('stats' in found && !found.stats.isFile()) continue;
+          // What stays unreadable fails once, as a file does that cannot be opened.
+          const validator = 'stats' in found ? fileValidator(found.path, found.stats) : 'unreadable';
           const before = known.get(name);
           const file =
             before?.validator === validator ? before : { validator, since: performance.now(), listed: false };
@@ -49,7 +53,7 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
           if (file.listed) continue;
           vigil.noteActivity();
           file.listed = started - file.since >= settleMs;
-          if (file.listed) ready.push(entryOf(fileItem(found.path, name, found.stats)));
+          if (file.listed) ready.push(entryOfFound(found, name));
         }
         const scanMs = performance.now() - started;
         known = seen;
@@ -57,8 +61,7 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
         // Files that were there when the end came get their time to settle. One that never stops does not hold the job.
         const unsettled = [...seen].filter(([, { listed }]) => !listed);
         if (endAskedAt !== undefined && (unsettled.length === 0 || started - endAskedAt > 3 * settleMs + 1000)) {
-          for (const [name] of unsettled)
-            context.log(`Left out ${name}: it was still changing when the watch ended.`, 'warning');
+          yield* unsettled.map(([name]) => neverSettled(name));
           return;
         }
         await sleep(scanMs * REST_PER_SCAN, context.signal);

@@ -3,6 +3,7 @@ import type { Reply } from '../../net/reply';
 import type { RangeOrigin, RangeReply } from '../../ranged/origin';
 import { StartOver, TransientError } from '../../stream/retry';
 import { isPage, type Link } from './link';
+import { type Sample, sampled } from './samples';
 import { compare, startOf, type Version, versionOf } from './version';
 
 /** Short, because going on costs only one request. */
@@ -23,16 +24,19 @@ export interface Pin extends Version {
   digests: Digest[];
   /** One that the whole will be checked against, the user's or the server's. */
   digest?: string;
-  /** Hashes of the link without its query, and of the file's first bytes: for telling if another link is the same file. */
+  /** A hash of the link without its query, and the mark of all of it. */
   address: string;
+  origin?: string;
+  /** For telling if another link is the same file: hashes of its first bytes and of later ones. Format 1 had only the first. */
   head: string;
+  samples?: Sample[];
 }
 
-const asRange = (reply: Reply, start: number): RangeReply => ({
-  start,
-  take: () => reply.take(),
-  close: () => reply.close(),
-});
+export interface PinEvents {
+  changed(): Promise<void>;
+  /** The pin has another sample. */
+  sampled(): Promise<void>;
+}
 
 /** Ranges of exactly one version of a download. Every reply is checked, since servers ignore If-Range. */
 export class PinnedDownload implements RangeOrigin {
@@ -45,7 +49,7 @@ export class PinnedDownload implements RangeOrigin {
     private readonly pin: Pin,
     private open: Reply | undefined,
     readonly solo: boolean,
-    private readonly onChanged: () => Promise<void>,
+    private readonly events: PinEvents,
   ) {
     this.server = link.site.url.host;
     this.size = pin.size;
@@ -54,7 +58,7 @@ export class PinnedDownload implements RangeOrigin {
   takeOpenReply(): RangeReply | undefined {
     const reply = this.open;
     this.open = undefined;
-    return reply && asRange(reply, 0);
+    return reply && this.#asRange(reply, 0);
   }
 
   async fetch(span: Span, signal: AbortSignal, alone: boolean): Promise<RangeReply> {
@@ -96,11 +100,17 @@ export class PinnedDownload implements RangeOrigin {
     const unproven = verdict === 'unproven' && pin.ifRange !== undefined;
     if (verdict === 'changed' || (unproven && !headers.range)) {
       reply.close();
-      await this.onChanged();
+      await this.events.changed();
       throw new StartOver('source-changed', `${pin.name} changed on the server during the download.`);
     }
     if (start === undefined) throw unusable('did not say which range it sent');
     if (unproven) throw unusable('did not say which version its range is from');
-    return asRange(reply, start);
+    return this.#asRange(reply, start);
+  }
+
+  #asRange(reply: Reply, start: number): RangeReply {
+    const range = { start, take: () => reply.take(), close: () => reply.close() };
+    const { samples } = this.pin;
+    return samples ? sampled(range, this.size, samples, this.events.sampled) : range;
   }
 }

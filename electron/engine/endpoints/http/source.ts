@@ -1,6 +1,5 @@
-import { createHash } from 'node:crypto';
 import type { SourceOf } from '../../../../shared/job/endpoints';
-import { nameInUrl } from '../../../../shared/urls';
+import { bareUrl, nameInUrl, shownNameInUrl } from '../../../../shared/urls';
 import type { Item, Source, StepContext } from '../../contracts';
 import type { Reply } from '../../net/reply';
 import { arrivedContent } from '../../ranged/arrived';
@@ -8,12 +7,14 @@ import { rangedContent } from '../../ranged/reader';
 import { withDigests } from '../../stream/digests';
 import { singleSource } from '../../stream/entries';
 import { Retry, TransientError } from '../../stream/retry';
+import { sameOrigin } from '../../stream/versions';
 import { decoded } from './decoding';
 import { isPage, Link } from './link';
 import { downloadName } from './names';
 import { type Pin, PinnedDownload } from './pinned';
+import { hashOf, hasSamples } from './samples';
 import { unpinnedContent } from './unpinned';
-import { digestsIn, startOf, strongValidator, versionOf } from './version';
+import { compare, digestsIn, startOf, strongValidator, versionOf } from './version';
 
 const HEAD_BYTES = 512;
 /** Longer than for a range: this reply may be the only one that the link gives. */
@@ -29,40 +30,51 @@ interface Remembered {
   solo?: boolean;
 }
 
-const hashOf = (data: string | Buffer) => createHash('sha256').update(data).digest('base64url');
-
 /** Opens one link. The first request asks for the whole file, since a range or a HEAD is what odd servers refuse. */
 class Download {
   readonly #link: Link;
+  readonly #address: string;
   #remembered: Remembered = {};
+  #changed = false;
 
   constructor(
     spec: SourceOf<'http'>,
     private readonly context: StepContext,
   ) {
     this.#link = new Link(spec, context);
+    this.#address = hashOf(bareUrl(spec.url));
   }
 
-  async load(): Promise<Item> {
+  async load(afresh = false): Promise<Item> {
     const link = this.#link;
     this.#remembered = (await this.context.state.get<Remembered>(STATE_KEY)) ?? {};
     const { pin } = this.#remembered;
     // Going on needs no request yet: the first range, wherever it starts, is checked against the pin.
-    if (pin?.address === hashOf(link.site.place)) return this.#pinned(pin);
+    if (pin && !afresh && this.#isOwn(pin)) return this.#pinned(pin);
 
     const reply = await new Retry(this.context, link.site.url.host).run(() => this.#ask());
     try {
-      const name = pin?.name ?? downloadName(reply.header('content-disposition'), link.site.url, link.resolved);
+      // A link that was put in the place of another fills the same name.
+      const replaced = pin && !this.#isOwn(pin) ? pin.name : undefined;
+      const name = replaced ?? downloadName(reply.header('content-disposition'), link.site.url, link.resolved);
       if (await this.#isSignInPage(reply, name)) throw link.signInPage(reply);
-      const fresh = await this.#pin(reply, name);
+      const found = await this.#pin(reply, name);
+      const fresh = found && (await this.#joinedToEarlier(found));
       // A file that has all arrived already will need no second request.
-      if (fresh && (pin || !reply.complete))
-        await this.context.state.set(STATE_KEY, { ...this.#remembered, pin: fresh });
+      if (pin || (fresh && !reply.complete)) await this.#remember(fresh);
       return fresh ? this.#pinned(fresh, reply) : this.#unpinned(reply, name);
     } catch (error) {
       reply.close();
       throw error;
     }
+  }
+
+  #remember(pin: Pin | undefined): Promise<void> {
+    return this.context.state.set(STATE_KEY, { ...this.#remembered, pin });
+  }
+
+  #isOwn(pin: Pin): boolean {
+    return pin.address === this.#address && sameOrigin(pin.origin, this.context.origin);
   }
 
   async #ask(): Promise<Reply> {
@@ -103,15 +115,9 @@ class Download {
     if (size === undefined || (ifRange ?? digest) === undefined) return undefined;
     const first = await reply.peek(Math.min(size, HEAD_BYTES));
     const head = hashOf(first);
-    const earlier = this.#remembered.pin;
-    // Another link to the same file. Servers make ETags from size and date, so the first bytes must agree as well.
-    const vouched =
-      earlier &&
-      ((ifRange !== undefined && earlier.ifRange === ifRange) ||
-        (version.lastModified !== undefined && earlier.lastModified === version.lastModified) ||
-        earlier.digest === (digest ?? ''));
-    const same = vouched && earlier.size === size && earlier.head === head && earlier.encoding === version.encoding;
-    const validator = same ? earlier.validator : `${size} ${ifRange ?? digest} ${version.lastModified} ${head}`;
+    const { origin } = this.context;
+    // Servers make ETags from size and date, so what two links state alike does not make them one file.
+    const validator = `${size} ${ifRange ?? digest} ${version.lastModified} ${head}-${origin}`;
     const contentType = reply.header('content-type');
     return {
       ...version,
@@ -123,9 +129,39 @@ class Download {
       isPage: isPage(reply),
       digest,
       digests,
-      address: hashOf(this.#link.site.place),
+      address: this.#address,
+      origin,
       head,
+      samples: [],
     };
+  }
+
+  /** Gives the pin the validator of an earlier one of the same content, so that what was fetched under that still counts. */
+  async #joinedToEarlier(pin: Pin): Promise<Pin> {
+    const ofKin = await this.context.kinStates<Remembered>(STATE_KEY);
+    for (const { pin: earlier } of [this.#remembered, ...ofKin]) {
+      if (earlier && (await this.#isSameFile(earlier, pin)))
+        return { ...pin, name: earlier.name, validator: earlier.validator, samples: earlier.samples ?? [] };
+    }
+    return pin;
+  }
+
+  async #isSameFile(earlier: Pin, pin: Pin): Promise<boolean> {
+    if (earlier.size !== pin.size || earlier.head !== pin.head || earlier.encoding !== pin.encoding) return false;
+    // A mirror has ETags of its own.
+    if (earlier.address === pin.address && compare(earlier, pin, undefined) === 'changed') return false;
+    if (earlier.digest !== undefined && earlier.digest === pin.digest) return true;
+    const agrees = (key: 'ifRange' | 'lastModified') => pin[key] !== undefined && earlier[key] === pin[key];
+    if (!agrees('ifRange') && !agrees('lastModified')) return false;
+    if (this.#isOwn(earlier) || !earlier.samples) return true;
+    const { signal } = this.context;
+    const quiet = { changed: async () => {}, sampled: async () => {} };
+    const download = new PinnedDownload(this.#link, { ...pin, samples: undefined }, undefined, true, quiet);
+    // A link that gives no ranges, or works only once, proves nothing. Its first reply is still open.
+    return hasSamples(download, earlier.samples, signal).catch(() => {
+      signal.throwIfAborted();
+      return false;
+    });
   }
 
   #pinned(pin: Pin, open?: Reply): Item {
@@ -133,7 +169,13 @@ class Download {
     this.#link.hasWorked = true;
     const solo =
       this.#remembered.solo === true || pin.encoding !== undefined || open?.header('accept-ranges') === 'none';
-    const origin = new PinnedDownload(this.#link, pin, open, solo, () => context.state.set(STATE_KEY, { solo: true }));
+    const origin = new PinnedDownload(this.#link, pin, open, solo, {
+      changed: () => {
+        this.#changed = true;
+        return context.state.set(STATE_KEY, { solo: true });
+      },
+      sampled: async () => (this.#changed ? undefined : this.#remember(pin)),
+    });
     const { name, validator, contentType } = pin;
     const body = open?.wholeBody();
     const content = body?.length === pin.size ? arrivedContent(body, context) : rangedContent(origin, context);
@@ -161,7 +203,7 @@ const dateOf = (header: string | undefined) => Date.parse(header ?? '') || undef
 export function httpSource(spec: SourceOf<'http'>, context: StepContext): Source {
   return singleSource({
     key: 'link',
-    name: nameInUrl(spec.url) ?? 'download',
-    load: () => new Download(spec, context).load(),
+    name: shownNameInUrl(spec.url) ?? 'download',
+    load: (afresh) => new Download(spec, context).load(afresh),
   });
 }

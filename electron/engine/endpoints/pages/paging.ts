@@ -1,3 +1,4 @@
+import { isSecretValue } from '../../../../shared/addresses';
 import { SluiceError } from '../../../../shared/errors';
 import type { PagesSource } from '../../../../shared/job/records';
 import type { Site } from '../../net/site';
@@ -81,6 +82,22 @@ export class Paging {
       case 'cursor':
         return this.#afterCursor(page, isFirst);
     }
+  }
+
+  /** An address that was stored under an earlier link, asking with the values of the present one. */
+  renewed(stored: URL): URL {
+    const position = stored.searchParams.get(this.#param);
+    if (position !== null && ['number', 'offset'].includes(this.spec.style)) return this.#with(position);
+    const { url: own } = this.site;
+    const url = new URL(stored);
+    const ownPairs = own.search.slice(1).split('&');
+    const nameOf = (pair: string) => pair.split('=', 1)[0] ?? '';
+    const renew = (pair: string) =>
+      isSecretValue(nameOf(pair), pair.slice(pair.indexOf('=') + 1)) && nameOf(pair) !== this.#param
+        ? (ownPairs.find((given) => nameOf(given) === nameOf(pair)) ?? pair)
+        : pair;
+    url.search = url.search.slice(1).split('&').map(renew).join('&');
+    return url;
   }
 
   #afterCursor(page: Page, isFirst: boolean): URL | undefined {

@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import { SluiceError } from '../../../../shared/errors';
 import type { PagesSource } from '../../../../shared/job/records';
 import { splitExtension } from '../../../../shared/names';
-import { formatSize, MiB } from '../../../../shared/units';
-import { nameInUrl } from '../../../../shared/urls';
+import { formatCount, formatSize, MiB } from '../../../../shared/units';
+import { nameInUrl, shownNameInUrl } from '../../../../shared/urls';
 import type { Bytes, Source, StepContext } from '../../contracts';
 import { JsonScanner, parseJson, textOf } from '../../records/json-scanner';
 import { cleanPath, guessItems, noSuchItems, valueAt } from '../../records/json-values';
@@ -11,27 +11,20 @@ import { RecordWriter } from '../../records/writer';
 import { readUpTo } from '../../stream/chunks';
 import { singleSource } from '../../stream/entries';
 import { Retry, StartOver } from '../../stream/retry';
+import { sameOrigin } from '../../stream/versions';
 import { decoded } from '../http/decoding';
 import { Link } from '../http/link';
+import { type Mark, Marks } from './marks';
 import { type Page, Paging } from './paging';
 
 const MAX_PAGE_BYTES = 16 * MiB;
-const LAST_PAGE = 'last page';
-/** Shorter values of the user's query are no secrets, and would be found inside other text. */
-const SHORTEST_SECRET = 8;
 
-/** All that is needed to ask for one page again and to write it in the same place. Saved before its bytes go out. */
-interface Mark {
-  number: number;
-  url: string;
-  /** Where its output starts, and how many records lie before it. */
-  offset: number;
-  count: number;
-  /** Of its output. */
-  hash?: string;
-  items?: string;
-  cursorPath?: string;
-  columns?: string[];
+interface Fetched {
+  page?: Page;
+  records: string[];
+  etag?: string;
+  /** The server said so, and sent nothing. */
+  unchanged?: boolean;
 }
 
 const hashOf = (data: Buffer | string) => createHash('sha1').update(data).digest('base64');
@@ -41,6 +34,7 @@ class Pages {
   readonly writer: RecordWriter;
   readonly #link: Link;
   readonly #paging: Paging;
+  readonly #marks: Marks;
   #items: string | undefined;
   #resumeAt: Mark | undefined;
 
@@ -50,26 +44,53 @@ class Pages {
   ) {
     this.#link = new Link(spec, context);
     this.#paging = new Paging(spec, this.#link.site, (message) => context.log(message, 'warning'));
+    this.#marks = new Marks(spec, context.state);
     this.#items = spec.items && cleanPath(spec.items);
     this.writer = new RecordWriter(spec.to, spec.columns, context.state);
   }
 
-  /** Exactly `offset` if the page that it lies in is still the same, and else that page's start. */
+  /** Exactly `offset` if the page that it lies in is still the same, and else that page's start. Starts over if earlier pages differ. */
   async resumePoint(offset: number): Promise<number> {
-    const { state } = this.context;
-    if (this.writer.rows.enabled) return 0;
-    let [low, high] = [1, (await state.get<number>(LAST_PAGE)) ?? 0];
-    while (low <= high) {
-      const middle = Math.floor((low + high) / 2);
-      const mark = await state.get<Mark>(`page ${middle}`);
-      if (mark && mark.offset <= offset) [this.#resumeAt, low] = [mark, middle + 1];
-      else high = middle - 1;
+    if (this.writer.rows.enabled || offset === 0) return 0;
+    const mark = await this.#marks.at(offset);
+    if (!mark)
+      throw new StartOver('source-changed', 'Nothing shows that the pages already stored came from this link.');
+    const length = mark.offset < offset ? await this.#unchangedLength(mark) : undefined;
+    const inPage = length !== undefined && offset <= mark.offset + length;
+    await this.#requireEarlierUnchanged(mark, inPage);
+    this.#resumeAt = mark;
+    return inPage ? offset : mark.offset;
+  }
+
+  /**
+   * Asking for every page again would be starting from zero, and an API with a quota would never be finished. So the
+   * last whole page is compared, which shows any shift; every page that has an ETag; and under a new link, the first.
+   */
+  async #requireEarlierUnchanged(resumed: Mark, isUnchanged: boolean): Promise<void> {
+    const renewed = !sameOrigin(resumed.origin, this.context.origin);
+    let unasked = 0;
+    for (let number = 1; number < resumed.number; number++) {
+      const mark = await this.#marks.get(number);
+      const telling = (number === resumed.number - 1 && !isUnchanged) || (number === 1 && renewed);
+      if (mark && !telling && mark.etag === undefined) unasked++;
+      else if (!mark || (await this.#unchangedLength(mark)) === undefined)
+        throw new StartOver('source-changed', `Page ${number} has changed since it was fetched.`);
     }
-    const mark = this.#resumeAt;
-    if (!mark || mark.offset === offset) return mark?.offset ?? 0;
-    const { records } = await this.#fetch(this.#restore(mark), mark.number);
-    const output = this.writer.write(records);
-    return hashOf(output) === mark.hash && offset <= mark.offset + output.length ? offset : mark.offset;
+    if (unasked === 0) return;
+    this.context.log(
+      `Going on at page ${resumed.number}. ${formatCount(unasked, 'earlier page')} will stay as fetched before, since the API gives no way to check them short of fetching them again.`,
+    );
+  }
+
+  /** The length of a page's output, if that is still what it was. */
+  async #unchangedLength(mark: Mark): Promise<number | undefined> {
+    const url = this.#restore(mark);
+    const own = sameOrigin(mark.origin, this.context.origin);
+    // An ETag says nothing of another link's pages.
+    const fetched = await this.#fetch(url, mark.number, own ? mark.etag : undefined);
+    if (fetched.unchanged) return mark.length ?? 0;
+    const output = this.writer.write(fetched.records);
+    return hashOf(output) === mark.hash ? output.length : undefined;
   }
 
   async *read(from: number): Bytes {
@@ -83,7 +104,7 @@ class Pages {
     for (let url: URL | undefined = resumed ? this.#restore(resumed) : this.#paging.first; url; number++) {
       if (seen.size === seen.add(hashOf(url.href)).size)
         throw new SluiceError('bad-reply', `The pages loop: page ${number - 1} leads back to an earlier one.`);
-      const { page, records } = await this.#fetch(url, number);
+      const { page, records, etag } = await this.#fetch(url, number);
       const next: URL | undefined = page && this.#paging.after(page, number === 1);
       if (records.length === 0) {
         if (next && ['link', 'cursor'].includes(this.spec.style))
@@ -102,16 +123,18 @@ class Pages {
         throw new StartOver('source-changed', `Page ${number} changed just as the job went on.`);
       const mark: Mark = {
         number,
-        url: this.#swapSecrets(url.href, true),
+        url: url.href,
         offset,
         count,
         hash: hashOf(output),
+        length: output.length,
+        etag,
+        origin: context.origin,
         items: this.#items,
         cursorPath: this.#paging.cursorPath,
         columns: writer.columns,
       };
-      if (!writer.spoiled)
-        await Promise.all([context.state.set(`page ${number}`, mark), context.state.set(LAST_PAGE, number)]);
+      if (!writer.spoiled) await this.#marks.save(mark);
       yield from > offset ? output.subarray(from - offset) : output;
       [offset, url, before] = [offset + output.length, next, content];
     }
@@ -122,29 +145,22 @@ class Pages {
     Object.assign(this.writer, { count: mark.count, columns: mark.columns });
     this.#items = mark.items;
     this.#paging.cursorPath = mark.cursorPath;
-    return new URL(this.#swapSecrets(mark.url, false));
+    if (sameOrigin(mark.origin, this.context.origin)) return new URL(mark.url);
+    return mark.number === 1 ? this.#paging.first : this.#paging.renewed(new URL(mark.url));
   }
 
-  /** A next address often repeats the key in the user's own link, which must not be stored. */
-  #swapSecrets(url: string, hide: boolean): string {
-    const values = this.#link.site.url.search.split('&').map((pair) => pair.slice(pair.indexOf('=') + 1));
-    return values.reduce(
-      (text, value, index) =>
-        value.length < SHORTEST_SECRET
-          ? text
-          : text.replaceAll(hide ? value : `<${index}>`, () => (hide ? `<${index}>` : value)),
-      url,
-    );
-  }
-
-  async #fetch(url: URL, number: number): Promise<{ page?: Page; records: string[] }> {
+  async #fetch(url: URL, number: number, knownEtag?: string): Promise<Fetched> {
     const link = this.#link;
     const what = `Page ${number}`;
     const fetched = await new Retry(this.context, url.host).run(async () => {
       const { reply, url: finalUrl } = await link.site.get({
         url,
-        headers: link.site.hasHeader('accept') ? {} : { accept: 'application/json, */*' },
+        headers: {
+          accept: link.site.hasHeader('accept') ? undefined : 'application/json, */*',
+          'if-none-match': knownEtag,
+        },
       });
+      if (knownEtag && reply.status === 304) return 'unchanged';
       // Some frameworks answer 404 for the page after the last.
       const pastTheEnd = reply.status === 204 || (reply.status === 404 && number > 1 && this.spec.style === 'number');
       if (!reply.ok && !pastTheEnd) throw link.refusal(reply);
@@ -152,9 +168,10 @@ class Pages {
         decoded({ name: what, read: () => reply }, reply.header('content-encoding')).read(),
         MAX_PAGE_BYTES + 1,
       );
-      return pastTheEnd ? undefined : { body, finalUrl, linkHeader: [reply.headers.link ?? []].flat().join() };
+      const linkHeader = [reply.headers.link ?? []].flat().join();
+      return pastTheEnd ? undefined : { body, finalUrl, linkHeader, etag: reply.header('etag') };
     });
-    if (!fetched) return { records: [] };
+    if (!fetched || fetched === 'unchanged') return { records: [], unchanged: fetched === 'unchanged' };
     if (fetched.body.length > MAX_PAGE_BYTES)
       throw new SluiceError(
         'too-large',
@@ -172,7 +189,11 @@ class Pages {
     if (!Array.isArray(items) && !emptyPage) throw noSuchItems(this.#items, document, what);
     const scanner = new JsonScanner(this.#items, what.toLowerCase());
     const records = scanner.push(Buffer.from(text));
-    return { records, page: { ...fetched, url, envelope: scanner.end().envelope, count: records.length } };
+    return {
+      records,
+      etag: fetched.etag,
+      page: { ...fetched, url, envelope: scanner.end().envelope, count: records.length },
+    };
   }
 }
 
@@ -180,7 +201,7 @@ export function pagesSource(spec: PagesSource, context: StepContext): Source {
   const name = `${splitExtension(nameInUrl(spec.url) ?? 'records')[0]}.${spec.to}`;
   return singleSource({
     key: 'pages',
-    name,
+    name: shownNameInUrl(spec.url) ? name : 'records',
     async load() {
       const pages = new Pages(spec, context);
       return {

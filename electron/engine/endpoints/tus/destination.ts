@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { SluiceError } from '../../../../shared/errors';
 import type { DestinationOf } from '../../../../shared/job/endpoints';
 import { formatSize } from '../../../../shared/units';
-import { displayUrl } from '../../../../shared/urls';
+import { bareUrl } from '../../../../shared/urls';
 import { openChunked, savedUpload } from '../../chunked/driver';
 import type { ChunkedTarget, Holdings, Part } from '../../chunked/target';
 import type { Delivery, Destination, StepContext } from '../../contracts';
@@ -51,7 +51,7 @@ class TusUpload implements ChunkedTarget {
   }
 
   output(session = ''): string {
-    return displayUrl(session);
+    return bareUrl(session);
   }
 
   async begin(): Promise<string> {

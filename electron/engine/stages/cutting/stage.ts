@@ -4,6 +4,7 @@ import { splitExtension } from '../../../../shared/names';
 import type { Bytes, Entry, Item, Stage, StepContext } from '../../contracts';
 import { expandItems } from '../../stream/entries';
 import { StartOver } from '../../stream/retry';
+import { sameVersion } from '../../stream/versions';
 import { Tape } from './tape';
 
 type Spec = StageOf<'rotate' | 'split'>;
@@ -11,7 +12,7 @@ type Spec = StageOf<'rotate' | 'split'>;
 /** Wide enough that a piece a second sorts in order for years. */
 const ROTATE_DIGITS = 8;
 
-/** The piece that is under way. All before `start` is committed, so a restart goes on from here. */
+/** The piece that is under way. In a feed, all before `start` is committed, and a restart goes on from here. */
 interface Place {
   validator?: string;
   index: number;
@@ -19,12 +20,23 @@ interface Place {
   crc: number;
   /** Saved before the piece can be committed. A piece that was closed by the clock could not be found again otherwise. */
   end?: number;
+  /** The most pieces that any run has begun, of any version. */
+  most?: number;
+}
+
+/** Where the clock closed a piece of one version. */
+interface Ending {
+  validator?: string;
+  end: number;
 }
 
 /** Cuts one item. Emits a piece once it has a first byte; waits until that piece has settled; completes with the item. */
 class Cutter {
   #place: Place;
   #tape!: Tape;
+  #most = 0;
+  /** Every piece is listed in every run, so that its result is looked at again. A feed's are meant to be taken away. */
+  #relists: boolean;
 
   constructor(
     private readonly spec: Spec,
@@ -33,6 +45,7 @@ class Cutter {
     private readonly context: StepContext,
   ) {
     this.#place = { validator: item.validator, index: 0, start: 0, crc: 0 };
+    this.#relists = !context.feed;
   }
 
   async *pieces(): AsyncIterable<Entry> {
@@ -50,6 +63,8 @@ class Cutter {
         let read = false;
         const { index } = this.#place;
         const name = this.#nameOf(index);
+        this.#most = Math.max(this.#most, index + 1);
+        await this.#recallEnding();
         const { validator, modified, mode } = item;
         const content = () => {
           read = true;
@@ -64,11 +79,35 @@ class Cutter {
         if (!read) for await (const _skipped of this.#piece());
         await this.#save({ validator, index: index + 1, start: this.#tape.position, crc: this.#tape.crc });
       }
+      yield* this.#surplus();
     } catch (error) {
       throw this.#final(error);
     } finally {
       this.#tape?.close();
     }
+  }
+
+  /** A source that has shrunk leaves pieces of its earlier self, which would be joined to the new ones. */
+  *#surplus(): Iterable<Entry> {
+    const keepsVersions = this.context.feed && this.context.options.onConflict === 'rename';
+    for (let { index } = this.#place; index < this.#most && !keepsVersions; index++) {
+      const load = () => Promise.reject(new Error('a withdrawn piece has no content'));
+      yield { key: String(index), name: this.#nameOf(index), withdrawn: true, load };
+    }
+  }
+
+  get #byClock(): boolean {
+    return this.spec.kind === 'rotate' && this.spec.everyMs !== undefined;
+  }
+
+  #endingKey(index: number): string {
+    return `${this.key} ending ${index}`;
+  }
+
+  async #recallEnding(): Promise<void> {
+    if (!this.#relists || !this.#byClock) return;
+    const ending = await this.context.state.get<Ending>(this.#endingKey(this.#place.index));
+    if (ending && sameVersion(ending.validator, this.item.validator)) this.#place.end = ending.end;
   }
 
   async #hasPiece(): Promise<boolean> {
@@ -77,9 +116,9 @@ class Cutter {
     return this.spec.kind === 'split' ? index < this.spec.pieces : more || index === 0;
   }
 
-  /** Pieces that are committed cannot be taken back, so a source that wants to start over can only fail. */
+  /** A feed's pieces cannot be taken back, so a source that wants to start over can only fail. */
   #final(error: unknown): unknown {
-    return error instanceof StartOver && this.#place.index > 0
+    return error instanceof StartOver && this.context.feed && this.#place.index > 0
       ? new SluiceError(error.code, `${error.message} The pieces already sent are of its earlier content.`)
       : error;
   }
@@ -87,7 +126,11 @@ class Cutter {
   async #goOn(): Promise<void> {
     const { item } = this;
     const saved = await this.context.state.get<Place>(this.key);
-    if (saved && saved.validator === item.validator) this.#place = saved;
+    const same = saved && (saved.validator === item.validator || sameVersion(saved.validator, item.validator));
+    this.#most = saved ? (saved.most ?? saved.index + 1) : 0;
+    // Format 1 did not keep where the clock closed each piece, so those cannot be listed again.
+    if (same && this.#byClock && !(await this.context.state.get(this.#endingKey(0)))) this.#relists = false;
+    if (same && !this.#relists) this.#place = saved;
     const { start, crc } = this.#place;
     const direct = start > 0 && (await item.resumePoint?.(start)) === start;
     this.#tape = direct ? new Tape(item.read(start), undefined, start, crc) : new Tape(item.read(), item.records);
@@ -102,7 +145,7 @@ class Cutter {
 
   async #save(place: Place): Promise<void> {
     this.#place = place;
-    await this.context.state.set(this.key, place);
+    await this.context.state.set(this.key, { ...place, most: this.#most });
   }
 
   #nameOf(index: number): string {
@@ -147,6 +190,8 @@ class Cutter {
     } catch (error) {
       throw this.#final(error);
     }
+    const ending: Ending = { validator: this.item.validator, end: tape.position };
+    if (this.#relists && this.#byClock) await this.context.state.set(this.#endingKey(index), ending);
     await this.#save({ ...this.#place, end: tape.position });
   }
 

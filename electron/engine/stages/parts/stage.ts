@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import mime from 'mime';
 import { SluiceError } from '../../../../shared/errors';
 import { safeFileName } from '../../../../shared/names';
@@ -6,7 +5,7 @@ import { nameInUrl } from '../../../../shared/urls';
 import type { Bytes, Entry, Item, Stage } from '../../contracts';
 import { dispositionName } from '../../endpoints/http/names';
 import { lookAhead } from '../../stream/chunks';
-import { expandItems } from '../../stream/entries';
+import { expandItems, memberKeys } from '../../stream/entries';
 import { type BodyPart, boundaryOf, MultipartReader } from './multipart';
 
 const MAX_PARTS = 999_999;
@@ -78,13 +77,13 @@ async function* partsOf(item: Item): AsyncIterable<Entry> {
       'invalid-data',
       `${item.name} is not a multipart body: it is ${item.contentType ?? 'of no stated type'}, and has no boundary.`,
     );
-  // With no way to tell that a later reply is the same one, its parts are all sent again.
-  const validator = item.validator ?? randomUUID();
+  const { validator } = item;
+  const keyOf = memberKeys();
   let number = 0;
   for await (const part of new MultipartReader(bytes, boundary, item.name, MAX_PARTS).parts()) {
     const name = nameOf(part, ++number);
     const made = { name, validator, contentType: part.headers['content-type'], read: () => contentOf(part, name) };
-    yield { key: String(number), name, validator, load: async () => made };
+    yield { key: keyOf(name), name, validator, load: async () => made };
   }
 }
 

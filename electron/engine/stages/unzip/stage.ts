@@ -8,7 +8,7 @@ import { splitExtension, staysInside } from '../../../../shared/names';
 import { formatSize, GiB } from '../../../../shared/units';
 import type { Bytes, Entry, Item, Stage, StepContext } from '../../contracts';
 import { readUpTo, through } from '../../stream/chunks';
-import { expandItems } from '../../stream/entries';
+import { expandItems, memberKeys } from '../../stream/entries';
 import { Archive, type Member } from './archive';
 
 const ALWAYS_ALLOWED_BYTES = 16 * GiB;
@@ -96,11 +96,10 @@ export function unzipStage({ maxBytes, nameEncoding }: StageOf<'unzip'>, flow: F
     await inspect(archive, maxBytes);
     // Several archives each get a folder, so that their files do not mix.
     const folder = flow.many === 'yes' || item.name.includes('/') ? `${splitExtension(item.name)[0]}/` : '';
-    let index = 0;
+    const keyOf = memberKeys();
     for await (const member of archive.members()) {
       const { entry } = member;
       const name = posix.normalize(folder + member.name).replace(/\/$/, '');
-      const key = String(index++);
       if (isLink(member)) context.log(`Left out ${name}: it is a link.`, 'warning');
       if (isLink(member) || name === '.' || name === '') continue;
       const validator = `${entry.uncompressedSize} ${entry.crc32}`;
@@ -112,7 +111,7 @@ export function unzipStage({ maxBytes, nameEncoding }: StageOf<'unzip'>, flow: F
         mode: modeOf(member) & 0o777 || undefined,
       };
       yield {
-        key,
+        key: keyOf(name),
         name,
         validator,
         load: async () => ({ ...described, folder: member.name.endsWith('/'), read: () => contentOf(archive, member) }),

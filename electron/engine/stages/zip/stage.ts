@@ -7,13 +7,22 @@ import { type ZipOptions, zipOf } from './writer';
 
 const STARTED = 'started';
 
+/** An archive is made anew each time, so what was withdrawn is simply not in it. */
+async function* present(entries: AsyncIterable<Entry>): AsyncIterable<Entry> {
+  for await (const entry of entries) {
+    if (entry.withdrawn) await entry.settled?.('skipped');
+    else yield entry;
+  }
+}
+
 /** Many items become one archive. Where they never stop coming, as from a watched folder, each gets its own. */
 export async function zipStage(
   { level = DEFAULT_LEVEL }: StageOf<'zip'>,
   flow: Flow,
   context: StepContext,
 ): Promise<Stage> {
-  const fallbackTime = (await context.state.get<number>(STARTED)) ?? Date.now();
+  const fallbackTime =
+    (await context.state.get<number>(STARTED)) ?? (await context.kinStates<number>(STARTED))[0] ?? Date.now();
   await context.state.set(STARTED, fallbackTime);
   const options: ZipOptions = { level, fallbackTime };
 
@@ -26,7 +35,7 @@ export async function zipStage(
   }
 
   async function together(input: AsyncIterable<Entry>): Promise<Item> {
-    const rest = input[Symbol.asyncIterator]();
+    const rest = present(input)[Symbol.asyncIterator]();
     const { value: first, done } = await rest.next();
     // A download has its name only once it is open.
     const opened: Item | undefined = done ? undefined : await first.load();

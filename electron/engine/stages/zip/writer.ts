@@ -1,8 +1,8 @@
-import { createHash } from 'node:crypto';
 import { SluiceError } from '../../../../shared/errors';
 import { numberedName, staysInside } from '../../../../shared/names';
 import type { Bytes, Entry, Item, Outcome, StepContext } from '../../contracts';
 import { totalLength } from '../../stream/chunks';
+import { occurrences } from '../../stream/entries';
 import { type Block, blocksOf, deflateBlock, deflated, isNoise, TASK_BYTES } from '../deflate/blocks';
 import { inOrder, type Task } from '../deflate/ordered';
 import { CentralDirectory } from './directory';
@@ -23,14 +23,13 @@ export interface ZipOptions {
   fallbackTime: number;
 }
 
-/** Gives the second item with a name another one. Keeps six bytes of a hash for each name, not the name. */
+/** Gives the second item with a name another one. */
 function uniqueNames(): (name: string) => string {
-  const seen = new Set<number>();
+  const countOf = occurrences();
   return (wanted) => {
     for (let number = 1; ; number++) {
       const name = number === 1 ? wanted : numberedName(wanted, number);
-      const mark = createHash('sha1').update(name).digest().readUIntLE(0, 6);
-      if (seen.size < seen.add(mark).size) return name;
+      if (countOf(name) === 1) return name;
     }
   };
 }

@@ -1,0 +1,56 @@
+import type { Database } from './database';
+
+/** Salted hashes of what a job's fingerprint leaves out. */
+export interface HiddenValues {
+  sources: string;
+  /** Of the destination: what says where things go, and what only signs in. */
+  target: string;
+  login: string;
+}
+
+/** Finds the jobs that do the same work as another, or may. A job of format 1 has no hashes, and matches any. */
+export class Likeness {
+  constructor(private readonly database: Database) {}
+
+  /** The latest job that does the same work and can be taken up again. */
+  twin(fingerprint: string, { sources, target, login }: HiddenValues, evenIfDone: boolean): string | undefined {
+    return this.database.get<{ id: string }>(
+      `SELECT id FROM jobs WHERE fingerprint = ? AND state != 'cancelled' AND (? OR state != 'done')
+         AND (hidden_target IS NULL OR (hidden_sources, hidden_target, hidden_login) = (?, ?, ?))
+       ORDER BY hidden_target IS NULL, position DESC LIMIT 1`,
+      ...[fingerprint, Number(evenIfDone), sources, target, login],
+    )?.id;
+  }
+
+  /** Unfinished jobs that differ only in their sources' hidden values or in how they sign in. The latest is first. */
+  kin(fingerprint: string, { target }: HiddenValues, most: number): string[] {
+    const rows = this.database.all<{ id: string }>(
+      `SELECT id FROM jobs WHERE fingerprint = ? AND hidden_target = ? AND state IN ('paused', 'failed')
+       ORDER BY position DESC LIMIT ?`,
+      ...[fingerprint, target, most],
+    );
+    return rows.map(({ id }) => id);
+  }
+
+  of(id: string): { fingerprint: string | null; target: string | null } | undefined {
+    return this.database.get('SELECT fingerprint, hidden_target AS target FROM jobs WHERE id = ?', id);
+  }
+
+  save(id: string, { sources, target, login }: HiddenValues): void {
+    this.database.run(
+      `UPDATE jobs SET hidden_sources = ?1, hidden_target = ?2, hidden_login = ?3
+       WHERE id = ?4 AND (hidden_sources, hidden_target, hidden_login) IS NOT (?1, ?2, ?3)`,
+      ...[sources, target, login, id],
+    );
+  }
+
+  /** Format 1 hid fewer parts of an address, so its fingerprints are made again, once. */
+  refreshOldFingerprints(fingerprintOf: (id: string) => string): void {
+    const old = this.database.all<{ id: string }>(
+      `SELECT id FROM jobs WHERE hidden_sources IS NULL AND fingerprint IS NOT NULL
+         AND state != 'cancelled' AND (state != 'done' OR finishable)`,
+    );
+    for (const { id } of old)
+      this.database.run("UPDATE jobs SET fingerprint = ?, hidden_sources = '' WHERE id = ?", fingerprintOf(id), id);
+  }
+}

@@ -1,0 +1,52 @@
+import { SluiceError } from '../../../shared/errors';
+import type { DestinationSpec } from '../../../shared/job/endpoints';
+import type { ConflictPolicy } from '../../../shared/job/spec';
+import type { Destination, Item } from '../contracts';
+import { openDestination } from '../endpoints/registry';
+import { realPath } from '../real-paths';
+import { Courier, type Parcel } from './courier';
+import type { Scope } from './scope';
+
+/** A job's second outputs, such as rejected rows. They are committed after its own, and only if those all succeed. */
+export class Asides {
+  readonly #parcels: Promise<Parcel>[] = [];
+
+  constructor(
+    private readonly scope: Scope,
+    private readonly policy: ConflictPolicy,
+  ) {}
+
+  /** `main` is the job's own destination. */
+  async send(spec: DestinationSpec, item: Item, main: Destination | undefined): Promise<void> {
+    const parcel = this.#send(`aside ${this.#parcels.length}`, spec, item, main);
+    this.#parcels.push(parcel);
+    await parcel;
+  }
+
+  async commit(): Promise<void> {
+    while (this.#parcels.length > 0) await (await this.#parcels.shift())?.commit();
+  }
+
+  async abandon(): Promise<void> {
+    for (const outcome of await Promise.allSettled(this.#parcels.splice(0)))
+      if (outcome.status === 'fulfilled') await outcome.value.abandon(undefined);
+  }
+
+  async #send(key: string, spec: DestinationSpec, item: Item, main: Destination | undefined): Promise<Parcel> {
+    const { scope } = this;
+    const place = 'path' in spec ? spec.path : item.name;
+    const nameInMain = 'path' in spec ? main?.nameAt?.(realPath(spec.path)) : undefined;
+    if (nameInMain !== undefined && (await scope.host.ledger.isOutput(nameInMain, key)))
+      throw new SluiceError(
+        'unsupported-combination',
+        `${place} would be both the result and its rejects. Choose another name.`,
+      );
+    const destination = await openDestination(spec, scope.step({ name: key }));
+    // Passing over it would lose the rows that were taken out of the result.
+    const onConflict = this.policy === 'skip' ? 'fail' : this.policy;
+    const nameFor = () => (destination.isFolder ? item.name : '');
+    const route = { spec, destination, place, onConflict, nameFor, replayable: false, feed: false, mustRead: true };
+    const courier = new Courier(route, scope);
+    return courier.send({ key }, item, await courier.recall({ key }));
+  }
+}

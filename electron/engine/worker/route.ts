@@ -1,0 +1,22 @@
+import type { DestinationSpec } from '../../../shared/job/endpoints';
+import type { ConflictPolicy } from '../../../shared/job/spec';
+import type { Destination, Item } from '../contracts';
+import type { ProgressMeter } from './progress';
+
+/** One destination of a run, and the rules for what goes there. */
+export interface Route {
+  spec: DestinationSpec;
+  destination: Destination;
+  /** The destination as people see it. */
+  place: string;
+  onConflict: ConflictPolicy;
+  replayable: boolean;
+  /** Its results are meant to be taken away. */
+  feed: boolean;
+  /** Reading an item does more than make its result: it checks a checksum, or writes a second output. */
+  mustRead: boolean;
+  /** The item's name under the destination. Empty: the destination itself. */
+  nameFor(item: Item): string;
+  /** Absent for a second output, which does not count as the job's progress. */
+  meter?: ProgressMeter;
+}

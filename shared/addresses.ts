@@ -1,0 +1,122 @@
+/** Finds the secrets in an address, whichever part holds them. */
+
+/** Secrets, and the dates and scopes that come with a signature, which change with it when a link is renewed. */
+const SECRET_NAME =
+  /sig|token|secret|pass|pwd|auth|credential|session|hmac|hash|ticket|jwt|nonce|key|expires|policy|^x-(amz|goog)-|^(s[eiprtv]|sk\w+|spr|md5|code|verify|[eht])$/i;
+/** A long run of mixed letters and digits is taken for a token, whatever it is called. */
+const TOKEN_LIKE = /^(?=.*\d)(?=.*[a-z])[\w%+/=~-]{32,}$|\beyJ[\w-]{8,}\.[\w-]{8,}\./i;
+/** In a path, only a word that can mean nothing else says that the next segment is a secret. */
+const LEADS_TO_SECRET = /^((access|api|auth)[-_]?)?(token|key|secret|sig|signature|password)$/i;
+const KNOWN_TOKEN_FORM = /[\da-f]{32}|[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i;
+const FILE_NAME = /\.[a-z\d]{1,8}$/i;
+const SHORTEST_RANDOM = 15;
+const SHORTEST_UNBROKEN = 20;
+/** Random text changes between small letters, capitals and digits at more than a third of its characters; names do far less. */
+const RANDOM_CHANGES = 0.25;
+
+export interface AddressParts {
+  /** With its `://`. */
+  scheme: string;
+  /** Without its `@`. */
+  user?: string;
+  host: string;
+  path: string;
+  /** With its `?`. */
+  query: string;
+}
+
+/** Undoes percent-encoding, and leaves text that is not valid UTF-8 as it is. */
+export function percentDecode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+/** People paste passwords with `/`, `?` and `#` as they are, and then the standard reading would show their ends. */
+function userEnd(scheme: string, rest: string): number {
+  const [authority = ''] = rest.split(/[/?#]/, 1);
+  const wellFormed = /^(\[[^\]]*]|[^:]*)(:\d*)?$/.test(authority.slice(authority.lastIndexOf('@') + 1));
+  if (scheme === '' || (wellFormed && /^http/i.test(scheme))) return authority.lastIndexOf('@');
+  const query = wellFormed ? rest.search(/\?\w+=/) : -1;
+  return rest.lastIndexOf('@', query < 0 ? rest.length : query);
+}
+
+/** Takes any text, valid or not. The fragment is dropped: it is never sent. */
+export function addressParts(url: string): AddressParts {
+  const scheme = /^[a-z][\w+.-]*:\/\//i.exec(url)?.[0] ?? '';
+  const rest = url.slice(scheme.length);
+  const at = userEnd(scheme, rest);
+  // A database's driver is given the address as it is, and a password in its query may hold a `#`.
+  const pattern = /^postgres/i.test(scheme) ? /^([^/?]*)([^?]*)(.*)/s : /^([^/?#]*)([^?#]*)([^#]*)/s;
+  const [, host = '', path = '', query = ''] = pattern.exec(rest.slice(at + 1)) ?? [];
+  return { scheme, user: at < 0 ? undefined : rest.slice(0, at), host, path, query };
+}
+
+function looksRandom(text: string): boolean {
+  if (KNOWN_TOKEN_FORM.test(text)) return true;
+  const runs = (pattern: RegExp, shortest: number) =>
+    (text.match(pattern) ?? []).filter((run) => run.length >= shortest);
+  const changes = (run: string) => run.match(/[a-z](?=[A-Z\d])|[A-Z](?=\d)|\d(?=[a-zA-Z])/g)?.length ?? 0;
+  return (
+    runs(/[a-z\d]+/gi, SHORTEST_UNBROKEN).some((run) => /\d/.test(run) && /[a-z]/i.test(run)) ||
+    runs(/[\w-]+/g, SHORTEST_RANDOM).some((run) => changes(run) >= run.length * RANDOM_CHANGES)
+  );
+}
+
+/** True for the value of a query parameter or a form field that should not be stored. */
+export function isSecretValue(name: string, value: string): boolean {
+  if (value === '') return false;
+  if (SECRET_NAME.test(percentDecode(name)) || TOKEN_LIKE.test(value)) return true;
+  const inner = percentDecode(value);
+  // Links to a redirector or a viewer hold another link. Going one deep is enough, and bounds the work.
+  const { scheme, user, path, query } = addressParts(inner);
+  return scheme !== '' && (user !== undefined || query !== '' || hideInPath(path, () => '') !== path);
+}
+
+type Hide = (secret: string) => string;
+
+function hideInPairs(text: string, pairs: RegExp, hide: Hide): string {
+  return text.replace(pairs, (pair, lead: string, name = '', value: string) =>
+    isSecretValue(name.slice(0, -1), value) || value.split(';').slice(1).some(isSecretPair)
+      ? lead + name + hide(value)
+      : pair,
+  );
+}
+
+function isSecretPair(pair: string): boolean {
+  const [name = '', value = ''] = pair.split('=');
+  return value !== '' && SECRET_NAME.test(name);
+}
+
+/** A last segment that looks like a file's name stays: the result is named by it. */
+function hideInPath(path: string, hide: Hide): string {
+  return path
+    .split('/')
+    .map((segment, index, all) => {
+      const [name = ''] = segment.split(';', 1);
+      const text = percentDecode(name);
+      const isFileName = index === all.length - 1 && FILE_NAME.test(text);
+      const announced = LEADS_TO_SECRET.test(all[index - 1] ?? '') && text.length >= 6 && /\d/.test(text);
+      const secret = !isFileName && (announced || looksRandom(text) || isSecretPair(text));
+      return (secret ? hide(name) : name) + hideInPairs(segment.slice(name.length), /(;)([^=;]*=)?([^;]*)/g, hide);
+    })
+    .join('/');
+}
+
+/** The parts of an address, with what `hide` returns in place of each secret. */
+export function withoutSecrets(url: string, hide: Hide): AddressParts {
+  const { scheme, user, host, path, query } = addressParts(url);
+  return {
+    scheme,
+    user: user && hide(user),
+    host: host.replace(/[a-z\d]{32,}/gi, (label) => (looksRandom(label) ? hide(label) : label)),
+    path: hideInPath(path, hide),
+    query: hideInPairs(query, /(^\?|&)([^=&]*=)?([^&]*)/g, hide),
+  };
+}
+
+export function joinAddress({ scheme, user, host, path, query }: AddressParts): string {
+  return `${scheme}${user === undefined ? '' : `${user}@`}${host}${path}${query}`;
+}
