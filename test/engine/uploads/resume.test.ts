@@ -3,6 +3,7 @@ import { noise, sha256 } from '../../support/data';
 import { run, until } from '../../support/processes';
 import { connectionString } from '../../support/servers/azurite';
 import { hasCeph } from '../../support/servers/ceph';
+import { md5, memoryS3 } from '../../support/servers/memory-s3';
 import { offsetsServer, tusServer } from '../../support/servers/receivers';
 import { relay } from '../../support/servers/relay';
 import { rangeAsked, scripted, serveFile } from '../../support/servers/scripted';
@@ -90,6 +91,16 @@ describe.each(kinds)('after kill -9 past halfway to %s', (kind) => {
     expect(sent).toBeLessThan(result.bytes - LET_THROUGH * PART + OVERHEAD);
   });
 
+  test('a file that was only written again goes on too', async () => {
+    const w = workspace();
+    w.write({ 'a.bin': data });
+    const { far, rerun } = await killPastHalfway(kind, ['a.bin'], w);
+    w.write({ 'a.bin': data });
+    const { code, sent } = await rerun();
+    expect([code, sha256(await far.read('a.bin'))]).toEqual([0, sha256(data)]);
+    expect(sent).toBeLessThan(data.length - LET_THROUGH * PART + OVERHEAD);
+  });
+
   test('a file that was changed meanwhile arrives as it is now', async () => {
     const w = workspace();
     w.write({ 'a.bin': data });
@@ -129,6 +140,22 @@ describe.runIf(hasCeph())('after kill -9 past halfway to S3', () => {
     expect([code, stderr]).toEqual([0, expect.stringContaining('no longer has the unfinished upload')]);
     expect(sha256(await far.read('a.bin'))).toBe(sha256(data));
   });
+});
+
+test('a download whose parts are all in the store is still asked whether it has changed', async () => {
+  let version = { data: data.subarray(0, 2 * PART), etag: '"v1"' };
+  const origin = await scripted((request, response) => {
+    const { etag } = version;
+    const stale = (request.headers['if-range'] ?? etag) !== etag;
+    serveFile(request, response, version.data, { headers: { etag }, ...(stale && { range: null }) });
+  });
+  const store = await memoryS3(
+    (call) => version.etag === '"v1"' && call.operation === 'complete' && call.refuse(403, 'AccessDenied'),
+  );
+  const w = workspace(store.env);
+  expect((await w.copy(origin.url('a.bin'), 's3://b/')).code).toBe(1);
+  version = { data: noise(2 * PART, 'newer'), etag: '"v2"' };
+  expect([(await w.copy(origin.url('a.bin'), 's3://b/')).code, store.digest('a.bin')]).toEqual([0, md5(version.data)]);
 });
 
 test('server-chosen offsets go on after kill -9 from where the server says', async () => {

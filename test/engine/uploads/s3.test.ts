@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
-import { ceiling, chooseSizing } from '../../../electron/engine/chunked/sizing';
+import { ceiling, chooseSizing, requireRoom } from '../../../electron/engine/chunked/sizing';
+import { S3_PRESETS } from '../../../shared/s3-presets';
 import { jsonLines } from '../../support/command';
 import { noise, sha256, writeTree } from '../../support/data';
 import { run, until } from '../../support/processes';
@@ -33,6 +34,16 @@ describe('part sizes', () => {
     expect([inGiB({}), inGiB({ fixed: true }), inGiB({}, { equalParts: true }), inGiB({ budget: GiB })]).toEqual([
       492, 156, 156, 2492,
     ]);
+  });
+
+  test('R2 takes 4.995 TB and no more, whether or not the size is known', () => {
+    const { maxBytes } = S3_PRESETS.r2;
+    const largest = sizing({ size: 5 * TiB - 5 * GiB, buffered: false }, { maxBytes });
+    expect(() => sizing({ size: 5 * TiB - 5 * GiB + 1, buffered: false }, { maxBytes })).toThrow(
+      /more than this store/,
+    );
+    const beyond = { index: 9000, offset: maxBytes, size: 1 };
+    expect(() => requireRoom('a', beyond, largest, { ...rules, maxBytes })).toThrow(/the most that this store takes/);
   });
 
   test('what cannot fit is refused before it starts', () => {

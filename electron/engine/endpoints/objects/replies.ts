@@ -63,7 +63,14 @@ export function ownReason(...words: (string | number | undefined)[]): string {
 }
 
 export function withReason(passing: TransientError | undefined, reason = ''): TransientError | undefined {
-  return passing && new TransientError(passing.code, `${passing.message.slice(0, -1)}${reason}.`, passing.retryAfterMs);
+  return (
+    passing &&
+    new TransientError(
+      passing.code,
+      reason ? `${passing.message} It says: ${reason.slice(2, -1)}.` : passing.message,
+      passing.retryAfterMs,
+    )
+  );
 }
 
 export const bareEtag = (etag = '') => etag.replace(/^W\//, '').replaceAll('"', '');

@@ -45,12 +45,12 @@ export interface UploadRequest extends ObjectName {
 /** What must stand under the name for a commit to go through: nothing, or the object with this ETag. */
 export type Condition = 'absent' | { etag: string };
 
-/** The commits return the new object's ETag, and throw `already-exists` if their condition does not hold. */
+/** The commits return the new object's ETag, empty if it was not stated, and throw `already-exists` if their condition does not hold. */
 export interface StoreUpload extends Pick<ChunkedTarget, 'rules' | 'begin' | 'reopen' | 'send' | 'cutOnce'> {
   finish(session: string, tokens: string[], condition?: Condition): Promise<string>;
   sendWhole(part: Part, condition?: Condition): Promise<string>;
-  /** True if a request that can change nothing shows that the store knows no condition. */
-  lacksConditions?(): Promise<boolean>;
+  /** True if a request that can change nothing shows that `finish` may not heed a condition. */
+  joinsUnconditionally?(): Promise<boolean>;
 }
 
 /** The credentials may be good, but they do not allow this request. */

@@ -32,7 +32,7 @@ type Write = (condition?: Condition) => Promise<string>;
 export class ObjectTargets {
   /** The kinds of condition that the store is known to lack. */
   readonly #lacking = new Set<'absent' | 'etag'>();
-  #probing: Promise<boolean | undefined> | undefined;
+  #joinsUnconditionally: Promise<boolean> | undefined;
   #warned = false;
 
   constructor(
@@ -52,9 +52,16 @@ export class ObjectTargets {
     let unanswered = false;
     if (blind && this.#lacking.has('absent')) this.#allowBlindWrite(address);
 
-    const commit = async (write: Write) => {
+    // Asked before the first part, or a store that lacks conditions would say so only after the last.
+    const beforeBlindJoin = async () => {
+      this.#joinsUnconditionally ??= this.#lacking.has('absent') ? undefined : upload.joinsUnconditionally?.();
+      if (await this.#joinsUnconditionally) this.#allowBlindWrite(address);
+    };
+
+    const commit = async (write: Write, beforeBlind?: () => Promise<void>) => {
       try {
-        etag = replace === true ? await write() : await this.#writeGuarded(request, address, replace, write);
+        etag =
+          replace === true ? await write() : await this.#writeGuarded(request, address, replace, write, beforeBlind);
       } catch (error) {
         const sight = lookout.recent(key)?.sight;
         if (unanswered && isTaken(error) && (sight === 'unknown' || sight?.unreadable)) throw perhapsOurs(address);
@@ -73,21 +80,16 @@ export class ObjectTargets {
       ...upload,
       server: this.store.server,
       output: () => address,
-      identity: () => etag && identityOf(etag),
+      identity: () => (etag ? identityOf(etag) : undefined),
       sendWhole: (part) => commit((condition) => upload.sendWhole(part, condition)),
 
-      begin: async () => {
-        if (blind) {
-          // Otherwise a store that lacks conditions would say so only after the last part.
-          this.#probing ??= this.#lacking.has('absent') ? undefined : upload.lacksConditions?.();
-          if (await this.#probing) this.#lacking.add('absent');
-          if (this.#lacking.has('absent')) this.#allowBlindWrite(address);
-        }
+      async begin() {
+        if (blind) await beforeBlindJoin();
         return upload.begin();
       },
 
       async finish(session, tokens, size) {
-        await commit((condition) => upload.finish(session, tokens, condition));
+        await commit((condition) => upload.finish(session, tokens, condition), beforeBlindJoin);
         // The reply does not say how much was joined. A look that fails takes nothing from it.
         const made = await ownObject().catch(() => undefined);
         if (made && made.size !== size)
@@ -95,9 +97,11 @@ export class ObjectTargets {
         etag = made?.etag ?? etag;
       },
 
-      async landed(content) {
+      landed: async (content) => {
         const made = await ownObject();
         etag = made && canHold(made, content) ? made.etag : undefined;
+        // It is ours and it is wrong, and would pass for finished.
+        if (made && etag === undefined) await this.store.remove(request).catch(() => {});
         return etag !== undefined;
       },
     };
@@ -109,6 +113,7 @@ export class ObjectTargets {
     address: string,
     replace: false | { identity: string },
     write: Write,
+    beforeBlind?: () => Promise<void>,
   ): Promise<string> {
     const allowed = replace ? replace.identity : undefined;
     const look = async (): Promise<Sight> => {
@@ -120,15 +125,17 @@ export class ObjectTargets {
     const last = this.lookout.recent(key);
     const fresh = last && typeof last.sight !== 'object' && performance.now() - last.at < LOOK_IS_FRESH_MS;
     let sight = fresh ? last.sight : await look();
+    if (sight === 'unknown') await beforeBlind?.();
 
     const expected = sight === 'unknown' ? allowed && bareEtag(allowed) : sight?.etag;
     if (expected && !this.#lacking.has('etag')) {
-      // The object may be gone. Amazon also wants the right to read for this, and some stores compare ETags wrongly.
+      // The object may be gone. Amazon also wants the right to read for this, and Ceph 16 finds no quoted ETag equal.
       const made = await this.#writeIf({ etag: expected }, write).catch((error: unknown) =>
         isTaken(error) || error instanceof Forbidden ? undefined : Promise.reject(error),
       );
       if (made !== undefined) return made;
       sight = await look();
+      if (typeof sight === 'object' && sight.etag === expected) this.#lacking.add('etag');
     }
     if (typeof sight === 'object') return write();
 
@@ -150,7 +157,7 @@ export class ObjectTargets {
   }
 
   #allowBlindWrite(address: string): void {
-    const cause = `These credentials may not see whether ${address} exists, and ${this.store.server} cannot be told to keep what is there.`;
+    const cause = `These credentials may not see whether ${address} exists, and ${this.store.server} cannot be relied on to keep what is there.`;
     if ((this.context.options.onConflict ?? 'overwrite') !== 'overwrite')
       throw new SluiceError(
         'name-unchecked',

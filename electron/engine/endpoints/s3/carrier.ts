@@ -11,7 +11,7 @@ export interface SendOptions {
 }
 
 /** The parts of the SDK's request that are sent. */
-interface SdkRequest {
+export interface SdkRequest {
   protocol: string;
   hostname: string;
   port?: number;

@@ -3,18 +3,22 @@ import { loadSharedConfigFiles } from '@smithy/core/config';
 import { SluiceError } from '../../../../shared/errors';
 import { presetForEndpoint, S3_PRESETS, type S3Preset } from '../../../../shared/s3-presets';
 import type { OpenConnection, StepContext } from '../../contracts';
-import { carrier } from './carrier';
-import { describe, hasExpired, regionNamedBy, wasClockCorrected } from './errors';
+import { carrier, type SdkRequest } from './carrier';
+import { describe, hasExpired, isFromCeph, regionNamedBy } from './errors';
+import { isDirectoryBucket } from './parts';
 
 /** One request may meet another region, a wrong clock and expired credentials, and the clock again with each new client. */
 const MOST_CORRECTIONS = 5;
 /** The client that replaced the expired one may itself be old by the time that a slow part is refused. */
 const MOST_RENEWALS = 2;
+const WRONG_CLOCK_MS = 240_000;
 
 /** An S3 client for one connection or for the environment, with its errors in plain words. */
 export class S3Access {
   readonly preset: S3Preset;
   readonly server: string;
+  /** Known from the first refusal on. */
+  isCeph = false;
   #region: string | undefined;
   #client: Promise<S3Client> | undefined;
   readonly #config: S3ClientConfig;
@@ -66,15 +70,20 @@ export class S3Access {
     for (let corrections = 0, renewals = 0; ; corrections++) {
       this.#client ??= this.#connect();
       const used = this.#client;
+      const client = await used;
+      const clockOffset = client.config.systemClockOffset;
       try {
-        return await work(await used);
+        return await work(client);
       } catch (error) {
         this.context.signal.throwIfAborted();
+        this.isCeph ||= isFromCeph(error);
         const region = regionNamedBy(error);
-        const moved = region !== undefined && region !== (await (await used).config.region());
+        const moved = region !== undefined && region !== (await client.config.region());
         // Credentials that state their expiry are renewed by the SDK. Others, such as a rewritten profile, need a new client.
         const renewable = hasExpired(error) && !this.#config.credentials && renewals++ < MOST_RENEWALS;
-        if (corrections >= MOST_CORRECTIONS || !(moved || renewable || wasClockCorrected(error)))
+        // The SDK takes the store's time from each reply, and signs by that from then on.
+        const clockSet = Math.abs(client.config.systemClockOffset - clockOffset) > WRONG_CLOCK_MS;
+        if (corrections >= MOST_CORRECTIONS || !(moved || renewable || clockSet))
           throw describe(error, address, this.server);
         if (moved) this.#region = region;
         // Requests that were refused together share one new client.
@@ -95,10 +104,15 @@ export class S3Access {
     // The credential chain makes its own clients for single sign-on, and takes their settings from `clientConfig` alone.
     const config = { ...this.#config, region: this.#region, requestHandler, clientConfig: { requestHandler } };
     const client = new S3Client(config);
-    // The SDK names the operation in the query. No store needs that, and Google refuses it.
     client.middlewareStack.add(
       (next) => (args) => {
-        delete (args.request as { query: Record<string, unknown> }).query['x-id'];
+        const request = args.request as SdkRequest;
+        // The SDK names the operation in the query. No store needs that, and Google refuses it.
+        delete request.query['x-id'];
+        // Given an IP address, it also puts a slash too many after a directory bucket, which would be another key.
+        const { Bucket = '' } = args.input as { Bucket?: string };
+        if (isDirectoryBucket(Bucket) && request.path.startsWith(`/${Bucket}//`))
+          request.path = request.path.replace('//', '/');
         return next(args);
       },
       { step: 'build' },

@@ -6,7 +6,7 @@ import { archived, ownReason, storeFull, strangeReply, withReason } from '../obj
 import { Forbidden } from '../objects/store';
 
 interface SdkError extends Error {
-  $metadata?: { httpStatusCode?: number; clockSkewCorrected?: boolean };
+  $metadata?: { httpStatusCode?: number };
   $response?: { headers?: Record<string, string> };
   /** These are from the reply's body, if it had one. */
   Code?: string;
@@ -22,9 +22,9 @@ const headersOf = (error: unknown) => (error as SdkError).$response?.headers ?? 
 
 export const hasExpired = (error: unknown) => EXPIRED.includes(nameOf(error));
 
-/** The SDK has taken the store's time from the refusal, and signs by that from now on. */
-export const wasClockCorrected = (error: unknown) =>
-  (error as SdkError).$metadata?.clockSkewCorrected === true && [400, 401, 403].includes(statusOf(error) ?? 0);
+/** Ceph gives itself away by the form of its request ids. */
+export const isFromCeph = (error: unknown) =>
+  /^tx[0-9a-f]{21}-[0-9a-f]{10}-/.test(headersOf(error)['x-amz-request-id'] ?? '');
 
 export function regionNamedBy(error: unknown): string | undefined {
   const region = headersOf(error)['x-amz-bucket-region'] ?? (error as SdkError).Region;

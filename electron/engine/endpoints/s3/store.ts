@@ -13,7 +13,7 @@ import { bareEtag, checkedListing, objectChanged, type ReplyStream, rangeOf, str
 import { type ObjectName, type ObjectStore, TAG_KEY } from '../objects/store';
 import type { SendOptions } from './carrier';
 import { S3Access } from './client';
-import { nameOf, regionNamedBy, statusOf, wasClockCorrected } from './errors';
+import { nameOf, regionNamedBy, statusOf } from './errors';
 import { PartChecks } from './parts';
 import { s3Upload } from './upload';
 
@@ -35,9 +35,7 @@ const ENCODINGS = ['gzip', 'identity'] as const;
 async function headers(client: S3Client, name: ObjectName, options: SendOptions): Promise<HeadObjectOutput> {
   const found = await client.send(new HeadObjectCommand(objectOf(name)), options).catch((error: unknown) => {
     const unexplained = [301, 400, 401, 403, 405].includes(statusOf(error) ?? 0);
-    return unexplained && !wasClockCorrected(error) && !(statusOf(error) === 301 && regionNamedBy(error))
-      ? undefined
-      : Promise.reject(error);
+    return unexplained && !(statusOf(error) === 301 && regionNamedBy(error)) ? undefined : Promise.reject(error);
   });
   if (found && (found.ContentLength !== undefined || options.encoding === 'identity')) return found;
   // The reply to a HEAD has no body, so it gives no reason for a refusal. It may also leave out the length.

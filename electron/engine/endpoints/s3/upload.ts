@@ -1,3 +1,4 @@
+import { unescape as percentDecoded } from 'node:querystring';
 import {
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
@@ -51,23 +52,18 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
       }),
     );
 
-  const finish: StoreUpload['finish'] = (UploadId, tokens, condition) =>
-    commit(condition, async (client) => {
-      const Parts = tokens.map((token, index) => {
-        const [ETag, ChecksumSHA1] = directory ? token.split(' ') : [token];
-        return { ETag, ChecksumSHA1, PartNumber: index + 1 };
-      });
-      const { ETag } = await client.send(
-        new CompleteMultipartUploadCommand({
-          ...object,
-          UploadId,
-          MultipartUpload: { Parts },
-          ...headersFor(condition),
-        }),
-      );
-      if (!ETag) throw strange('does not say that the parts were joined');
-      return ETag;
+  function complete(UploadId: string, tokens: string[], condition: Condition | undefined) {
+    const Parts = tokens.map((token, index) => {
+      const [ETag, ChecksumSHA1] = directory ? token.split(' ') : [token];
+      return { ETag, ChecksumSHA1, PartNumber: index + 1 };
     });
+    return new CompleteMultipartUploadCommand({
+      ...object,
+      UploadId,
+      MultipartUpload: { Parts },
+      ...headersFor(condition),
+    });
+  }
 
   async function listParts(client: S3Client, UploadId: string): Promise<Holdings | undefined> {
     const held = new Map<number, { etag: string; size?: number }>();
@@ -104,7 +100,6 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
       checksum: directory ? 'sha1' : 'md5',
     },
     cutOnce,
-    finish,
 
     begin: () =>
       access.use(address, async (client) => {
@@ -130,6 +125,18 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
         return tokenOf(etag, part.checksum);
       }),
 
+    finish: (session, tokens, condition) =>
+      commit(condition, async (client) => {
+        const { ETag = '', Key } = await client.send(complete(session, tokens, condition));
+        // Ceph 16 leaves the ETag empty, and some stores encode the key.
+        const ours =
+          Key === undefined
+            ? ETag !== ''
+            : [Key, percentDecoded(Key), percentDecoded(Key.replaceAll('+', ' '))].includes(request.key);
+        if (!ours) throw strange('does not say that the parts were joined');
+        return ETag;
+      }),
+
     sendWhole: (part, condition) =>
       commit(condition, (client) =>
         checks
@@ -146,11 +153,16 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
           }),
       ),
 
-    // No upload has this id, so nothing can be committed.
-    lacksConditions: () =>
-      finish(`none-${request.tag}`, ['"0"'], 'absent').then(
+    async joinsUnconditionally() {
+      // Ceph 16 takes a condition here and ignores it, and Ceph does not tell its version.
+      if (access.isCeph) return true;
+      // No upload has this id, so nothing can be committed. After any other failure, the commit itself finds out.
+      return commit('absent', (client) =>
+        client.send(complete(`none-${request.tag}`, ['"0"'], 'absent')).then(() => ''),
+      ).then(
         () => false,
         (error: unknown) => error instanceof UnknownCondition,
-      ),
+      );
+    },
   };
 }
