@@ -181,7 +181,7 @@ describe('a bucket that refuses Content-MD5', () => {
     });
     const bucket = 's3://b--use1-az4--x-s3/';
     const states = [];
-    for (const name of ['large', 'large', 'small']) states.push((await copy(name, bucket)).error?.message);
+    for (const name of ['large', 'large', 'small']) states.push((await copy(name, bucket)).state);
     expect([states, store.digest('large')]).toEqual([['failed', 'done', 'done'], md5(large)]);
     const sums = store.calls('part').map(({ body }) => sha1(body));
     const stated = [...store.calls('part'), ...store.calls('put')].map(({ headers }) => headers['x-amz-checksum-sha1']);

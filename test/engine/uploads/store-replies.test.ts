@@ -106,12 +106,12 @@ describe('writing to S3', () => {
     expect([store.objects.size, store.uploads.size]).toEqual([0, operation === 'complete' ? 1 : 0]);
   });
 
-  test('an object that was joined from too few parts is no success, now or in the next run', async () => {
+  test('an object that was joined from too few parts is removed, and the next run sends it again', async () => {
     let dropping = true;
     const { store, copy } = await arrange((call) => {
       if (dropping && call.operation === 'complete') call.body = '<PartNumber>1';
     });
-    expect((await copy('in/large', 's3://b/')).error.code).toBe('bad-reply');
+    expect([(await copy('in/large', 's3://b/')).error.code, store.objects.size]).toEqual(['bad-reply', 0]);
     dropping = false;
     expect([(await copy('in/large', 's3://b/')).state, store.digest('large')]).toEqual(['done', md5(large)]);
   });
@@ -129,9 +129,9 @@ describe('writing to S3', () => {
       expect([(await copy(`in/${name}`, 's3://b/')).state, store.digest(name)]).toEqual(['done', digest]);
     });
 
-    test('that is always for other bytes fails the job, and again when it is rerun', async () => {
-      const { copy } = await arrange(damaging(Number.POSITIVE_INFINITY));
-      for (const _run of [1, 2]) expect((await copy(`in/${name}`, 's3://b/')).error.code).toBe('bad-reply');
+    test('that is always for other bytes fails the job, and leaves no object', async () => {
+      const { store, copy } = await arrange(damaging(Number.POSITIVE_INFINITY));
+      expect([(await copy(`in/${name}`, 's3://b/')).error.code, store.objects.size]).toEqual(['bad-reply', 0]);
     });
 
     test('need not be an MD5', async () => {

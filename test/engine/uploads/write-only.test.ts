@@ -120,14 +120,14 @@ describe.runIf(hasCeph())('Ceph, with a key that may only write,', () => {
     const [user, secret] = [randomUUID().replaceAll('-', ''), randomUUID()];
     const account = [`--uid=${user}`, '--display-name=writer', `--access-key=${user}`, `--secret=${secret}`];
     await run('radosgw-admin', ['user', 'create', ...account], { env: { ...toolEnv, CEPH_CONF: configuration } });
-    const Statement = [
-      {
-        Effect: 'Allow',
-        Principal: { AWS: [`arn:aws:iam:::user/${user}`] },
-        Action: 's3:PutObject',
-        Resource: `arn:aws:s3:::${store.name}/*`,
-      },
-    ];
+    const allow = (name, Action) => ({
+      Effect: 'Allow',
+      Principal: { AWS: [`arn:aws:iam:::user/${name}`] },
+      Action,
+      Resource: `arn:aws:s3:::${store.name}/*`,
+    });
+    // The bucket's owner may not read another's objects unless told so.
+    const Statement = [allow(user, 's3:PutObject'), allow('test', 's3:GetObject')];
     await run('curl', [
       ...['-f', '--aws-sigv4', 'aws:amz:us-east-1:s3', '-u', `${accessKeyId}:${secretAccessKey}`],
       ...['-H', 'x-amz-content-sha256: UNSIGNED-PAYLOAD', '-H', 'content-type: application/json'],
