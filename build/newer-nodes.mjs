@@ -11,7 +11,14 @@ const HASHES = {
 };
 
 /** What leans on Node's own buffers, zlib, sockets and HTTP server. */
-const SLICE = ['runtime.test.ts', 'downloads/ranges.test.ts', 'serving/', 'uploads/web.test.ts'];
+const SLICE = [
+  'runtime.test.ts',
+  'downloads/ranges.test.ts',
+  'serving/share',
+  'serving/receive',
+  'serving/download-limit',
+  'uploads/web',
+];
 
 if (process.platform !== 'linux' || process.arch !== 'x64') {
   console.error('SKIPPING newer versions of Node: they are fetched only for Linux on x64.');

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { mkdirSync, readFileSync } from 'node:fs';
 import { chromium, expect } from '@playwright/test';
 import { CLI, jsonLines } from '../support/command';
 import { noise, sha256 } from '../support/data';
@@ -77,4 +77,38 @@ test('a browser fetches from a share, and sends to an inbox across a broken conn
   await tab.locator('input').setInputFiles(files.path('photos/é <1>.bin'));
   await expect(tab.getByRole('listitem')).toContainText('Sent');
   expect([offsets, sha256(files.read('Downloads/é _1_.bin'))]).toEqual([['0', '1000'], sha256(data)]);
+});
+
+test('the receive page takes a dropped folder, and shows a refusal as final', async ({ tab, files }) => {
+  const many = Object.fromEntries(Array.from({ length: 101 }, (_, index) => [`trip/many/${index}`, '']));
+  files.write({ 'taken.bin': data, 'in/taken.bin': 'old', 'trip/é <b>.txt': 'a', 'trip/day 1/b.bin': data, ...many });
+  mkdirSync(files.path('trip/empty'));
+  const words = [CLI, 'receive', files.path('in'), '--on-conflict', 'fail', '--json'];
+  const inbox = start(process.execPath, words, { env: files.env });
+  try {
+    await tab.goto((await until(() => jsonLines(inbox.stdout())[0])).url);
+    let creations = 0;
+    tab.on('request', (request) => (creations += Number(request.method() === 'POST')));
+    const devtools = await tab.context().newCDPSession(tab);
+    const dragged = { items: [], files: ['taken.bin', 'trip'].map(files.path), dragOperationsMask: 1 };
+    for (const type of ['dragEnter', 'dragOver', 'drop'])
+      await devtools.send('Input.dispatchDragEvent', { type, x: 600, y: 150, data: dragged });
+    const row = (name) => tab.getByRole('listitem').filter({ hasText: name });
+    await expect(row(/Sent$/)).toHaveCount(103);
+    await expect(row('taken.bin')).toContainText('Not sent: A file with that name is already there.');
+    await expect(row('trip/empty/')).toContainText('Not sent');
+    await expect(row('trip/é <b>.txt')).toContainText('Sent');
+    expect([creations, String(files.read('in/taken.bin')), files.list('in/trip/many').length]).toEqual([
+      104,
+      'old',
+      101,
+    ]);
+    expect([String(files.read('in/trip/é _b_.txt')), sha256(files.read('in/trip/day 1/b.bin'))]).toEqual([
+      'a',
+      sha256(data),
+    ]);
+  } finally {
+    inbox.child.kill();
+    await inbox.ended;
+  }
 });

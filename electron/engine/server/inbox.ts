@@ -1,13 +1,16 @@
 import mime from 'mime';
+import { SluiceError } from '../../../shared/errors';
 import { type InboxSource, SERVING_DEFAULTS } from '../../../shared/job/serving';
 import { percentDecode } from '../../../shared/urls';
 import type { Entry, Source, StepContext } from '../contracts';
 import { dispositionName } from '../endpoints/http/names';
 import { boundaryOf, MultipartReader } from '../stages/parts/multipart';
-import { Intake, type Received, refusalFor } from './intake';
+import { Intake, NAME_TAKEN, type Received, refusalFor } from './intake';
 import { type Exchange, Listener, Refusal, sendJson } from './listener';
 import { PAGE_HEADERS, UPLOAD_PAGE } from './pages';
+import { evaluatePreconditions, preconditionFailed } from './preconditions';
 import { TusInbox } from './tus';
+import { onlyAPiece, requirePlainBody, wholeSize } from './whole-bodies';
 
 /** For all the text fields of one form together. */
 const MAX_TEXT_BYTES = 100_000;
@@ -60,32 +63,40 @@ class Inbox {
     if (tusId && request.method !== 'PUT') return this.#tus.handle(exchange, tusId[1] ?? '');
     if (request.method === 'GET' || request.method === 'HEAD') {
       if (path !== '') throw new Refusal(404, 'This link only receives.');
+      if (evaluatePreconditions(request) === 'not-modified') return void response.writeHead(304).end();
       return void response
         .writeHead(200, { ...PAGE_HEADERS, 'content-length': Buffer.byteLength(UPLOAD_PAGE) })
         .end(UPLOAD_PAGE);
     }
     if (request.method !== 'PUT' && request.method !== 'POST')
       throw new Refusal(405, 'Send files by PUT, POST or tus.', { allow: 'GET, HEAD, PUT, POST' });
-    const {
-      'content-type': type = '',
-      'content-length': stated,
-      'content-encoding': coding = 'identity',
-    } = request.headers;
-    if (coding !== 'identity') throw new Refusal(415, 'A Content-Encoding is not taken. Send the file as it is.');
-    const length = stated === undefined ? undefined : Number(stated);
+    requirePlainBody(request);
+    // An inbox shows nothing under any name, so no tag can match. And it never replaces a file.
+    if (request.headers['if-match'] !== undefined) throw preconditionFailed();
+    const files = await this.#takeBody(exchange).catch((error: unknown) => {
+      const isTaken = error instanceof SluiceError && error.code === 'already-exists';
+      throw isTaken && request.headers['if-none-match'] === '*' ? new Refusal(412, NAME_TAKEN) : error;
+    });
+    sendJson(response, 201, { files });
+  }
+
+  async #takeBody(exchange: Exchange): Promise<Received[]> {
+    const { request, path } = exchange;
+    const { 'content-type': type = '' } = request.headers;
+    const length = wholeSize(request.headers);
     const name = percentDecode(path) || dispositionName(request.headers['content-disposition'] ?? '');
-    if (request.method === 'POST' && /^multipart\/form-data/i.test(type))
-      return sendJson(response, 201, { files: await this.#takeForm(exchange, type, length) });
+    if (request.method === 'POST' && /^multipart\/form-data/i.test(type)) return this.#takeForm(exchange, type, length);
     // With a name, the body is the file whatever it is called: curl calls every body a form.
     if (!name && (request.method === 'PUT' || !FILE_TYPE.test(type))) {
       if ((length ?? 0) > MAX_TEXT_BYTES && /urlencoded|json/i.test(type)) throw tooMuchText();
       throw new Refusal(415, 'Send multipart/form-data here, or put the name of the file at the end of the link.');
     }
     const named = name || `upload.${mime.getExtension(type) ?? 'bin'}`;
-    sendJson(response, 201, { files: [await this.#intake.take(named, this.#intake.body(exchange), length)] });
+    return [await this.#intake.take(named, this.#intake.body(exchange), length)];
   }
 
   async #takeForm(exchange: Exchange, type: string, length = 0): Promise<Received[]> {
+    if (exchange.request.headers['content-range']) throw onlyAPiece();
     const boundary = boundaryOf(type);
     if (!boundary) throw new Refusal(400, 'The form has no boundary.');
     this.#intake.requireRoom(0, Math.max(0, length - MAX_TEXT_BYTES));
@@ -99,7 +110,8 @@ class Inbox {
     let textBytes = 0;
     for await (const { headers, body } of form.parts()) {
       const name = dispositionName(headers['content-disposition'] ?? '');
-      if (name) files.push(await this.#intake.take(name, body));
+      if (name)
+        files.push(await this.#intake.take(name, body, headers['content-range'] ? wholeSize(headers) : undefined));
       for await (const chunk of name ? [] : body) {
         textBytes += chunk.length;
         if (textBytes > MAX_TEXT_BYTES) throw tooMuchText();

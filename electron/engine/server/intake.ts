@@ -9,6 +9,9 @@ import { type Exchange, type Listener, Refusal } from './listener';
 
 const TOTAL_KEY = 'received';
 const ERRORS_SENT = 100;
+const DEEPEST_FOLDER = 64;
+
+export const NAME_TAKEN = 'A file with that name is already there.';
 
 export interface Received {
   name: string;
@@ -27,13 +30,21 @@ export function refusalFor(error: unknown): unknown {
     );
   }
   if (!(error instanceof SluiceError)) return error;
-  if (error.code === 'already-exists') return new Refusal(409, 'A file with that name is already there.');
+  if (error.code === 'already-exists') return new Refusal(409, NAME_TAKEN);
   if (error.code === 'disk-full') return new Refusal(507, 'There is no room for it on the other side.');
   if (error.code === 'too-large') return new Refusal(413, error.message);
+  if (error.code === 'source-changed') return new Refusal(400, 'The file did not have the size that was stated.');
   if (error.code === 'stalled') return new Refusal(408, 'The upload was silent for too long.');
   return ERROR_KINDS[error.code].exit === EXIT.invalidData
     ? new Refusal(422, error.message)
     : new Refusal(500, 'It could not be stored. The owner of the link can see why.');
+}
+
+/** Each name is made safe as a file's is, which also drops `..`. */
+function safeFolders(path: string): string[] {
+  const folders = path.split(/[\\/]/).flatMap((name) => safeFileName(name) ?? []);
+  if (folders.length > DEEPEST_FOLDER) throw new Refusal(400, `Folders may be at most ${DEEPEST_FOLDER} deep.`);
+  return folders;
 }
 
 /** Turns uploads, however they come, into the job's entries, within its limits on size. */
@@ -96,9 +107,9 @@ export class Intake {
   }
 
   /** Resolves once the file is stored. Rejects with why it is not. */
-  take(offeredName: string | undefined, content: Bytes, size?: number): Promise<Received> {
+  take(offeredName: string | undefined, content: Bytes, size?: number, offeredFolder = ''): Promise<Received> {
     this.requireRoom(size ?? 0);
-    const name = safeFileName(offeredName ?? '') ?? 'upload';
+    const name = [...safeFolders(offeredFolder), safeFileName(offeredName ?? '') ?? 'upload'].join('/');
     const count = { bytes: 0, reserved: size ?? 0 };
     this.#total += count.reserved;
     return new Promise((resolve, reject) => {

@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
+import type { Socket } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { messageOf, SluiceError, toProblem } from '../../../shared/errors';
 import { type Listening, SERVING_DEFAULTS } from '../../../shared/job/serving';
@@ -29,6 +30,8 @@ export class Refusal extends Error {
 export interface Exchange {
   request: IncomingMessage;
   response: ServerResponse;
+  /** The TCP connection. Under HTTPS, the request's own socket lies on top of it. */
+  connection: Socket;
   /** What follows the token and its slash, still percent-encoded. */
   path: string;
   query: URLSearchParams;
@@ -54,6 +57,8 @@ interface SavedLink {
   port: number;
   expiresAt?: number;
 }
+
+const peerOf = ({ remoteAddress, remotePort }: Socket) => `${remoteAddress} ${remotePort}`;
 
 function addressFor(host: string): string {
   const outward = Object.values(networkInterfaces())
@@ -83,8 +88,11 @@ async function serverFor({ certificate, privateKey = certificate }: Listening): 
 export class Listener {
   /** No new work is taken: Finish was pressed, the link has expired, or its downloads are used up. */
   ended = false;
+  /** The link was made by this run, so no client has anything from an earlier one. */
+  isNew = true;
   readonly changed = new Notifier();
   readonly idleMs: number;
+  readonly #connections = new Map<string, Socket>();
   #active = 0;
 
   constructor(
@@ -101,11 +109,17 @@ export class Listener {
     const { host = SERVING_DEFAULTS.host, expiresMs } = spec;
     const fresh = { token: newToken(), port: spec.port ?? 0, expiresAt: expiresMs && Date.now() + expiresMs };
     const saved = (await context.state.get<SavedLink>(STATE_KEY)) ?? fresh;
+    this.isNew = saved === fresh;
     const server = await serverFor(spec);
     const onRequest = (request: IncomingMessage, response: ServerResponse) =>
       void this.#serve(request, response, saved);
     // With a listener of its own, Node leaves the 100 Continue to us, to be sent only once the request is accepted.
     server.on('request', onRequest).on('checkContinue', onRequest);
+    server.on('connection', (socket) => {
+      const peer = peerOf(socket);
+      this.#connections.set(peer, socket);
+      socket.on('close', () => this.#connections.get(peer) === socket && this.#connections.delete(peer));
+    });
     server.maxConnections = spec.maxConnections ?? SERVING_DEFAULTS.maxConnections;
     const port = await listenOn(server, host, saved.port).catch((error: unknown) =>
       spec.port ? Promise.reject(error) : listenOn(server, host, 0),
@@ -122,7 +136,7 @@ export class Listener {
     onAbort(context.signal, close);
     const stopListening = onAbort(context.finishing, () => this.end());
     context.shared('listener', () => ({ close: stopListening }));
-    await context.state.set(STATE_KEY, { ...saved, port });
+    await context.state.setSealed(STATE_KEY, { ...saved, port });
     const url = `${spec.certificate ? 'https' : 'http'}://${addressFor(host)}:${port}/${saved.token}/${encodeURIComponent(name)}`;
     const link = { url };
     context.detail('link', () => link);
@@ -157,7 +171,8 @@ export class Listener {
       if (!isToken(guess, token)) throw new Refusal(404, 'There is nothing here.');
       if (this.ended || Date.now() >= expiresAt) throw new Refusal(410, 'This link is no longer open.');
       if (path === undefined) throw new Refusal(308, 'The link ends in a slash.', { location: `/${token}/${query}` });
-      await this.handle({ request, response, path, query: new URLSearchParams(query), base: `/${token}/` });
+      const connection = this.#connections.get(peerOf(request.socket)) ?? request.socket;
+      await this.handle({ request, response, connection, path, query: new URLSearchParams(query), base: `/${token}/` });
     } catch (error) {
       this.#refuse(request, response, error);
     }

@@ -7,13 +7,14 @@ import type { Answer } from './sending';
 import type { SharedNode, SharedTree } from './shared-tree';
 
 const MOST_PER_PAGE = 1000;
-const JSON_HEADERS = { 'content-type': 'application/json; charset=utf-8', 'cache-control': 'no-store' };
+const JSON_HEADERS = { 'content-type': 'application/json; charset=utf-8', 'cache-control': 'no-store', vary: 'Accept' };
 
 interface Listed {
   name: string;
   folder: boolean;
   size?: number;
   modified: string;
+  leftOut?: string;
 }
 
 function bounded(query: URLSearchParams, name: string, usual: number, most: number): number {
@@ -27,7 +28,8 @@ function whole(text: string, headers: Answer['headers']): Answer {
   return { headers, length: bytes.length, body: () => bytesOf(bytes) };
 }
 
-function asHtml({ name, folder, size }: Listed): string {
+function asHtml({ name, folder, size, leftOut }: Listed): string {
+  if (leftOut) return `<li class="refused"><span>${escapeHtml(name)}</span> <span>Left out: ${leftOut}.</span></li>`;
   return `<li><a href="./${escapeHtml(encodeURIComponent(name))}${folder ? '/' : ''}">${escapeHtml(name)}${folder ? '/' : ''}</a> <span>${size === undefined ? '' : formatSize(size)}</span></li>`;
 }
 
@@ -39,19 +41,12 @@ export async function listingAnswer(
 ): Promise<Answer> {
   const names = await tree.names(folder);
   async function describe(start: number, count: number): Promise<Listed[]> {
-    const nodes = await Promise.all(names.slice(start, start + count).map((name) => tree.child(folder, name)));
-    return nodes.flatMap((node) => {
-      const stats = node?.disk?.stats;
-      return node && stats
-        ? [
-            {
-              name: node.name,
-              folder: stats.isDirectory(),
-              size: stats.isFile() ? stats.size : undefined,
-              modified: stats.mtime.toISOString(),
-            },
-          ]
-        : [];
+    const nodes = await tree.children(folder, names.slice(start, start + count));
+    return nodes.flatMap(({ name, disk, leftOut }) => {
+      if (!disk) return [];
+      const { stats } = disk;
+      const size = stats.isFile() ? stats.size : undefined;
+      return { name, folder: stats.isDirectory(), size, modified: stats.mtime.toISOString(), leftOut };
     });
   }
 
@@ -84,6 +79,6 @@ export async function listingAnswer(
       folder.name,
       `<p><a href="?zip">Download all as a zip</a></p><ul>${entries.map(asHtml).join('')}</ul>${more}`,
     ),
-    PAGE_HEADERS,
+    { ...PAGE_HEADERS, vary: 'Accept' },
   );
 }

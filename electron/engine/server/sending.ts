@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { constants, createGzip } from 'node:zlib';
 import compressible from 'compressible';
@@ -7,7 +6,10 @@ import mime from 'mime';
 import parseRange from 'range-parser';
 import type { Bytes, Item, Span } from '../contracts';
 import { through } from '../stream/chunks';
+import type { Download } from './downloads';
 import { type Exchange, Refusal } from './listener';
+import { evaluatePreconditions, mayAnswerRange, namesTag, type Validators } from './preconditions';
+import type { ServedVersion } from './served-versions';
 
 /** Below this, gzip's own bytes outweigh what it saves. */
 const COMPRESS_FROM = 1024;
@@ -18,8 +20,8 @@ export interface Answer {
   length?: number;
   /** Not called for HEAD or 304. */
   body?(): Bytes;
-  /** Present when the body is a file: which of its bytes, or all of one whose size is unknown. */
-  download?: { key: string; size?: number; span?: Span };
+  /** Present when the body is a file or a zip. */
+  download?: Download;
 }
 
 function acceptsGzip({ headers }: IncomingMessage): boolean {
@@ -29,14 +31,23 @@ function acceptsGzip({ headers }: IncomingMessage): boolean {
   return offer !== null && Number(offer[1] ?? 1) > 0;
 }
 
-/** Compresses a whole answer if that is welcome and worth it. Each chunk is flushed, so that a growing file keeps coming. */
-export function negotiated(request: IncomingMessage, answer: Answer): Answer {
-  const { headers, body, length = COMPRESS_FROM } = answer;
+function isText({ headers }: Answer): boolean {
   const type = String(headers['content-type']);
-  if (!compressible(type) || /event-stream|octet-stream/.test(type)) return answer;
-  const varying = { ...headers, vary: 'Accept-Encoding' };
-  if (!body || request.headers.range || length < COMPRESS_FROM || !acceptsGzip(request))
-    return { ...answer, headers: varying };
+  return compressible(type) === true && !/event-stream|octet-stream/.test(type);
+}
+
+function isWorthGzipping(request: IncomingMessage, answer: Answer): boolean {
+  return isText(answer) && (answer.length ?? COMPRESS_FROM) >= COMPRESS_FROM && acceptsGzip(request);
+}
+
+/** Compresses a whole answer if that is welcome and worth it. Each chunk is flushed, so that a growing file keeps coming. */
+function negotiated(request: IncomingMessage, answer: Answer): Answer {
+  const { headers, body } = answer;
+  if (!isText(answer)) return answer;
+  const varying = { ...headers, vary: [headers.vary, 'Accept-Encoding'].filter(Boolean).join(', ') };
+  const { range, 'if-match': wanted = '' } = request.headers;
+  const wantsPlain = range !== undefined || namesTag(wanted, headers.etag?.toString(), 'strong');
+  if (!body || wantsPlain || !isWorthGzipping(request, answer)) return { ...answer, headers: varying };
   // Other bytes need another validator, or a resumed download would join the two.
   const etag = headers.etag && String(headers.etag).replace(/"$/, '-gzip"');
   const gzip = () => createGzip({ level: 1, chunkSize: 64 * 1024, flush: constants.Z_SYNC_FLUSH });
@@ -48,13 +59,16 @@ export function negotiated(request: IncomingMessage, answer: Answer): Answer {
   };
 }
 
-function rangeAsked({ headers }: IncomingMessage, size: number, etag: string, modified: string): Span | undefined {
-  const condition = headers['if-range'];
-  if (
-    !/^bytes=/i.test(headers.range ?? '') ||
-    (condition !== undefined && condition !== etag && condition !== modified)
-  )
-    return undefined;
+/** The answer in the coding that suits the client, if the request's conditions hold for that. */
+export function conditional(request: IncomingMessage, plain: Answer, dates: Validators = {}): Answer {
+  const answer = negotiated(request, plain);
+  const { etag, vary, 'cache-control': caching } = answer.headers;
+  if (evaluatePreconditions(request, { ...dates, etag: etag?.toString() }) === 'send') return answer;
+  return { status: 304, headers: { etag, vary, 'cache-control': caching } };
+}
+
+function rangeAsked({ headers, method }: IncomingMessage, size: number): Span | undefined {
+  if (method !== 'GET' || !/^bytes=/i.test(headers.range ?? '')) return undefined;
   // A suffix longer than the file means all of it.
   const asked = headers.range?.replace(/=-(\d+)$/, (_, length) => `=-${Math.min(size, Number(length))}`) ?? '';
   const ranges = parseRange(size, asked, { combine: true });
@@ -77,19 +91,17 @@ export function fileHeaders(name: string): Answer['headers'] {
   };
 }
 
-export function fileAnswer({ request }: Exchange, item: Item, key: string): Answer {
-  const { size = 0, ranges, validator = '' } = item;
-  const etag = `"${createHash('sha1').update(validator).digest('base64url')}"`;
-  const modified = new Date(item.modified ?? 0).toUTCString();
-  const headers = { ...fileHeaders(item.name), etag, 'last-modified': modified, 'accept-ranges': 'bytes' };
-  const whole = negotiated(request, { headers, length: size, body: () => item.read(), download: { key, size } });
-  const { 'if-none-match': known, 'if-modified-since': since = '' } = request.headers;
-  const unchanged =
-    known === undefined
-      ? Date.parse(since) >= Date.parse(modified)
-      : known === '*' || known.includes(String(whole.headers.etag));
-  if (unchanged) return { status: 304, headers: { etag: whole.headers.etag, vary: whole.headers.vary } };
-  const span = rangeAsked(request, size, etag, modified);
+export function fileAnswer({ request }: Exchange, item: Item, version: ServedVersion): Answer {
+  const { size = 0, ranges } = item;
+  const { etag, modified } = version;
+  const key = `${etag} ${item.name}`;
+  const validators = { etag, 'last-modified': new Date(modified).toUTCString() };
+  const headers = { ...fileHeaders(item.name), ...validators, 'accept-ranges': 'bytes' };
+  const plain = { headers, length: size, body: () => item.read(), download: { key, size } };
+  const whole = conditional(request, plain, version);
+  // The gzipped file has the same date, and this client may hold the start of that.
+  const dateIsStrong = version.dateIsStrong && !isWorthGzipping(request, plain);
+  const span = whole.body && mayAnswerRange(request, version, dateIsStrong) ? rangeAsked(request, size) : undefined;
   if (!span || !ranges) return whole;
   const range = `bytes ${span.start}-${span.end - 1}/${size}`;
   return {

@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http';
 import { basename } from 'node:path';
 import type { FollowSource } from '../../../shared/job/growing';
 import type { ShareDestination } from '../../../shared/job/serving';
@@ -12,21 +13,26 @@ import { zipOf } from '../stages/zip/writer';
 import { NO_STATE } from '../stream/entries';
 import { type LinkMeter, link } from '../stream/link';
 import { outgoing } from '../stream/outgoing';
-import { SpanSet } from '../stream/spans';
-import { ChildAbort, CLOSED, unlessAborted } from '../stream/waiting';
+import { ChildAbort, CLOSED, Notifier, unlessAborted } from '../stream/waiting';
 import { Lanes } from '../worker/lanes';
 import { ProgressMeter } from '../worker/progress';
 import type { RunOrder } from '../worker/protocol';
 import type { Scope } from '../worker/scope';
+import { Arrival } from './arrival';
+import { type Download, DownloadPieces, type Sending } from './downloads';
 import { type Exchange, Listener, Refusal } from './listener';
 import { listingAnswer } from './listing';
-import { type Answer, fileAnswer, fileHeaders, negotiated } from './sending';
+import { type Answer, conditional, fileAnswer, fileHeaders } from './sending';
+import { ServedVersions } from './served-versions';
 import { SharedTree } from './shared-tree';
+import { zipEntries } from './tree-zip';
 
 const DOWNLOADS_KEY = 'downloads';
 const QUEUE_BYTES = 64 * KiB;
 /** What one file's download holds: a chunk being read, one queued and one being sent. */
 const FILE_BYTES = 1536 * KiB;
+/** A client that comes straight back after a break may be here before the break is known. */
+const TURN_WAIT_MS = 2000;
 
 /** A job that serves its sources to whoever asks, in place of sending them. Each request is a small pipeline of its own. */
 export class Share {
@@ -38,8 +44,9 @@ export class Share {
   readonly #context: StepContext;
   readonly #listener: Listener;
   readonly #lanes: Lanes;
-  /** What has gone out of each file since it was last counted, so that sixteen ranges count as one download. */
-  readonly #served = new Map<string, SpanSet>();
+  readonly #versions: ServedVersions;
+  readonly #pieces = new DownloadPieces();
+  readonly #responseSettled = new Notifier();
   #tree: SharedTree | undefined;
   #wholeUnderWay = 0;
 
@@ -51,6 +58,7 @@ export class Share {
     this.meter = new ProgressMeter(plan, scope, [context]);
     this.#lanes = new Lanes(scope.account, FILE_BYTES, Number.POSITIVE_INFINITY);
     this.#listener = new Listener(this.#spec, context, (exchange) => this.#handle(exchange));
+    this.#versions = new ServedVersions(this.#listener);
   }
 
   get #growing(): FollowSource | undefined {
@@ -78,41 +86,43 @@ export class Share {
       throw new Refusal(405, 'This link only gives files.', { allow: 'GET, HEAD' });
     const left = new ChildAbort(this.#context.signal);
     response.on('close', () => left.abort(CLOSED));
-    const {
-      status = 200,
-      headers,
-      length,
-      body,
-      download,
-    } = await this.#answer(exchange, { ...this.#context, signal: left.signal });
-    const sending = body !== undefined && request.method === 'GET';
-    const isWhole = sending && download !== undefined && (download.span?.start ?? 0) === 0;
-    if (isWhole && this.meter.items.done + this.#wholeUnderWay >= (this.#spec.maxDownloads ?? Number.POSITIVE_INFINITY))
-      throw new Refusal(410, 'The downloads of this link are used up.');
-    response.writeHead(
-      status,
-      Object.fromEntries(
-        Object.entries({ ...headers, 'content-length': length }).filter(([, value]) => value !== undefined),
-      ),
-    );
-    if (!sending) return void response.end();
-    response.flushHeaders();
-    const progress = { sent: 0 };
-    let whole = false;
-    this.#wholeUnderWay += Number(isWhole);
+    const answer = await this.#answer(exchange, { ...this.#context, signal: left.signal });
+    const { body, length, download } = answer;
+    if (!body || request.method === 'HEAD') return void writeHead(response, answer).end();
+    const fromStart = download !== undefined && (download.span?.start ?? 0) === 0;
+    if (fromStart) await this.#takeTurn();
+    const sending = { beganAt: performance.now(), written: 0, arrived: false };
     try {
+      // Proof of arrival costs the connection, so it is asked for only where a limit depends on it.
+      const arrival = download && this.#spec.maxDownloads ? new Arrival(exchange) : undefined;
+      writeHead(response, answer).flushHeaders();
       await new Promise<void>(
         (resolve, reject) =>
           void this.#lanes.start(() =>
-            this.#send(exchange, outgoing(body(), this.#context, length), progress, left.signal).then(resolve, reject),
+            this.#send(exchange, outgoing(body(), this.#context, length), sending, left.signal).then(resolve, reject),
           ),
       );
-      whole = true;
+      sending.arrived = (await arrival?.confirmed(this.#listener.idleMs)) ?? true;
     } finally {
-      this.#wholeUnderWay -= Number(isWhole);
-      if (download) await this.#count(download, whole, length === undefined ? 0 : progress.sent);
+      this.#wholeUnderWay -= Number(fromStart);
+      // Of a gzipped file there are no pieces.
+      if (download) await this.#count(download, length === undefined ? { ...sending, written: 0 } : sending);
     }
-    response.end();
+    if (!response.destroyed) response.end();
+  }
+
+  /** A download that is under way holds its place in the limit until it has arrived or broken off. */
+  async #takeTurn(): Promise<void> {
+    const left = () => (this.#spec.maxDownloads ?? Number.POSITIVE_INFINITY) - this.meter.items.done;
+    let patience: AbortSignal | undefined;
+    while (this.#wholeUnderWay >= left()) {
+      if (left() <= 0) throw new Refusal(410, 'The downloads of this link are used up.');
+      patience ??= AbortSignal.timeout(TURN_WAIT_MS);
+      await unlessAborted(this.#responseSettled.wait(), patience).catch(() => {
+        throw new Refusal(410, 'The last download of this link is under way. Try again if that one breaks off.');
+      });
+    }
+    this.#wholeUnderWay++;
   }
 
   async #answer(exchange: Exchange, context: StepContext): Promise<Answer> {
@@ -120,47 +130,59 @@ export class Share {
     const [tree, growing] = [this.#tree as SharedTree, this.#growing];
     const segments = path.split('/').filter(Boolean).map(percentDecode);
     if (growing && segments.join('/') === basename(growing.path)) {
-      return negotiated(request, {
-        headers: fileHeaders(basename(growing.path)),
+      if (await tree.isOwnState(growing.path)) throw new Refusal(404, 'There is no such file.');
+      return conditional(request, {
+        headers: { ...fileHeaders(basename(growing.path)), 'accept-ranges': 'none' },
         body: () => followed(growing, context),
         download: { key: path },
       });
     }
     const node = await tree.find(segments);
     if (!node) throw new Refusal(404, 'There is no such file.');
-    if (node.disk?.stats.isFile())
-      return fileAnswer(exchange, fileItem(node.disk.path, node.name, node.disk.stats), path);
+    if (node.disk?.stats.isFile()) {
+      const item = fileItem(node.disk.path, node.name, node.disk.stats);
+      return fileAnswer(exchange, item, this.#versions.note(segments.join('/'), item));
+    }
     if (query.has('zip')) {
-      const body = () => zipOf(tree.entries(node), { level: DEFAULT_LEVEL, fallbackTime: Date.now() }, context).read();
-      return { headers: fileHeaders(`${node.name}.zip`), body, download: { key: path } };
+      const options = { level: DEFAULT_LEVEL, fallbackTime: Date.now() };
+      return conditional(request, {
+        headers: { ...fileHeaders(`${node.name}.zip`), 'accept-ranges': 'none' },
+        body: () => zipOf(zipEntries(tree, node, context), options, context).read(),
+        download: { key: path },
+      });
     }
     if (path !== '' && !path.endsWith('/'))
       throw new Refusal(308, 'A folder ends in a slash.', {
         location: `${base}${path}/${query.size > 0 ? `?${query}` : ''}`,
       });
-    return negotiated(request, await listingAnswer(exchange, tree, node));
+    return conditional(request, await listingAnswer(exchange, tree, node));
   }
 
-  async #send({ response }: Exchange, bytes: Bytes, progress: { sent: number }, signal: AbortSignal): Promise<void> {
+  async #send({ response }: Exchange, bytes: Bytes, sending: Sending, signal: AbortSignal): Promise<void> {
     for await (const chunk of link(bytes, this.meter.links[0] as LinkMeter, QUEUE_BYTES, signal)) {
+      sending.written += chunk.length;
       const timer = setTimeout(() => response.destroy(), this.#listener.idleMs);
       await unlessAborted(new Promise((resolve) => response.write(chunk, resolve)), signal).finally(() =>
         clearTimeout(timer),
       );
-      progress.sent += chunk.length;
       this.meter.accepted += chunk.length;
     }
   }
 
-  async #count({ key, size = 0, span }: NonNullable<Answer['download']>, ended: boolean, sent: number): Promise<void> {
-    const served = this.#served.get(key) ?? new SpanSet();
-    served.add({ start: span?.start ?? 0, end: (span?.start ?? 0) + sent });
-    this.#served.set(key, served);
-    if (!(ended && !span) && !(size > 0 && served.bytes >= size)) return;
-    this.#served.delete(key);
-    await this.#context.state.set(DOWNLOADS_KEY, ++this.meter.items.done);
-    if (this.meter.items.done >= (this.#spec.maxDownloads ?? Number.POSITIVE_INFINITY)) this.#listener.end();
+  async #count(download: Download, sending: Sending): Promise<void> {
+    const { items } = this.meter;
+    const isComplete = this.#pieces.add(download, sending);
+    items.done += Number(isComplete);
+    this.#responseSettled.notify();
+    if (!isComplete) return;
+    await this.#context.state.set(DOWNLOADS_KEY, items.done);
+    if (items.done >= (this.#spec.maxDownloads ?? Number.POSITIVE_INFINITY)) this.#listener.end();
   }
+}
+
+function writeHead(response: ServerResponse, { status = 200, headers, length }: Answer): ServerResponse {
+  const stated = Object.entries({ ...headers, 'content-length': length }).filter(([, value]) => value !== undefined);
+  return response.writeHead(status, Object.fromEntries(stated));
 }
 
 /** Each client follows the file from its start, with no memory of the others. */

@@ -1,19 +1,24 @@
+import { isUtf8 } from 'node:buffer';
 import type { Stats } from 'node:fs';
-import { realpath, stat } from 'node:fs/promises';
+import { lstat, readdir, realpath, stat } from 'node:fs/promises';
 import { basename, join, sep } from 'node:path';
 import { SluiceError } from '../../../shared/errors';
-import type { Entry, StepContext } from '../contracts';
+import type { StepContext } from '../contracts';
 import { isPartialName } from '../endpoints/file/partial';
-import { fileItem } from '../endpoints/file/source';
-import { sortedNames, walk } from '../endpoints/file/walk';
-import { entryOf } from '../stream/entries';
 import { fileError } from '../system-errors';
 
 export interface SharedNode {
   name: string;
   /** Absent for the top of a share of several paths, which is no folder on the disk. */
   disk?: { path: string; stats: Stats };
+  /** Why it is listed but cannot be fetched. */
+  leftOut?: string;
 }
+
+type Root = Required<Pick<SharedNode, 'name' | 'disk'>>;
+
+/** A name in a folder. It stays bytes where they are not UTF-8, since as text it would name nothing. */
+type Name = string | Buffer;
 
 const isWithin = (path: string, root: string) =>
   path === root || path.startsWith(root.endsWith(sep) ? root : root + sep);
@@ -21,15 +26,16 @@ const isWithin = (path: string, root: string) =>
 /** What a share shows. Every path is resolved through its links, and must still lie within what was shared. */
 export class SharedTree {
   private constructor(
-    private readonly roots: Map<string, Required<SharedNode>>,
-    private readonly context: StepContext,
+    private readonly roots: Map<string, Root>,
+    /** The real path of Sluice's own state, which holds every secret. */
+    private readonly home: string,
   ) {}
 
   static async of(paths: string[], context: StepContext): Promise<SharedTree> {
-    const roots = new Map<string, Required<SharedNode>>();
+    const roots = new Map<string, Root>();
     for (const given of paths) {
       const path = await realpath(given).catch((error: unknown) => Promise.reject(fileError(error, given, 'read')));
-      const [name, stats] = [basename(given), await stat(path)];
+      const [name, stats] = [basename(given) || 'root', await stat(path)];
       if (roots.has(name))
         throw new SluiceError(
           'unsupported-combination',
@@ -39,10 +45,10 @@ export class SharedTree {
         throw new SluiceError('file-error', `Cannot share ${given}: it is not a file or a folder.`);
       roots.set(name, { name, disk: { path, stats } });
     }
-    return new SharedTree(roots, context);
+    return new SharedTree(roots, await realpath(context.home));
   }
 
-  get #only(): Required<SharedNode> | undefined {
+  get #only(): Root | undefined {
     return this.roots.size === 1 ? [...this.roots.values()][0] : undefined;
   }
 
@@ -65,24 +71,38 @@ export class SharedTree {
     return path && (stats?.isFile() || stats?.isDirectory()) ? { name, disk: { path, stats } } : undefined;
   }
 
-  async names({ disk }: SharedNode): Promise<string[]> {
-    return disk ? sortedNames(disk.path) : [...this.roots.keys()].sort();
+  /** In one order every time, so that pages follow each other. */
+  async names({ disk }: SharedNode): Promise<Name[]> {
+    if (!disk) return [...this.roots.keys()].sort();
+    const found = await readdir(disk.path, { encoding: 'buffer' }).catch((error: unknown) =>
+      Promise.reject(fileError(error, disk.path, 'read')),
+    );
+    const texts = found.filter((name) => isUtf8(name)).map(String);
+    return [
+      ...texts.filter((name) => !isPartialName(name)).sort(),
+      ...found.filter((name) => !isUtf8(name)).sort(Buffer.compare),
+    ];
   }
 
-  /** Everything under a folder, for its zip. */
-  async *entries(node: SharedNode): AsyncIterable<Entry> {
-    for (const { name, disk } of node.disk ? [{ name: node.name, disk: node.disk }] : this.roots.values()) {
-      for await (const found of walk(disk.path, name, await stat(disk.path), this.context)) {
-        if ('error' in found) throw fileError(found.error, found.path, 'read');
-        const path = 'stats' in found ? await this.#allowed(found.path) : undefined;
-        if (path && 'stats' in found) yield entryOf(fileItem(path, found.name, found.stats));
-      }
-    }
+  /** Those of the names that the share shows. */
+  async children(folder: SharedNode, names: Name[]): Promise<SharedNode[]> {
+    const nodes = names.map((name) => (typeof name === 'string' ? this.child(folder, name) : unnameable(folder, name)));
+    return (await Promise.all(nodes)).filter((node) => node !== undefined);
+  }
+
+  async isOwnState(path: string): Promise<boolean> {
+    return isWithin(await realpath(path).catch(() => path), this.home);
   }
 
   async #allowed(wanted: string): Promise<string | undefined> {
     const path = await realpath(wanted).catch(() => undefined);
     const shared = path !== undefined && [...this.roots.values()].some(({ disk }) => isWithin(path, disk.path));
-    return shared && !isWithin(path, this.context.home) ? path : undefined;
+    return shared && !isWithin(path, this.home) ? path : undefined;
   }
+}
+
+async function unnameable({ disk }: SharedNode, name: Buffer): Promise<SharedNode | undefined> {
+  const path = Buffer.concat([Buffer.from(`${disk?.path}${sep}`), name]);
+  const stats = await lstat(path).catch(() => undefined);
+  return stats && { name: String(name), disk: { path: String(path), stats }, leftOut: 'its name is not UTF-8' };
 }

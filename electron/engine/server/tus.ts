@@ -5,6 +5,8 @@ import { newToken } from '../net/listening';
 import { Notifier } from '../stream/waiting';
 import type { Intake } from './intake';
 import { type Exchange, Refusal } from './listener';
+import { preconditionFailed } from './preconditions';
+import { onlyAPiece, requirePlainBody } from './whole-bodies';
 
 const VERSION = '1.0.0';
 /** A paused upload keeps its place for this many idle times. */
@@ -16,12 +18,21 @@ function countIn({ request }: Exchange, header: string): number | undefined {
   return text === undefined ? undefined : Number(text);
 }
 
+function metadataIn({ request }: Exchange): Map<string | undefined, string> {
+  const pairs = String(request.headers['upload-metadata'] ?? '').split(',');
+  return new Map(
+    pairs.map((pair) => pair.trim().split(' ')).map(([key, value = '']) => [key, String(Buffer.from(value, 'base64'))]),
+  );
+}
+
 /** One upload's bytes, from as many requests as it takes. `offset` counts what the job has taken. */
 class Upload {
   offset = 0;
   expiresAt = 0;
   /** Settles when the job has stored the file, or has given it up. */
   stored!: Promise<unknown>;
+  /** The job turned it down. It is kept until it expires, so that its sender can learn why. */
+  refused = false;
   #request: { body: Bytes; exchange: Exchange; done(error?: unknown): void } | undefined;
   #failure: SluiceError | undefined;
   readonly #changed = new Notifier();
@@ -43,6 +54,11 @@ class Upload {
       this.#request = { body, exchange, done: (error) => (error ? reject(error) : resolve()) };
       this.#changed.notify();
     });
+  }
+
+  /** It was cancelled, or paused for too long. */
+  get isAbandoned(): boolean {
+    return this.#failure !== undefined;
   }
 
   get isBusy(): boolean {
@@ -113,10 +129,13 @@ export class TusInbox {
         .end();
     if (request.headers['tus-resumable'] !== VERSION)
       throw new Refusal(412, 'This address speaks tus 1.0.0.', { 'tus-version': VERSION });
+    if (request.headers['if-match'] !== undefined) throw preconditionFailed();
     if (method === 'POST' && id === '') return this.#create(exchange);
     const upload = this.#uploads.get(id);
     if (!upload) throw new Refusal(404, 'There is no such upload. It may have expired.');
     await upload.dropRequest();
+    if (upload.refused && method === 'PATCH') await upload.stored;
+    if (upload.refused) throw new Refusal(410, 'The upload was refused.');
     if (method === 'PATCH') await this.#patch(exchange, upload);
     else if (method === 'DELETE') upload.fail('A sender cancelled their upload.');
     else if (method !== 'HEAD')
@@ -148,12 +167,23 @@ export class TusInbox {
     const upload = new Upload(countIn(exchange, 'upload-length'));
     if (upload.length === undefined && request.headers['upload-defer-length'] !== '1')
       throw new Refusal(400, 'Give Upload-Length or Upload-Defer-Length.');
-    if ([...this.#uploads.values()].filter(({ offset, length }) => offset !== length).length >= this.mostOpen)
+    if (
+      [...this.#uploads.values()].filter(({ offset, length, refused }) => offset !== length && !refused).length >=
+      this.mostOpen
+    )
       throw new Refusal(503, 'Too many uploads are open.', { 'retry-after': 5 });
-    const name = /(?:^|,)\s*(?:file)?name ([\w+/=]+)/.exec(String(request.headers['upload-metadata']))?.[1];
+    // Each of the uploads that a client means to have joined would be stored as a file.
+    if (request.headers['upload-concat'] !== undefined) throw onlyAPiece();
+    const metadata = metadataIn(exchange);
     const id = newToken();
-    upload.stored = this.intake.take(name && Buffer.from(name, 'base64').toString(), upload.content(), upload.length);
-    upload.stored.catch(() => this.#uploads.delete(id)).finally(() => upload.release());
+    const name = metadata.get('filename') || metadata.get('name');
+    upload.stored = this.intake.take(name, upload.content(), upload.length, metadata.get('sluice-folder'));
+    upload.stored
+      .catch(() => {
+        if (upload.isAbandoned) this.#uploads.delete(id);
+        else upload.refused = true;
+      })
+      .finally(() => upload.release());
     const headers = { ...this.#progress(upload), location: `${base}tus/${id}` };
     this.#uploads.set(id, upload);
     if (upload.length === 0) await upload.stored;
@@ -163,9 +193,11 @@ export class TusInbox {
   async #patch(exchange: Exchange, upload: Upload): Promise<void> {
     if (exchange.request.headers['content-type'] !== 'application/offset+octet-stream')
       throw new Refusal(415, 'A chunk must be sent as application/offset+octet-stream.');
+    requirePlainBody(exchange.request);
     if (countIn(exchange, 'upload-offset') !== upload.offset)
-      throw new Refusal(409, `The upload is at offset ${upload.offset}.`);
-    const length = upload.length ?? countIn(exchange, 'upload-length');
+      throw new Refusal(409, `The upload is at offset ${upload.offset}.`, { 'upload-offset': upload.offset });
+    const length = countIn(exchange, 'upload-length') ?? upload.length;
+    if (length !== (upload.length ?? length)) throw new Refusal(400, 'The length of an upload cannot be changed.');
     const end = upload.offset + (countIn(exchange, 'content-length') ?? 0);
     if (end > (length ?? end)) throw new Refusal(413, 'The upload is longer than it said.');
     this.intake.requireRoom(length ?? end, 0);
