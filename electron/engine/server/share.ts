@@ -130,7 +130,7 @@ export class Share {
     const [tree, growing] = [this.#tree as SharedTree, this.#growing];
     const segments = path.split('/').filter(Boolean).map(percentDecode);
     if (growing && segments.join('/') === basename(growing.path)) {
-      if (await tree.isOwnState(growing.path)) throw new Refusal(404, 'There is no such file.');
+      if (tree.isOwnState(growing.path)) throw new Refusal(404, 'There is no such file.');
       return conditional(request, {
         headers: { ...fileHeaders(basename(growing.path)), 'accept-ranges': 'none' },
         body: () => followed(growing, context),

@@ -5,6 +5,7 @@ import { basename, join, sep } from 'node:path';
 import { SluiceError } from '../../../shared/errors';
 import type { StepContext } from '../contracts';
 import { isPartialName } from '../endpoints/file/partial';
+import { liesIn, pathBelow, realPath } from '../real-paths';
 import { fileError } from '../system-errors';
 
 export interface SharedNode {
@@ -19,9 +20,6 @@ type Root = Required<Pick<SharedNode, 'name' | 'disk'>>;
 
 /** A name in a folder. It stays bytes where they are not UTF-8, since as text it would name nothing. */
 type Name = string | Buffer;
-
-const isWithin = (path: string, root: string) =>
-  path === root || path.startsWith(root.endsWith(sep) ? root : root + sep);
 
 /** What a share shows. Every path is resolved through its links, and must still lie within what was shared. */
 export class SharedTree {
@@ -45,7 +43,7 @@ export class SharedTree {
         throw new SluiceError('file-error', `Cannot share ${given}: it is not a file or a folder.`);
       roots.set(name, { name, disk: { path, stats } });
     }
-    return new SharedTree(roots, await realpath(context.home));
+    return new SharedTree(roots, realPath(context.home));
   }
 
   get #only(): Root | undefined {
@@ -68,6 +66,8 @@ export class SharedTree {
     const wanted = unfit ? undefined : disk ? join(disk.path, name) : this.roots.get(name)?.disk.path;
     const path = wanted && (await this.#allowed(wanted));
     const stats = path ? await stat(path).catch(() => undefined) : undefined;
+    // A second mount gives the state folder another real path. An ordinary file needs no look: its folder had one.
+    if (path && (stats?.isDirectory() || path !== wanted || !disk) && this.isOwnState(path)) return undefined;
     return path && (stats?.isFile() || stats?.isDirectory()) ? { name, disk: { path, stats } } : undefined;
   }
 
@@ -90,14 +90,15 @@ export class SharedTree {
     return (await Promise.all(nodes)).filter((node) => node !== undefined);
   }
 
-  async isOwnState(path: string): Promise<boolean> {
-    return isWithin(await realpath(path).catch(() => path), this.home);
+  isOwnState(path: string): boolean {
+    return liesIn(path, this.home);
   }
 
   async #allowed(wanted: string): Promise<string | undefined> {
     const path = await realpath(wanted).catch(() => undefined);
-    const shared = path !== undefined && [...this.roots.values()].some(({ disk }) => isWithin(path, disk.path));
-    return shared && !isWithin(path, this.home) ? path : undefined;
+    const shared =
+      path !== undefined && [...this.roots.values()].some(({ disk }) => pathBelow(disk.path, path) !== undefined);
+    return shared && pathBelow(this.home, path) === undefined ? path : undefined;
   }
 }
 
