@@ -101,6 +101,13 @@ describe.each(LENGTHS)('tus with the steps %j', (steps) => {
   });
 });
 
+test('a wrong checksum completes no piece of a tus upload, and a right one all', async () => {
+  const server = await judge();
+  const send = (hash) => sender(server, '--upload', 'tus', '--split', '2', '--sha256', hash).run();
+  expect([(await send('0'.repeat(64))).code, server.verdict.accepted]).toEqual([3, 0]);
+  expect([(await send(sha256(data))).code, server.verdict.accepted]).toEqual([0, 2]);
+});
+
 test("a user's Upload-Metadata joins the name and the type, and wins over them", async () => {
   const seen = [];
   const server = await tusServer({ onUploadCreate: async (_request, { metadata }) => seen.push(metadata) && {} });

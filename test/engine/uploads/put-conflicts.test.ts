@@ -70,3 +70,14 @@ test.each([
   expect([...new Set(server.requests.map(({ method }) => method))]).toEqual(methods);
   expect(server.requests.find(({ method }) => method === 'PUT').headers['if-none-match']).toBe('*');
 });
+
+test('a rerun does not send again what a drop box took and does not show', async () => {
+  const server = await scripted((request, response) =>
+    buffer(request).then(() => response.writeHead(request.method === 'PUT' && request.url === '/a' ? 201 : 404).end()),
+  );
+  const w = workspace();
+  w.write({ a: 'a', b: 'b' });
+  for (let run = 0; run < 2; run++) await w.copy('a', 'b', server.url(), '--on-conflict', 'rename');
+  const puts = server.requests.filter(({ method }) => method === 'PUT');
+  expect(puts.map(({ url }) => url).sort()).toEqual(['/a', '/b', '/b']);
+});

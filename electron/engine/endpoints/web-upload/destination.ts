@@ -84,10 +84,7 @@ class RequestWriter implements Writer {
   }
 
   async commit(): Promise<Result> {
-    // It is stored whatever a look says.
-    const made = await this.occupants?.at(this.#url).catch(() => undefined);
-    const isOurs = made instanceof Object && made.versioned && made.size === this.#sent;
-    return { output: displayUrl(this.#url.href), identity: isOurs ? made.identity : undefined };
+    return { output: displayUrl(this.#url.href), identity: await this.occupants?.identityOfNew(this.#url, this.#sent) };
   }
 
   async close(): Promise<{ worthKeeping: boolean }> {

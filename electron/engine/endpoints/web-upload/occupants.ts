@@ -6,6 +6,7 @@ import type { Site } from '../../net/site';
 import { Retry } from '../../stream/retry';
 
 const FREE = [404, 410];
+const HIDES_KEY = 'hides uploads';
 
 export interface WebOccupant extends Occupant {
   /** For If-Match. */
@@ -26,7 +27,7 @@ export class Occupants {
 
   async at(url: URL): Promise<WebOccupant | undefined | 'unknown'> {
     const reply = await this.#head(url);
-    if (FREE.includes(reply.status)) return undefined;
+    if (FREE.includes(reply.status)) return (await this.context.state.get(HIDES_KEY)) ? 'unknown' : undefined;
     if (reply.status !== 200 || !(await this.#isDiscerning(url))) return 'unknown';
     const [tag, time, length] = ['etag', 'last-modified', 'content-length'].map((name) => reply.header(name));
     return {
@@ -36,6 +37,15 @@ export class Occupants {
       strongTag: tag?.startsWith('"') ? tag : undefined,
       versioned: tag !== undefined || time !== undefined,
     };
+  }
+
+  /** The identity of what was just stored, where the server shows it. */
+  async identityOfNew(url: URL, size: number): Promise<string | undefined> {
+    // It is stored, whatever a look says.
+    const made = await this.at(url).catch(() => 'unknown' as const);
+    // A drop box shows nothing that it takes, and a later run must not think it gone and send it again.
+    if (made === undefined) await this.context.state.set(HIDES_KEY, true);
+    return made instanceof Object && made.versioned && made.size === size ? made.identity : undefined;
   }
 
   #isDiscerning(beside: URL): Promise<boolean> {
