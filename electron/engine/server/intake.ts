@@ -31,6 +31,7 @@ export function refusalFor(error: unknown): unknown {
   }
   if (!(error instanceof SluiceError)) return error;
   if (error.code === 'already-exists') return new Refusal(409, NAME_TAKEN);
+  if (error.code === 'unsafe-name') return new Refusal(422, 'A file cannot be stored under that name here.');
   if (error.code === 'disk-full') return new Refusal(507, 'There is no room for it on the other side.');
   if (error.code === 'too-large') return new Refusal(413, error.message);
   if (error.code === 'source-changed') return new Refusal(400, 'The file did not have the size that was stated.');

@@ -1,6 +1,8 @@
-import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { has, run } from '../../support/processes';
+import { filesIn } from '../../support/data';
+import { has, run, until } from '../../support/processes';
 import { curl, listening } from '../../support/serving';
 import { workspace } from '../../support/workspace';
 
@@ -34,6 +36,20 @@ describe.runIf(has('curl', 'unzip'))('a shared folder', () => {
       'in/sub/loop',
       'in/r\ufffdsum\ufffd',
     ]);
+  });
+
+  test('keeps its link over a pause, and stores the token nowhere as it is', async () => {
+    const w = workspace();
+    w.write({ 'in/a.txt': 'a' });
+    const { add, api, rested } = w.engine();
+    const id = await add({ sources: [{ kind: 'file', path: w.path('in') }], destination: { kind: 'share' } });
+    const { url } = await until(async () => (await api['jobs.detail']({ id })).details.link);
+    await api['jobs.pause']({ ids: [id] });
+    await rested(id);
+    const token = new URL(url).pathname.slice(1, -1);
+    expect(filesIn(w.home).filter((name) => readFileSync(join(w.home, name)).includes(token))).toEqual([]);
+    await api['jobs.resume']({ ids: [id] });
+    await until(async () => String((await curl(w, `${url}a.txt`)).body) === 'a');
   });
 
   test('never gives the state folder, though Sluice knows that by a link', async () => {
