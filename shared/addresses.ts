@@ -9,6 +9,7 @@ const TOKEN_LIKE = /^(?=.*\d)(?=.*[a-z])[\w%+/=~-]{32,}$|\beyJ[\w-]{8,}\.[\w-]{8
 const LEADS_TO_SECRET = /^((access|api|auth)[-_]?)?(token|key|secret|sig|signature|password)$/i;
 const KNOWN_TOKEN_FORM = /[\da-f]{32}|[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i;
 const FILE_NAME = /\.[a-z\d]{1,8}$/i;
+const JOINED_WORDS = /^[A-Z]?[a-z]{2,}([A-Z][a-z]{2,})+\d+$/;
 const SHORTEST_RANDOM = 15;
 const SHORTEST_UNBROKEN = 20;
 /** Random text changes between small letters, capitals and digits at more than a third of its characters; names do far less. */
@@ -60,8 +61,9 @@ function looksRandom(text: string): boolean {
     (text.match(pattern) ?? []).filter((run) => run.length >= shortest);
   const changes = (run: string) => run.match(/[a-z](?=[A-Z\d])|[A-Z](?=\d)|\d(?=[a-zA-Z])/g)?.length ?? 0;
   return (
-    runs(/[a-z\d]+/gi, SHORTEST_UNBROKEN).some((run) => /\d/.test(run) && /[a-z]/i.test(run)) ||
-    runs(/[\w-]+/g, SHORTEST_RANDOM).some((run) => changes(run) >= run.length * RANDOM_CHANGES)
+    runs(/[a-z\d]+/gi, SHORTEST_UNBROKEN).some(
+      (run) => /\d/.test(run) && /[a-z]/i.test(run) && !JOINED_WORDS.test(run),
+    ) || runs(/[\w-]+/g, SHORTEST_RANDOM).some((run) => changes(run) >= run.length * RANDOM_CHANGES)
   );
 }
 
@@ -99,7 +101,7 @@ function hideInPath(path: string, hide: Hide): string {
       const text = percentDecode(name);
       const isFileName = index === all.length - 1 && FILE_NAME.test(text);
       const announced = LEADS_TO_SECRET.test(all[index - 1] ?? '') && text.length >= 6 && /\d/.test(text);
-      const secret = !isFileName && (announced || looksRandom(text) || isSecretPair(text));
+      const secret = !isFileName && (announced || looksRandom(text) || text.split(/[~,&]/).some(isSecretPair));
       return (secret ? hide(name) : name) + hideInPairs(segment.slice(name.length), /(;)([^=;]*=)?([^;]*)/g, hide);
     })
     .join('/');

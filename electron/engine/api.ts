@@ -15,8 +15,10 @@ export async function replaceLink(engine: Engine, id: string, link: string): Pro
   const [replacement, ...more] = parseLinks(link);
   if (!replacement || more.length > 0) throw new SluiceError('invalid-call', 'Give exactly one link or curl command.');
   await engine.queue.pause(id);
-  const index = Number.parseInt(engine.ledger(id).firstFailedKey() ?? '0', 10);
+  const failed = engine.ledger(id).firstFailedKey() ?? '0:';
   await engine.revise(id, (spec): JobSpec => {
+    // A zip of several links fails as one item, whose key names none of them.
+    const index = spec.sources.length === 1 ? 0 : Number(/(\d+):/.exec(failed)?.[1]);
     const old = spec.sources[index];
     if (old?.kind !== 'http' && old?.kind !== 'pages')
       throw new SluiceError('invalid-call', 'This job has no link to replace.');

@@ -8,6 +8,13 @@ type KnownConnection = Pick<Connection, 'name' | 'kind'>;
 const isLink = (text: string) => /^https?:\/\//i.test(text);
 
 function objectPlace(kind: ObjectPlace['kind'], path: string, connection?: string): ObjectPlace {
+  // Taken for a part of the name, they would be stored and shown.
+  if (/^[^/]*@|^[A-Z\d]{16,}:.*@|\?(.*&)?(sig|X-Amz-Signature)=/s.test(path)) {
+    throw new SluiceError(
+      'invalid-call',
+      'Keys and signatures do not go in a bucket address. Give them in the environment or a saved connection, or use the signed https:// link.',
+    );
+  }
   const [bucket, ...key] = path.replace(/^\/+/, '').split('/');
   if (!bucket)
     throw new SluiceError('invalid-call', 'Name a bucket or container, as in s3://bucket/key or NAME:bucket/key.');

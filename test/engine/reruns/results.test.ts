@@ -1,0 +1,192 @@
+// What a second run makes of the first one's results, when either end has changed meanwhile.
+import { chmodSync, existsSync, renameSync, rmSync, statSync, utimesSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { noise, sha256, textsIn } from '../../support/data';
+import { run, until } from '../../support/processes';
+import { hasCeph } from '../../support/servers/ceph';
+import { scripted, serveFile } from '../../support/servers/scripted';
+import { bucket } from '../../support/stores';
+import { workspace } from '../../support/workspace';
+
+/** a.txt is copied, and the job stays unfinished because b.txt is in the way until the second run. */
+async function halfCopied() {
+  const w = workspace();
+  w.write({ 'in/a.txt': 'first', 'in/b.txt': 'b', 'out/in/b.txt': 'mine' });
+  utimesSync(w.path('in/a.txt'), 1e9, 1e9);
+  expect((await w.copy('in', 'out/')).code).toBe(1);
+  rmSync(w.path('out/in/b.txt'));
+  const again = async (...flags) => [(await w.copy('in', 'out/', ...flags)).code, textsIn(w.path('out/in'))];
+  const editUnseen = (name, text) => {
+    w.write({ [name]: text });
+    utimesSync(w.path(name), 1e9, 1e9);
+  };
+  return { w, again, editUnseen };
+}
+
+describe('a result that is still ours', () => {
+  test.each(['fail', 'skip', 'rename'])(
+    'follows its source under %s, even one with the same size and time',
+    async (policy) => {
+      const { again, editUnseen } = await halfCopied();
+      editUnseen('in/a.txt', 'FIRST');
+      expect(await again('--on-conflict', policy)).toEqual([0, { 'a.txt': 'FIRST', 'b.txt': 'b' }]);
+    },
+  );
+
+  test('is sent again when it is gone', async () => {
+    const { w, again } = await halfCopied();
+    rmSync(w.path('out'), { recursive: true });
+    expect(await again()).toEqual([0, { 'a.txt': 'first', 'b.txt': 'b' }]);
+  });
+
+  test('is known by its bytes after a chmod, and is not written again', async () => {
+    const { w, again } = await halfCopied();
+    chmodSync(w.path('out/in/a.txt'), 0o600);
+    expect(await again()).toEqual([0, { 'a.txt': 'first', 'b.txt': 'b' }]);
+    expect(statSync(w.path('out/in/a.txt')).mode & 0o777).toBe(0o600);
+  });
+});
+
+describe.each([
+  ['edited, with its size and time kept', 'EDIT!'],
+  ['cut short', 'fi'],
+])('a result that was %s', (_what, text) => {
+  test.each([
+    ['fail', 1, { 'a.txt': text }],
+    ['skip', 0, { 'a.txt': text }],
+    ['rename', 0, { 'a.txt': text, 'a (2).txt': 'first' }],
+    ['overwrite', 0, { 'a.txt': 'first' }],
+  ])('is for the policy %s to decide', async (policy, code, files) => {
+    const { again, editUnseen } = await halfCopied();
+    editUnseen('out/in/a.txt', text);
+    expect(await again('--on-conflict', policy)).toEqual([code, { ...files, 'b.txt': 'b' }]);
+  });
+});
+
+test.runIf(hasCeph())('in a bucket, ours follows its source and an edited one is left alone', async () => {
+  const store = await bucket();
+  const w = workspace(store.env);
+  w.write({ 'in/a': 'one', 'in/b': 'one', 'in/c': 'one' });
+  await store.write('in/c', 'theirs');
+  expect((await w.copy('in', store.url())).code).toBe(1);
+  w.write({ 'in/a': 'two', 'in/b': 'two' });
+  await store.write('in/b', 'own');
+  expect((await w.copy('in', store.url(), '--on-conflict', 'skip')).code).toBe(0);
+  expect((await Promise.all(['in/a', 'in/b', 'in/c'].map(store.read))).map(String)).toEqual(['two', 'own', 'theirs']);
+});
+
+describe('a list of links', () => {
+  async function halfFetched(first, headers) {
+    const w = workspace();
+    const site = { '/a.bin': first };
+    const server = await scripted((request, response) => {
+      const data = site[request.url];
+      if (!data) return response.writeHead(404).end();
+      serveFile(request, response, data, { headers: { etag: `"${sha256(data)}"`, ...headers } });
+    });
+    const again = () => w.copy(server.url('a.bin'), server.url('b.bin'), 'out/');
+    expect((await again()).code).toBe(1);
+    site['/b.bin'] = Buffer.from('b');
+    return { w, site, again };
+  }
+
+  test.each([
+    ['a small file', 10, {}],
+    ['a large file', 3_000_000, {}],
+    ['a file with no validator', 10, { etag: null }],
+  ])('asks again for %s that it had, and gets the newer one', async (_what, size, headers) => {
+    const { w, site, again } = await halfFetched(noise(size), headers);
+    site['/a.bin'] = noise(size, 'newer');
+    expect([(await again()).code, sha256(w.read('out/a.bin'))]).toEqual([0, sha256(site['/a.bin'])]);
+  });
+
+  test('passes over a file that is the same', async () => {
+    const { w, again } = await halfFetched(noise(3_000_000));
+    const { ino } = statSync(w.path('out/a.bin'));
+    expect([(await again()).code, statSync(w.path('out/a.bin')).ino]).toEqual([0, ino]);
+  });
+
+  test.each([
+    [false, 0, /stays as an earlier run fetched it/],
+    [true, 1, /no file at/],
+  ])('keeps a file whose link has died, unless that is gone too: %s', async (gone, code, words) => {
+    const { w, site, again } = await halfFetched(noise(10));
+    site['/a.bin'] = undefined;
+    if (gone) rmSync(w.path('out/a.bin'));
+    expect(await again()).toMatchObject({ code, stderr: expect.stringMatching(words) });
+  });
+});
+
+test('a download whose folder was deleted starts again', async () => {
+  const [w, data] = [workspace(), noise(2_000_000)];
+  const server = await scripted((request, response, number) =>
+    serveFile(request, response, data, { cutAfter: number === 1 ? 500_000 : undefined }),
+  );
+  const command = [server.url('a.bin'), 'out/', '--retries', '0', '--connections', '1'];
+  expect([(await w.copy(...command)).code, w.files()]).toEqual([1, [expect.stringMatching(/sluice-part$/)]]);
+  rmSync(w.path('out'), { recursive: true });
+  expect([(await w.copy(...command)).code, sha256(w.read('out/a.bin'))]).toEqual([0, sha256(data)]);
+});
+
+test('members of an archive are known by name when others come, go and change', async () => {
+  const w = workspace();
+  const pack = async (files) => {
+    w.write(files);
+    rmSync(w.path('in.zip'), { force: true });
+    await run('zip', ['-q', 'in.zip', ...Object.keys(files)], { cwd: w.folder });
+  };
+  await pack({ a: 'a', b: 'b', c: 'c', z: 'z' });
+  w.write({ 'out/z': 'mine' });
+  expect((await w.copy('in.zip', 'out/', '--unzip', '--connections', '1')).code).toBe(1);
+  rmSync(w.path('out/z'));
+  await pack({ 0: 'new', c: 'changed', a: 'a', z: 'z' });
+  expect((await w.copy('in.zip', 'out/', '--unzip')).code).toBe(0);
+  expect(textsIn(w.path('out'))).toEqual({ 0: 'new', a: 'a', b: 'b', c: 'changed', z: 'z' });
+});
+
+test('parts of a body are known by name too', async () => {
+  const w = workspace();
+  const body = (names, end) =>
+    names.map((name) => `--x\r\nContent-Disposition: attachment; filename=${name}\r\n\r\nI am ${name}\r\n`).join('') +
+    end;
+  w.write({ in: body(['a', 'b', 'c'], '') });
+  expect((await w.copy('in', 'out/', '--parts')).code).toBe(3);
+  w.write({ in: body(['new', 'b', 'a', 'c'], '--x--\r\n') });
+  expect((await w.copy('in', 'out/', '--parts')).code).toBe(0);
+  expect(textsIn(w.path('out'))).toEqual({ a: 'I am a', b: 'I am b', c: 'I am c', new: 'I am new' });
+});
+
+describe('a watch', () => {
+  const watch = ['copy', '--watch', 'in', 'out/', '--settle', '100ms'];
+
+  test('sends one version of a file at a time, and the later makes up for the one that failed', async () => {
+    const w = workspace();
+    w.write({ 'in/f': noise(3_000_000), next: 'the later' });
+    const running = w.launch([...watch, '--limit-rate', '1M', '--until-file', 'stop']);
+    await until(() => w.files().some((name) => name.endsWith('.sluice-part')));
+    renameSync(w.path('next'), w.path('in/f'));
+    await until(() => existsSync(w.path('out/f')) && w.read('out/f').length < 100);
+    w.write({ stop: '' });
+    expect([(await running.ended).code, textsIn(w.path('out'))]).toEqual([0, { f: 'the later' }]);
+  });
+
+  test('under rename keeps each document that had the name, and takes a chmod for none', async () => {
+    const w = workspace();
+    const once = async () => (await w.sluice([...watch, '--until-idle', '100ms', '--on-conflict', 'rename'])).code;
+    for (const text of ['one', 'two']) {
+      w.write({ 'in/scan.pdf': text });
+      expect(await once()).toBe(0);
+    }
+    chmodSync(w.path('in/scan.pdf'), 0o600);
+    expect([await once(), textsIn(w.path('out'))]).toEqual([0, { 'scan.pdf': 'one', 'scan (2).pdf': 'two' }]);
+  });
+
+  test('does not replace a result that was edited', async () => {
+    const w = workspace();
+    const once = async () => (await w.sluice([...watch, '--until-idle', '100ms'])).code;
+    w.write({ 'in/a': 'one' });
+    await once();
+    w.write({ 'in/a': 'two', 'out/a': 'own' });
+    expect([await once(), textsIn(w.path('out'))]).toEqual([1, { a: 'own' }]);
+  });
+});
