@@ -9,7 +9,7 @@ const TOKEN_LIKE = /^(?=.*\d)(?=.*[a-z])[\w%+/=~-]{32,}$|\beyJ[\w-]{8,}\.[\w-]{8
 const LEADS_TO_SECRET = /^((access|api|auth)[-_]?)?(token|key|secret|sig|signature|password)$/i;
 const KNOWN_TOKEN_FORM = /[\da-f]{32}|[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i;
 const FILE_NAME = /\.[a-z\d]{1,8}$/i;
-const JOINED_WORDS = /^[A-Z]?[a-z]{2,}([A-Z][a-z]{2,})+\d+$/;
+const JOINED_WORDS = /^[A-Z]?[a-z]+([A-Z][a-z]{2,})+\d+$/;
 const SHORTEST_RANDOM = 15;
 const SHORTEST_UNBROKEN = 20;
 /** Random text changes between small letters, capitals and digits at more than a third of its characters; names do far less. */
