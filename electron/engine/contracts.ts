@@ -165,7 +165,7 @@ export interface Destination {
   /** What was sent for one name can be committed under another. */
   namesLate?: boolean;
   /** The name as it will be stored, where some cannot be. Throws for one that must not be written. */
-  storedName?(name: string): Promise<string>;
+  storedName?(name: string, confined?: boolean): Promise<string>;
   /** What is ignored in telling this name from its neighbours. By default nothing is. */
   folding?(name: string): Promise<Folding>;
   /** Undefined if the name is free, and `unknown` if looking is refused. Absent where there is no way to look. */

@@ -108,6 +108,7 @@ export class Pipeline {
         onConflict: spec.options.onConflict ?? 'fail',
         replayable: plan.flow.replayable,
         feed: plan.feed,
+        confined: plan.serves,
         mustRead:
           !many &&
           (spec.options.sha256 !== undefined || spec.stages.some((stage) => stage.kind === 'csv' && stage.rejects)),

@@ -140,9 +140,9 @@ export class Placing {
   }
 }
 
-export async function storedNameOf(item: Item, { nameFor, destination }: Route): Promise<string> {
+export async function storedNameOf(item: Item, { nameFor, destination, confined }: Route): Promise<string> {
   const name = nameFor(item);
   if (name === '') return name;
-  if (staysInside(name)) return (await destination.storedName?.(name)) ?? name;
+  if (staysInside(name)) return (await destination.storedName?.(name, confined)) ?? name;
   throw new SluiceError('unsafe-name', `"${name}" would land outside the destination folder, so it was refused.`);
 }

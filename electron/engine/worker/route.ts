@@ -15,6 +15,8 @@ export interface Route {
   feed: boolean;
   /** Reading an item does more than make its result: it checks a checksum, or writes a second output. */
   mustRead: boolean;
+  /** Strangers choose the names, so no link in the destination may lead them out of it. */
+  confined?: boolean;
   /** The item's name under the destination. Empty: the destination itself. */
   nameFor(item: Item): string;
   /** Absent for a second output, which does not count as the job's progress. */

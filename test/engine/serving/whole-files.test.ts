@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { symlinkSync } from 'node:fs';
 import { connect } from 'node:net';
 import { Upload } from 'tus-js-client';
 import { describe, expect, test } from 'vitest';
@@ -74,5 +75,9 @@ describe.runIf(has('curl'))('an inbox', () => {
     for (const folder of ['trip/day 1/', '../../up', '/root\\..\\C:'])
       await byTus({ metadata: { filename: 'x/a.txt', 'sluice-folder': folder } });
     expect(w.files('in')).toEqual(['old.txt', 'root/C_/a.txt', 'trip/day 1/a.txt', 'up/a.txt']);
+    w.write({ 'outside/kept': '' });
+    symlinkSync('../outside', w.path('in/link'));
+    await expect(byTus({ metadata: { filename: 'a.txt', 'sluice-folder': 'link/new' } })).rejects.toThrow('422');
+    expect(w.files('outside')).toEqual(['kept']);
   });
 });

@@ -76,7 +76,9 @@ export async function fileDestination({ path }: DestinationOf<'file'>, context: 
     isFolder,
     ownName: basename(path),
     namesLate: true,
-    async storedName(name) {
+    async storedName(name, confined) {
+      if (confined && pathBelow(real, realPath(dirname(join(real, name)))) === undefined)
+        throw new SluiceError('unsafe-name', `A link leads ${pathOf(name)} out of the folder, so it was refused.`);
       if (isStateFile(context.home, join(real, name)))
         throw new SluiceError('unsafe-name', `${pathOf(name)} is part of Sluice's own state, so it was refused.`);
       return names.stored(name);
