@@ -57,6 +57,12 @@ function refuseSharedPipe({ sources }: JobSpec): void {
   if (twice) refuse(`${twice.place} can be read only once, and this job names it twice.`);
 }
 
+/** Node reads a name that is not UTF-8 with U+FFFD in it, and writing there would make another file or folder. */
+function refuseGarbled(path: string): void {
+  const garbled = /^.*\ufffd[^\\/]*/s.exec(path)?.[0];
+  if (garbled && !statsOf(garbled)) refuse(`The name of ${garbled} is not UTF-8. Rename it, or choose another.`);
+}
+
 /** Refuses a job that would read what it writes, or write over what it reads. Links are followed, as they are now. */
 export function refuseOverlaps(spec: JobSpec, plan: Plan, home: string): void {
   const { destination } = spec;
@@ -65,6 +71,7 @@ export function refuseOverlaps(spec: JobSpec, plan: Plan, home: string): void {
   const target = 'path' in destination ? destination.path : undefined;
   if (spec.sources.length > 1) refuseSharedPipe(spec);
   for (const path of [...sources, ...rejects, ...(target ? [target] : [])]) {
+    refuseGarbled(path);
     if (isStateFile(home, realPath(path))) refuse(`${path} is part of Sluice's own state, which is in use.`);
   }
   for (const source of sources) {

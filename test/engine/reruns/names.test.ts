@@ -1,8 +1,9 @@
-import { appendFileSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { CLI, cleanEnv } from '../../support/command';
 import { filesIn, noise, sha256, textsIn, writeTree } from '../../support/data';
 import { exfatStick, hasExfat } from '../../support/exfat';
-import { until } from '../../support/processes';
+import { start, until } from '../../support/processes';
 import { hasCeph } from '../../support/servers/ceph';
 import { relay } from '../../support/servers/relay';
 import { rangeAsked, scripted, serveFile } from '../../support/servers/scripted';
@@ -38,6 +39,17 @@ test.each([[[]], [['--watch', '--settle', '100ms', '--until-idle', '100ms']], [[
     }
   },
 );
+
+test('a destination whose name is not UTF-8 is refused, and no other is made in its place', async () => {
+  const w = workspace();
+  w.write({ a: 'a' });
+  const line = `mkdir $'r\\xe9s' && "$0" "$1" copy a $'r\\xe9s/'`;
+  const { code, stderr } = await start('bash', ['-c', line, process.execPath, CLI], {
+    cwd: w.folder,
+    env: cleanEnv(w.home),
+  }).ended;
+  expect([code, stderr, readdirSync(w.folder).length]).toEqual([2, expect.stringContaining('is not UTF-8'), 2]);
+});
 
 describe('under rename, a name that is taken meanwhile gets a number', () => {
   test('when one link is pasted twice, with nothing fetched again', async () => {

@@ -17,7 +17,7 @@ export type Found = { path: string; name: string } & (
 );
 
 /** One folder's names are sorted, so that every run lists the same order. Only those of the open folders are in memory. */
-export async function sortedNames(folder: string): Promise<string[]> {
+async function sortedNames(folder: string): Promise<string[]> {
   const names: string[] = [];
   for await (const { name } of await opendir(folder, { bufferSize: 256 })) if (!isPartialName(name)) names.push(name);
   return names.sort();

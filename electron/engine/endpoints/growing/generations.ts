@@ -97,7 +97,10 @@ export class Generations {
     const name = basename(this.path);
     const files = this.#neighbours().filter(({ path }) => basename(path).startsWith(name));
     for (const generation of this.all) {
-      const found = files.findIndex(({ path, stats }) => stats.size >= generation.read && startsAs(path, generation));
+      // Every file starts with nothing, so one of which nothing was read can only be the one at the path.
+      const found = files.findIndex(({ path, stats }) =>
+        generation.read === 0 ? path === this.path : stats.size >= generation.read && startsAs(path, generation),
+      );
       const [file] = found < 0 ? [] : files.splice(found, 1);
       generation.identity = file ? identityOf(file.stats) : `gone ${generation.identity}`;
     }
