@@ -4,7 +4,7 @@ import type { ChunkedTarget, Content } from '../../chunked/target';
 import type { Delivery, StepContext } from '../../contracts';
 import { TransientError } from '../../stream/retry';
 import { sameVersion } from '../../stream/versions';
-import { alreadyExists } from '../conflict';
+import { alreadyExists, isTaken } from '../conflict';
 import type { Lookout, Sight } from './lookout';
 import { bareEtag } from './replies';
 import {
@@ -168,8 +168,6 @@ export class ObjectTargets {
     this.#warned = true;
   }
 }
-
-const isTaken = (error: unknown) => error instanceof SluiceError && error.code === 'already-exists';
 
 function perhapsOurs(address: string): SluiceError {
   return new SluiceError(
