@@ -1,7 +1,7 @@
 // The released commit, really built, leaves each job unfinished, and today's build takes it up.
-import { appendFileSync, linkSync, renameSync, statSync } from 'node:fs';
+import { appendFileSync, closeSync, openSync, renameSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, onTestFailed, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFailed, onTestFinished, test } from 'vitest';
 import { RESULT_CHANGES } from '../support/campaign/changes';
 import { dice } from '../support/campaign/dice';
 import { begin, judge, runCommand } from '../support/campaign/runs';
@@ -33,16 +33,22 @@ const twoDone = ({ items }) => items.done === 2;
 const hasReached = (running, reached) =>
   jsonLines(running.stdout()).some((line) => line.type === 'progress' && reached(line));
 
+const fileNumber = (path) => statSync(path).ino;
+
+/** While a file is open, its number cannot go to a new one. */
+function reservedNumber(path) {
+  const descriptor = openSync(path);
+  onTestFinished(() => closeSync(descriptor));
+  return fileNumber(path);
+}
+
+const resultsOf = (w) => w.files('out').map((name) => `${name} ${w.read(join('out', name))}`);
+
 // Each of these notes what the released run left, and returns the check that the next run built on it.
 
-async function keepsPartialFile({ destination, w }) {
-  const [partial] = await destination.strays();
-  // A second name keeps the file's number from going to a new one.
-  linkSync(destination.address(partial), w.path('kept'));
-  return async () => {
-    const [result] = await destination.names();
-    expect(statSync(destination.address(result)).ino).toBe(statSync(w.path('kept')).ino);
-  };
+async function keepsPartialFile({ destination: { address, strays, names } }) {
+  const before = (await strays()).map(address).map(reservedNumber);
+  return async () => expect((await names()).map(address).map(fileNumber)).toEqual(before);
 }
 
 async function goesOnByRange(world) {
@@ -62,13 +68,11 @@ async function goesOnByPage(world) {
   };
 }
 
-async function keepsResults({ destination, w }) {
-  const names = await destination.names();
-  const numbers = () => names.map((name) => statSync(destination.address(name)).ino);
-  for (const [index, name] of names.entries()) linkSync(destination.address(name), w.path(`kept ${index}`));
-  const before = numbers();
+async function keepsResults({ destination: { address, names } }) {
+  const paths = (await names()).map(address);
+  const before = paths.map(reservedNumber);
   expect(before).not.toEqual([]);
-  return () => expect(numbers()).toEqual(before);
+  return () => expect(paths.map(fileNumber)).toEqual(before);
 }
 
 const sendsLessThan = (bytes) => () => (lines) => expect(sent(lines)).toBeLessThan(bytes);
@@ -184,17 +188,12 @@ describe.runIf(hasReleasedCommit() && hasCeph() && canMount())('a job that the r
       const running = launchReleased(w, command);
       await pauseWhen(running, () => hasReached(running, twoDone));
       const { id } = (await running.ended).result;
-      linkSync(w.path('out/same.txt'), w.path('kept'));
+      const same = reservedNumber(w.path('out/same.txt'));
       w.write({ 'in/changed.txt': 'later', 'in/new.txt': 'new', stop: '' });
       const { code, stderr } = await goOn(w, command, id).ended;
       expect(code, stderr).toBe(0);
-      expect(w.files('out').map((name) => `${name} ${w.read(join('out', name))}`)).toEqual([
-        'changed.txt later',
-        'mine.txt mine',
-        'new.txt new',
-        'same.txt same',
-      ]);
-      expect(statSync(w.path('out/same.txt')).ino).toBe(statSync(w.path('kept')).ino);
+      expect(resultsOf(w)).toEqual(['changed.txt later', 'mine.txt mine', 'new.txt new', 'same.txt same']);
+      expect(fileNumber(w.path('out/same.txt'))).toBe(same);
     });
 
     test('a followed log goes on with its next piece, and leaves alone those that were taken away', async () => {
@@ -209,7 +208,7 @@ describe.runIf(hasReleasedCommit() && hasCeph() && canMount())('a job that the r
       w.write({ stop: '' });
       const { code, stderr } = await goOn(w, command, id).ended;
       expect(code, stderr).toBe(0);
-      expect(w.files('out').map((name) => `${name} ${w.read(join('out', name))}`)).toEqual([
+      expect(resultsOf(w)).toEqual([
         'app.00000002.log two..\n',
         'app.00000003.log three\n',
         'app.00000004.log four.\n',
