@@ -152,8 +152,9 @@ export class FileWriter implements Writer {
     const { item } = this.delivery;
     if (!earlier?.spans.length) return [];
     const { size = 0, nlink = 1 } = (await stat(this.#saved.partial).catch(ignoreMissing)) ?? {};
-    // A second link means that a run died in the middle of its commit, and that the file is someone's by now.
-    const intact = nlink === 1 && size >= (earlier.spans.at(-1)?.end ?? 0);
+    // A run that died in the middle of its commit leaves a second link, under which the file may have been edited since.
+    const wasPublished = nlink > 1 && (earlier.whole ?? earlier.publishing) !== undefined;
+    const intact = !wasPublished && size >= (earlier.spans.at(-1)?.end ?? 0);
     if (intact && item.ranges && sameVersion(item.validator, earlier.validator)) {
       // Only a request shows that the source is still that version, so one byte at least is asked for.
       const isWhole = new SpanSet(earlier.spans).prefix === item.size;
