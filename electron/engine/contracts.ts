@@ -81,7 +81,7 @@ export interface Entry {
   location?: string;
   /** Marks the exact link that it comes from, hidden values included. Only the same origin may replace an earlier result. */
   origin?: string;
-  /** The job made this in an earlier run and no longer does, so its result is taken away. It is never loaded. */
+  /** The job no longer makes this: an earlier run's result is taken away. It has no bytes, and is `skipped` if there was none. */
   withdrawn?: boolean;
   /** `afresh`: the validator decides whether the item is sent at all, so it must be asked for and not remembered. */
   load(afresh?: boolean): Promise<Item>;
@@ -94,6 +94,8 @@ export interface Source {
   many: boolean;
   /** The folder name that every item's name starts with, if there is one. */
   root?: string;
+  /** Where the file or folder lies: see `Entry.location`. */
+  location?: string;
   list(): AsyncIterable<Entry>;
   /** The size of all items together, where a second look is cheap. */
   measure?(): Promise<number>;
@@ -157,7 +159,17 @@ export interface Writer {
   close(): Promise<{ worthKeeping: boolean }>;
 }
 
+/** Where a link in a destination may not lead a result. */
+export interface Bounds {
+  /** Out of the destination at all, since strangers choose the names. */
+  confined: boolean;
+  /** Into these locations. */
+  sources: string[];
+}
+
 export interface Destination {
+  /** Which server it is, where the job's description leaves that to the environment. */
+  site?: string;
   /** Takes items under their own names. */
   isFolder: boolean;
   /** The destination's own last name, such as `a.csv`, when a sibling of it can be named: `../a (2).csv`. */
@@ -165,7 +177,7 @@ export interface Destination {
   /** What was sent for one name can be committed under another. */
   namesLate?: boolean;
   /** The name as it will be stored, where some cannot be. Throws for one that must not be written. */
-  storedName?(name: string, confined?: boolean): Promise<string>;
+  storedName?(name: string, bounds: Bounds): Promise<string>;
   /** What is ignored in telling this name from its neighbours. By default nothing is. */
   folding?(name: string): Promise<Folding>;
   /** Undefined if the name is free, and `unknown` if looking is refused. Absent where there is no way to look. */

@@ -1,5 +1,7 @@
-import { readlinkSync, realpathSync, statSync } from 'node:fs';
+import { readdirSync, readlinkSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve, sep } from 'node:path';
+import { foldedName } from '../../shared/names';
+import { hasLastingInodes } from './endpoints/file/identity';
 
 const MOST_LINKS = 40;
 const STATE_NAME = /^(sluice\.(db|key|log)[^\\/]*$|(secrets|scratch)([\\/]|$))/i;
@@ -15,10 +17,29 @@ function attempt<T>(look: () => T): T | undefined {
 /** Undefined for what is not there or cannot be looked at: whoever uses the path reports that. */
 export const statsOf = (path: string) => attempt(() => statSync(path, { bigint: true }));
 
+/** Linux gives a name back in the case that it was asked in, and on such disks not even the inode shows it to be the same. */
+function asListed(path: string): string {
+  const stats = attempt(() => statSync(path));
+  if (!stats || dirname(path) === path || hasLastingInodes(path, stats)) return path;
+  const [folder, name] = [asListed(dirname(path)), basename(path)];
+  const names = attempt(() => readdirSync(folder)) ?? [];
+  const listed = names.includes(name) ? name : names.find((other) => foldedName(other) === foldedName(name));
+  return join(folder, listed ?? name);
+}
+
+/** The descriptor that a name such as /dev/stdin or /dev/fd/63 stands for. It means another file in another process. */
+export function descriptorAt(path: string, linksLeft = MOST_LINKS): number | undefined {
+  const number = /^\/(?:dev|proc\/self)\/fd\/(\d+)$/.exec(path)?.[1];
+  if (number !== undefined) return Number(number);
+  const link = linksLeft > 0 ? attempt(() => readlinkSync(path)) : undefined;
+  return link === undefined ? undefined : descriptorAt(resolve(dirname(path), link), linksLeft - 1);
+}
+
 /** Where a path leads through its links, whether or not anything is there yet. */
 export function realPath(path: string, linksLeft = MOST_LINKS): string {
   const real = attempt(() => realpathSync.native(path));
-  if (real !== undefined || dirname(path) === path) return real ?? path;
+  if (real !== undefined) return asListed(real);
+  if (dirname(path) === path) return path;
   const folder = realPath(dirname(path), linksLeft);
   const link = linksLeft > 0 ? attempt(() => readlinkSync(join(folder, basename(path)))) : undefined;
   return link === undefined ? join(folder, basename(path)) : realPath(resolve(folder, link), linksLeft - 1);

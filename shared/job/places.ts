@@ -31,6 +31,9 @@ function parseStoredPlace(text: string, connections: KnownConnection[]): SourceO
       `Sluice cannot use ${scheme}:// addresses. It takes paths, http(s)://, s3://, az:// and, as a source, postgres://.`,
     );
   }
+  // Taken for a path, its password would be stored and shown.
+  if (/^(https?|postgres(ql)?):[\\/]/i.test(text))
+    throw new SluiceError('invalid-call', 'An address needs two slashes after its colon, as in https://.');
   const saved = connections.find(({ name }) => text.startsWith(`${name}:`));
   if (saved) return objectPlace(saved.kind, text.slice(saved.name.length + 1), saved.name);
   // Taken as a path, a mistyped connection would quietly put an upload on the local disk.

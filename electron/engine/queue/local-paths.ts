@@ -5,11 +5,9 @@ import { resolve, sep } from 'node:path';
 import { SluiceError } from '../../../shared/errors';
 import type { Plan } from '../../../shared/job/plan';
 import type { JobSpec } from '../../../shared/job/spec';
-import { isSameNode, isStateFile, liesIn, realPath, statsOf } from '../real-paths';
+import { descriptorAt, isSameNode, isStateFile, liesIn, realPath, statsOf } from '../real-paths';
 
 const PATH_KEYS = ['path', 'untilFile', 'rejects', 'certificate', 'privateKey'];
-/** Such a name means another file in another process. */
-const DESCRIPTOR = /^\/(dev\/(std(in|out|err)|fd\/\d+)|proc\/self\/fd\/\d+)$/;
 
 function absolute(path: string, base: string): string {
   const full = resolve(
@@ -34,14 +32,16 @@ export function withAbsolutePaths(spec: JobSpec, base = process.cwd()): JobSpec 
 function passesOnce(path: string): boolean {
   if (path === '/dev/null') return false;
   const stats = statsOf(path);
-  return DESCRIPTOR.test(path) || (stats !== undefined && !stats.isFile() && !stats.isDirectory());
+  return descriptorAt(path) !== undefined || (stats !== undefined && !stats.isFile() && !stats.isDirectory());
 }
 
 /** Marks pipes and devices, however they are named: their bytes cannot be read again or taken back. */
 export function withPipesMarked(spec: JobSpec): JobSpec {
   const mark = <T extends { kind: string; path?: string }>(end: T): T =>
     end.kind === 'file' && end.path ? { ...end, once: passesOnce(end.path) || undefined } : end;
-  return { ...spec, sources: spec.sources.map(mark), destination: mark(spec.destination) };
+  const { destination } = spec;
+  const isStdout = destination.kind === 'file' && descriptorAt(destination.path) === 1;
+  return { ...spec, sources: spec.sources.map(mark), destination: isStdout ? { kind: 'stdout' } : mark(destination) };
 }
 
 function refuse(reason: string): never {
@@ -69,6 +69,7 @@ export function refuseOverlaps(spec: JobSpec, plan: Plan, home: string): void {
   const sources = spec.sources.flatMap((source) => ('path' in source ? source.path : []));
   const rejects = spec.stages.flatMap((stage) => (stage.kind === 'csv' ? (stage.rejects ?? []) : []));
   const target = 'path' in destination ? destination.path : undefined;
+  const output = destination.kind === 'stdout' ? fstatSync(1, { bigint: true }) : undefined;
   if (spec.sources.length > 1) refuseSharedPipe(spec);
   for (const path of [...sources, ...rejects, ...(target ? [target] : [])]) {
     refuseGarbled(path);
@@ -78,8 +79,8 @@ export function refuseOverlaps(spec: JobSpec, plan: Plan, home: string): void {
     const stats = statsOf(source);
     if (target && plan.flow.many !== 'no' && stats?.isDirectory() && liesIn(target, source))
       refuse(`${target} is inside ${source}, and a folder cannot be copied into itself.`);
-    if (destination.kind === 'stdout' && stats?.isFile() && isSameNode(stats, fstatSync(1, { bigint: true })))
-      refuse(`Standard output goes to ${source}, so the job would read its own output.`);
+    if (output?.isFile() && (isSameNode(stats, output) || liesIn('/dev/stdout', source)))
+      refuse(`Standard output goes to ${source}, or into it, so the job would read its own output.`);
     const inSource = rejects.find((path) => liesIn(path, source));
     if (inSource) refuse(`The rejects file ${inSource} is the source, or lies in it. Choose another name for it.`);
   }

@@ -37,7 +37,7 @@ export class Kin {
       }
       const logins = database.all('SELECT DISTINCT hidden_login FROM jobs WHERE id IN (?, ?)', id, jobId);
       // What was sent under another sign-in may lie in another account.
-      const result = logins.length === 1 ? recordOf(row) : { name, state: 'active' as const, bytes: 0 };
+      const result = logins.length === 1 ? recordOf(row, database.seal) : { name, state: 'active' as const, bytes: 0 };
       return { from: id, record: { ...result, unfinished } };
     }
     return undefined;

@@ -1,5 +1,6 @@
 import type { ItemStatus } from '../../../shared/job/status';
 import { type Folding, foldedName } from '../../../shared/names';
+import { displayUrlsIn } from '../../../shared/urls';
 import { type Claim, checkpointScope, type ItemRecord, type Ledger } from '../worker/protocol';
 import { type Database, fromJson, toJson } from './database';
 import { HAS_CHECKPOINT, HOLDS_NAME, type ItemRow, recordOf, SELECT_ITEMS } from './item-rows';
@@ -7,7 +8,7 @@ import { Kin } from './kin';
 
 const OUTPUT_PAGE = 1000;
 const KIN_SCOPE = 'kin';
-const RESULT_COLUMNS = ['validator', 'output', 'identity', 'origin'];
+const RESULT_COLUMNS = ['validator', 'output', 'identity', 'origin', 'site'];
 /** A result belongs to its name, so an item that moves to another has none. */
 const CLAIM = `INSERT INTO items (job_id, key, name, folded, state) VALUES (?, ?, ?, ?, 'active') ON CONFLICT DO UPDATE
   SET name = excluded.name, folded = excluded.folded, state = 'active', error = NULL,
@@ -75,7 +76,7 @@ export class JobLedger implements Ledger {
 
   findItem(key: string): ItemRecord | undefined {
     const row = this.database.get<ItemRow>(`${SELECT_ITEMS} WHERE job_id = ? AND key = ?`, this.jobId, key);
-    return row && recordOf(row);
+    return row && recordOf(row, this.database.seal);
   }
 
   claimItem(key: string, name: string, folding: Folding | undefined): Claim {
@@ -90,22 +91,38 @@ export class JobLedger implements Ledger {
       return { outcome: 'taken' };
     if (rival) this.#rekey(rival.key, key);
     database.run(CLAIM, jobId, key, name, folded);
-    if (rival) return { outcome: 'claimed', predecessor: recordOf(rival) };
+    if (rival) return { outcome: 'claimed', predecessor: recordOf(rival, database.seal) };
     const handed = this.kin.ids.length > 0 ? this.kin.handOver(key, name, !isUnfinished()) : undefined;
     if (handed) this.setState(KIN_SCOPE, handed.from, true);
     return { outcome: 'claimed', predecessor: handed?.record };
   }
 
-  isOutput(name: string, sourceKey: string): boolean {
-    const sql = `SELECT 1 FROM items WHERE job_id = ? AND folded = ? AND name = ? AND key NOT GLOB 'aside *'
-      AND (output IS NOT NULL OR (key != ? AND ${HAS_CHECKPOINT}))`;
-    return this.database.get(sql, this.jobId, foldedName(name), name, sourceKey) !== undefined;
+  findOutput(name: string): (ItemRecord & { key: string }) | undefined {
+    const sql = `${SELECT_ITEMS} WHERE job_id = ? AND folded = ? AND name = ? AND key NOT GLOB 'aside *'
+      AND (output IS NOT NULL OR ${HAS_CHECKPOINT})`;
+    const row = this.database.get<ItemRow>(sql, this.jobId, foldedName(name), name);
+    return row && { ...recordOf(row, this.database.seal), key: row.key };
   }
 
-  settleItem(key: string, { name, state, bytes, error, validator, output, identity, origin }: ItemRecord): void {
+  settleItem(key: string, { name, state, bytes, error, validator, output, identity, origin, site }: ItemRecord): void {
+    // The address that a server gave an upload may be all that is needed to read it.
+    const stored = output && displayUrlsIn(output) !== output ? this.database.seal.close(output) : output;
     this.database.run(
       SETTLE,
-      ...[this.jobId, key, name, foldedName(name), state, bytes, toJson(error), validator, output, identity, origin],
+      ...[
+        this.jobId,
+        key,
+        name,
+        foldedName(name),
+        state,
+        bytes,
+        toJson(error),
+        validator,
+        stored,
+        identity,
+        origin,
+        site,
+      ],
     );
     if (state === 'done' || state === 'skipped') this.clearCheckpoint(key);
   }
@@ -160,7 +177,7 @@ export class JobLedger implements Ledger {
       this.database.get<{ total: number }>('SELECT count(*) AS total FROM items WHERE job_id = ?', this.jobId)?.total ??
       0;
     const items = rows
-      .map(recordOf)
+      .map((row) => recordOf(row, this.database.seal))
       .map(({ name, state, bytes, output, error }) => ({ name, state, bytes, output, error }));
     return { items, total };
   }
@@ -171,7 +188,7 @@ export class JobLedger implements Ledger {
       const sql =
         "SELECT rowid AS row, output FROM items WHERE rowid > ? AND +job_id = ? AND state = 'done' AND output IS NOT NULL ORDER BY rowid LIMIT ?";
       const rows = this.database.all<{ row: number; output: string }>(sql, after, this.jobId, OUTPUT_PAGE);
-      yield* rows.map(({ output }) => output);
+      yield* rows.flatMap(({ output }) => this.database.seal.open(output) ?? []);
       if (rows.length < OUTPUT_PAGE) return;
       after = rows.at(-1)?.row ?? after;
     }

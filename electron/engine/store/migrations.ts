@@ -82,6 +82,7 @@ export const MIGRATIONS = [
 
   ALTER TABLE items ADD COLUMN identity TEXT;
   ALTER TABLE items ADD COLUMN origin TEXT;
+  ALTER TABLE items ADD COLUMN site TEXT;
   ALTER TABLE items ADD COLUMN folded TEXT;
   UPDATE items SET folded = folded_name(name);
   DROP INDEX items_by_name;

@@ -54,7 +54,7 @@ export async function* expandItems(
 ): AsyncIterable<Entry> {
   for await (const parent of input) {
     if (parent.withdrawn) {
-      yield parent;
+      await parent.settled?.('skipped');
       continue;
     }
     const settled = new Notifier();

@@ -5,6 +5,7 @@ import type { Destination, Item } from '../contracts';
 import { openDestination } from '../endpoints/registry';
 import { realPath } from '../real-paths';
 import { Courier, type Parcel } from './courier';
+import type { Route } from './route';
 import type { Scope } from './scope';
 
 /** A job's second outputs, such as rejected rows. They are committed after its own, and only if those all succeed. */
@@ -36,7 +37,7 @@ export class Asides {
     const { scope } = this;
     const place = 'path' in spec ? spec.path : item.name;
     const nameInMain = 'path' in spec ? main?.nameAt?.(realPath(spec.path)) : undefined;
-    if (nameInMain !== undefined && (await scope.host.ledger.isOutput(nameInMain, key)))
+    if (nameInMain !== undefined && (await scope.host.ledger.findOutput(nameInMain)))
       throw new SluiceError(
         'unsupported-combination',
         `${place} would be both the result and its rejects. Choose another name.`,
@@ -45,7 +46,15 @@ export class Asides {
     // Passing over it would lose the rows that were taken out of the result.
     const onConflict = this.policy === 'skip' ? 'fail' : this.policy;
     const nameFor = () => (destination.isFolder ? item.name : '');
-    const route = { spec, destination, place, onConflict, nameFor, replayable: false, feed: false, mustRead: true };
+    const rules = {
+      onConflict,
+      replayable: false,
+      feed: false,
+      mustRead: true,
+      bounds: { confined: false, sources: [] },
+    };
+    // A disk that ignores case may take its name for the result's, which is committed first.
+    const route: Route = { spec, destination, place, nameFor, ...rules, overwrites: () => 'what-was-there' };
     const courier = new Courier(route, scope);
     return courier.send({ key }, item, await courier.recall({ key }));
   }

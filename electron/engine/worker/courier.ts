@@ -1,18 +1,16 @@
 import { ERROR_KINDS, SluiceError } from '../../../shared/errors';
-import type { Entry, Item, Result, Writer } from '../contracts';
+import type { Item, Result, Writer } from '../contracts';
 import { isTaken } from '../endpoints/conflict';
 import { verified } from '../stream/digests';
 import { StartOver } from '../stream/retry';
 import { sameOrigin } from '../stream/versions';
 import { discardItem, OWN_DESTINATION } from './cleanup';
 import { hasResult, isUntouched, lookAt, standingOf } from './earlier-results';
-import { type Placement, Placing, storedNameOf, withLanded } from './placing';
+import { type Listed, type Placement, Placing, storedNameOf, withLanded } from './placing';
 import { checkpointScope, type ItemRecord } from './protocol';
 import type { Route } from './route';
 import { savedState } from './saved-state';
 import type { Scope } from './scope';
-
-type Listed = Pick<Entry, 'key' | 'origin' | 'validator'>;
 
 /** An item that was sent but does not show yet. Exactly one of the two must be called. */
 export interface Parcel {
@@ -55,21 +53,23 @@ export class Courier {
     return true;
   }
 
-  /** Takes away the result of an item that the job no longer makes, if it is still ours. */
-  async withdraw({ key }: Listed, record: ItemRecord | undefined): Promise<void> {
+  /** Takes away the result of a piece that the job no longer makes, if it is still ours, and tells of any other. */
+  async withdraw({ key }: Listed, item: Item, record: ItemRecord | undefined): Promise<void> {
     const { destination, onConflict } = this.route;
-    const found = hasResult(record) ? await lookAt(destination, record.name) : undefined;
-    if (record && found !== undefined) {
-      const mayGo = onConflict === 'overwrite' || isUntouched(record, found);
-      const stale = `${record.output ?? record.name} is a piece of an earlier, longer version of the source`;
-      if (mayGo && destination.remove) await destination.remove(record.name);
-      else if (!mayGo && onConflict !== 'fail')
-        this.scope.log(`${stale}. It was changed since, so it stays.`, 'warning');
-      else {
-        const why = mayGo ? 'Sluice cannot remove it there' : 'it was changed since';
-        throw new SluiceError('already-exists', `${stale}, and ${why}. Remove it before the pieces are joined.`);
-      }
-    }
+    const name = hasResult(record) ? record.name : await storedNameOf(item, this.route);
+    const found = await lookAt(destination, name);
+    const isOurs = hasResult(record) && isUntouched(record, found);
+    const stale = `${name} is no piece of the source as it is now`;
+    if (isOurs && destination.remove) await destination.remove(name);
+    else if (isOurs || (hasResult(record) && found !== undefined && onConflict === 'fail')) {
+      const why = isOurs ? 'Sluice cannot remove it there' : 'it was changed since this job made it';
+      throw new SluiceError('already-exists', `${stale}, and ${why}. Remove it before the pieces are joined.`);
+    } else if (found instanceof Object)
+      this.scope.log(
+        `${stale}. It is not this job's to remove: leave it and any later ones out when joining.`,
+        'warning',
+      );
+    if (!record) return;
     await discardItem(this.scope.host, this.route.spec, key);
     await this.scope.host.ledger.forgetItem(key);
   }
@@ -105,7 +105,17 @@ export class Courier {
     const { identity, output: given } = result;
     // A server's address for an upload may start with the link that the user gave, token and all.
     const output = given && /^https?:/.test(given) ? this.scope.withoutOwnSecrets(given) : given;
-    await this.scope.host.ledger.settleItem(key, { name, state: 'done', bytes, validator, output, identity, origin });
+    const { site } = this.route.destination;
+    await this.scope.host.ledger.settleItem(key, {
+      name,
+      state: 'done',
+      bytes,
+      validator,
+      output,
+      identity,
+      origin,
+      site,
+    });
     return 'done' as const;
   }
 

@@ -51,10 +51,11 @@ export function standingOf(
   found: Sight,
   { origin }: Pick<Entry, 'origin'>,
   item: Pick<Item, 'validator' | 'modified' | 'size'>,
-  { feed, mustRead, onConflict }: Route,
+  { feed, mustRead, onConflict, destination }: Route,
 ): Standing {
   const other = found instanceof Object ? 'foreign' : 'absent';
-  if (!hasResult(record)) return other;
+  if (!hasResult(record) || (found === 'unknown' && (record.site ?? destination.site) !== destination.site))
+    return other;
   // The pieces of a followed file have no versions: the file itself is checked.
   const same =
     sameVersion(record.validator, item.validator) || (feed && (record.validator ?? item.validator) === undefined);

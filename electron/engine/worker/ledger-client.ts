@@ -28,7 +28,7 @@ export class LedgerClient {
       hasItems: remote('hasItems'),
       findItem: remote('findItem'),
       claimItem: remote('claimItem'),
-      isOutput: remote('isOutput'),
+      findOutput: remote('findOutput'),
       settleItem: remote('settleItem'),
       forgetItem: remote('forgetItem'),
       clearCheckpoint: remote('clearCheckpoint'),

@@ -10,11 +10,12 @@ import { Courier } from './courier';
 import { hasResult } from './earlier-results';
 import { Lanes } from './lanes';
 import { cameFromUpstream, metered } from './metering';
+import { Overlap } from './overlap';
 import type { Passes } from './passes';
 import { ProgressMeter } from './progress';
 import type { ItemRecord, RunOrder } from './protocol';
 import type { MeteredContext, Scope } from './scope';
-import { listMeasured, openSources, withoutOwnOutput } from './sources';
+import { listMeasured, openSources } from './sources';
 
 /** The destination's errors that concern one item. Any other would meet the next item too. */
 const ITEM_ERRORS: ErrorCode[] = [
@@ -100,6 +101,7 @@ export class Pipeline {
     const source = await openSources(this.order, this.#context(0));
     const destination = await openDestination(spec.destination, this.#context(-1));
     const many = plan.independentItems ? source.many : plan.flow.many !== 'no';
+    const overlap = new Overlap(source.locations, destination, this.scope.host.ledger);
     const courier = new Courier(
       {
         spec: spec.destination,
@@ -108,7 +110,9 @@ export class Pipeline {
         onConflict: spec.options.onConflict ?? 'fail',
         replayable: plan.flow.replayable,
         feed: plan.feed,
-        confined: plan.serves,
+        bounds: { confined: plan.serves, sources: source.locations },
+        // One result has read all its sources by the time that it is committed.
+        overwrites: (name, entry) => (many && overlap.isOtherSource(name, entry) ? 'nothing' : 'anything'),
         mustRead:
           !many &&
           (spec.options.sha256 !== undefined || spec.stages.some((stage) => stage.kind === 'csv' && stage.rejects)),
@@ -120,7 +124,7 @@ export class Pipeline {
     [this.#destination, this.#courier] = [destination, courier];
 
     let entries = listMeasured(source, (total) => (this.meter.total = total));
-    entries = withoutOwnOutput(entries, destination, this.scope.host.ledger);
+    entries = overlap.withoutOwnOutput(entries);
     if (many && !plan.independentItems) entries = this.#guard.watch(entries);
     for (const [index, link] of this.meter.links.entries()) {
       entries = metered(entries, link, plan.linkBytes, signal);
@@ -191,8 +195,12 @@ export class Pipeline {
       // A later version makes up for one that failed.
       if (this.#failures.delete(entry.key)) this.meter.items.failed--;
       const record = this.#firstPass ? undefined : await courier.recall(entry);
-      if (entry.withdrawn) await courier.withdraw(entry, record);
-      else if (!record || !(await this.#passOver(entry, record, courier))) {
+      if (entry.withdrawn) {
+        await courier.withdraw(entry, await entry.load(), record);
+        outcome = record ? 'done' : 'skipped';
+        return;
+      }
+      if (!record || !(await this.#passOver(entry, record, courier))) {
         atDestination = false;
         item = await this.#load(entry, record, courier, many);
         atDestination = true;

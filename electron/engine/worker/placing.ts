@@ -13,6 +13,8 @@ import type { Scope } from './scope';
 
 const EXACT = { case: false, unicodeForm: false };
 
+export type Listed = Pick<Entry, 'key' | 'origin' | 'validator' | 'location'>;
+
 export type Placement =
   | { action: 'send'; name: string; replace: Delivery['replace']; unfinished: boolean }
   | { action: 'keep'; name: string; record: ItemRecord }
@@ -30,7 +32,16 @@ export async function withLanded(
   const landed = await destination.landed?.(record.name, savedState(host.ledger, checkpointScope(key)));
   if (!landed) return record;
   const { size: bytes, validator, output, identity } = landed;
-  const done: ItemRecord = { name: record.name, state: 'done', bytes, validator, output, identity, origin };
+  const done: ItemRecord = {
+    name: record.name,
+    state: 'done',
+    bytes,
+    validator,
+    output,
+    identity,
+    origin,
+    site: destination.site,
+  };
   await host.ledger.settleItem(key, done);
   return done;
 }
@@ -41,14 +52,14 @@ export class Placing {
   #number = 1;
 
   private constructor(
-    private readonly entry: Pick<Entry, 'key' | 'origin'>,
+    private readonly entry: Listed,
     private readonly item: Item,
     private readonly wanted: string,
     private readonly route: Route,
     private readonly scope: Scope,
   ) {}
 
-  static async of(entry: Pick<Entry, 'key' | 'origin'>, item: Item, route: Route, scope: Scope): Promise<Placing> {
+  static async of(entry: Listed, item: Item, route: Route, scope: Scope): Promise<Placing> {
     return new Placing(entry, item, await storedNameOf(item, route), route, scope);
   }
 
@@ -77,7 +88,8 @@ export class Placing {
         earlier = await withLanded(this.entry.key, predecessor, this.route, this.scope, predecessor.origin);
         unfinished ||= earlier?.unfinished === true;
       }
-      const found = onConflict === 'overwrite' && !hasResult(earlier) ? 'unknown' : await lookAt(destination, name);
+      const overwrites = onConflict === 'overwrite' ? this.route.overwrites(name, this.entry) : 'nothing';
+      const found = overwrites === 'anything' && !hasResult(earlier) ? 'unknown' : await lookAt(destination, name);
       const standing = standingOf(earlier, found, this.entry, this.item, this.route);
       const identity = found instanceof Object ? found.identity : earlier?.identity;
       const keep = async (kept: ItemRecord): Promise<Placement> => {
@@ -85,8 +97,9 @@ export class Placing {
         return { action: 'keep', name, record: { ...kept, identity } };
       };
       if (earlier && standing === 'current') return keep(earlier);
-      if (onConflict === 'overwrite') return { action: 'send', name, replace: true, unfinished };
-      if (standing === 'outdated') return { action: 'send', name, replace: identity ? { identity } : true, unfinished };
+      if (overwrites === 'anything') return { action: 'send', name, replace: true, unfinished };
+      if (standing === 'outdated' || (overwrites === 'what-was-there' && found instanceof Object))
+        return { action: 'send', name, replace: identity ? { identity } : true, unfinished };
       if (standing === 'absent' && usedUp)
         throw new StartOver('already-exists', `${this.item.name} differs from what has its name.`);
       if (standing === 'absent') return { action: 'send', name, replace: false, unfinished };
@@ -98,8 +111,14 @@ export class Placing {
         if (unfinished) await this.#discard();
         return { action: 'skip', name };
       }
-      if (onConflict === 'fail' || !this.canNumber)
-        throw alreadyExists(name ? `${place.replace(/[\\/]$/, '')}/${name}` : place, hasResult(earlier));
+      const taken = name ? `${place.replace(/[\\/]$/, '')}/${name}` : place;
+      if (onConflict === 'overwrite') {
+        throw new SluiceError(
+          'already-exists',
+          `${taken} is one of this job's sources, so it was not replaced. Move it away, or choose another destination.`,
+        );
+      }
+      if (onConflict === 'fail' || !this.canNumber) throw alreadyExists(taken, hasResult(earlier));
     }
   }
 
@@ -140,9 +159,9 @@ export class Placing {
   }
 }
 
-export async function storedNameOf(item: Item, { nameFor, destination, confined }: Route): Promise<string> {
+export async function storedNameOf(item: Item, { nameFor, destination, bounds }: Route): Promise<string> {
   const name = nameFor(item);
   if (name === '') return name;
-  if (staysInside(name)) return (await destination.storedName?.(name, confined)) ?? name;
+  if (staysInside(name)) return (await destination.storedName?.(name, bounds)) ?? name;
   throw new SluiceError('unsafe-name', `"${name}" would land outside the destination folder, so it was refused.`);
 }

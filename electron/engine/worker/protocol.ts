@@ -6,7 +6,7 @@ import type { ItemState, LogLine, Progress, StepDetails } from '../../../shared/
 import type { Folding } from '../../../shared/names';
 import type { OpenConnection } from '../contracts';
 
-/** `validator` to `origin` describe the last result under its name, whatever has been tried since. */
+/** `validator` to `site` describe the last result under its name, whatever has been tried since. */
 export interface ItemRecord {
   /** Its name under the destination. */
   name: string;
@@ -16,6 +16,7 @@ export interface ItemRecord {
   output?: string;
   identity?: string;
   origin?: string;
+  site?: string;
   error?: Problem;
   /** It has a checkpoint. This is worked out, never stored. */
   unfinished?: boolean;
@@ -34,8 +35,8 @@ export interface Ledger {
   findItem(key: string): ItemRecord | undefined;
   /** Records the item as active under this name, unless another item of the job has it. `folding` is asked for when it matters. */
   claimItem(key: string, name: string, folding: Folding | undefined): Claim;
-  /** True if what lies under this name was written by the job, or is about to be by another item than this one. */
-  isOutput(name: string, sourceKey: string): boolean;
+  /** The item that has written under this name, or has begun to. */
+  findOutput(name: string): (ItemRecord & { key: string }) | undefined;
   /** Drops the checkpoint too when the item is done. */
   settleItem(key: string, record: ItemRecord): void;
   forgetItem(key: string): void;

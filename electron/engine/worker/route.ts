@@ -1,6 +1,6 @@
 import type { DestinationSpec } from '../../../shared/job/endpoints';
 import type { ConflictPolicy } from '../../../shared/job/spec';
-import type { Destination, Item } from '../contracts';
+import type { Bounds, Destination, Entry, Item } from '../contracts';
 import type { ProgressMeter } from './progress';
 
 /** One destination of a run, and the rules for what goes there. */
@@ -15,8 +15,9 @@ export interface Route {
   feed: boolean;
   /** Reading an item does more than make its result: it checks a checksum, or writes a second output. */
   mustRead: boolean;
-  /** Strangers choose the names, so no link in the destination may lead them out of it. */
-  confined?: boolean;
+  bounds: Bounds;
+  /** Under `overwrite`, what a delivery may replace: anything, only what was there when it began, or nothing but its own. */
+  overwrites(name: string, entry: Pick<Entry, 'location'>): 'anything' | 'what-was-there' | 'nothing';
   /** The item's name under the destination. Empty: the destination itself. */
   nameFor(item: Item): string;
   /** Absent for a second output, which does not count as the job's progress. */

@@ -1,12 +1,16 @@
 import { SluiceError } from '../../../shared/errors';
-import type { Destination, Entry, SavedState, Source, StepContext } from '../contracts';
+import type { Entry, SavedState, Source, StepContext } from '../contracts';
 import { openSource } from '../endpoints/registry';
 import { withDigests } from '../stream/digests';
 import { mapItems } from '../stream/entries';
-import type { RemoteLedger, RunOrder } from './protocol';
+import type { RunOrder } from './protocol';
+
+export interface Sources extends Source {
+  locations: string[];
+}
 
 /** All the sources of a job as one. Every source is opened first, so that a missing one is found before a byte moves. */
-export async function openSources({ spec, origins }: RunOrder, context: StepContext): Promise<Source> {
+export async function openSources({ spec, origins }: RunOrder, context: StepContext): Promise<Sources> {
   const sources: Source[] = [];
   for (const [index, source] of spec.sources.entries()) {
     const state: SavedState = {
@@ -36,6 +40,7 @@ export async function openSources({ spec, origins }: RunOrder, context: StepCont
 
   return {
     many,
+    locations: sources.flatMap(({ location }) => location ?? []),
     root: sources.length === 1 ? sources[0]?.root : undefined,
     list: () =>
       sha256
@@ -43,18 +48,6 @@ export async function openSources({ spec, origins }: RunOrder, context: StepCont
         : list(),
     measure: sources.every((source) => source.measure) ? measure : undefined,
   };
-}
-
-/** Leaves out what the job itself wrote, where its destination and its source overlap. */
-export async function* withoutOwnOutput(
-  entries: AsyncIterable<Entry>,
-  destination: Destination,
-  ledger: RemoteLedger,
-): AsyncIterable<Entry> {
-  for await (const entry of entries) {
-    const name = entry.location === undefined ? undefined : destination.nameAt?.(entry.location);
-    if (name === undefined || !(await ledger.isOutput(name, entry.key))) yield entry;
-  }
 }
 
 /** Reports the source's size as soon as it is known: from a second look if that is cheap, else when every item has been opened. */

@@ -1,8 +1,9 @@
 import { closeSync, linkSync, mkdirSync, openSync, rmSync, symlinkSync } from 'node:fs';
-import { open, writeFile } from 'node:fs/promises';
+import { open, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { noise, textsIn } from '../../support/data';
+import { noise, textsIn, writeTree } from '../../support/data';
+import { exfatStick, hasExfat } from '../../support/exfat';
 import { run } from '../../support/processes';
 import { scripted } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
@@ -70,15 +71,36 @@ describe('a job does not read its own output', () => {
     expect([(await w.copy('in', '.', '--gzip')).code, w.files('in')]).toEqual([0, ['a', 'a.gz', 'b', 'b.gz']]);
   });
 
-  test('through standard output', async () => {
+  test('and takes a file that has replaced its output for a source', async () => {
     const w = workspace();
-    w.write({ 'a.log': 'one\n' });
-    const output = openSync(w.path('a.log'), 'a');
-    const { code } = await w.sluice(['copy', 'a.log', '-', '--follow', '--until-idle', '100ms'], {
+    w.write({ 'in/a': 'a', 'in/b': 'b' });
+    mkdirSync(w.path('in/b.gz'));
+    await w.copy('in', '.', '--gzip');
+    rmSync(w.path('in/b.gz'), { recursive: true });
+    w.write({ 'in/a.gz': 'mine' });
+    expect((await w.copy('in', '.', '--gzip', '--on-conflict', 'skip')).code).toBe(0);
+    expect(w.files('in')).toEqual(['a', 'a.gz', 'a.gz.gz', 'b', 'b.gz']);
+  });
+
+  test('through a link inside the destination', async () => {
+    const w = workspace();
+    w.write({ 'in/a': 'a', 'in/z/b': 'b', 'out/other': '' });
+    symlinkSync('../in/z', w.path('out/in'));
+    expect([(await w.copy('in', 'out/')).code, w.files('in')]).toEqual([2, ['a', 'z/b']]);
+  });
+
+  test.each([
+    ['in/a.log', '--follow', '--until-idle', '100ms'],
+    ['in', '--zip'],
+  ])('through standard output: %s', async (source, ...flags) => {
+    const w = workspace();
+    w.write({ 'in/a.log': 'one\n' });
+    const output = openSync(w.path('in/a.log'), 'a');
+    const { code } = await w.sluice(['copy', source, '-', ...flags], {
       stdio: ['pipe', output, 'pipe'],
     });
     closeSync(output);
-    expect([code, String(w.read('a.log'))]).toEqual([2, 'one\n']);
+    expect([code, String(w.read('in/a.log'))]).toEqual([2, 'one\n']);
   });
 });
 
@@ -125,9 +147,69 @@ describe('a named pipe', () => {
     expect(w.files()).toEqual(['pipe']);
   });
 
+  test('is written once it has a reader', async () => {
+    const { w } = await withPipe();
+    w.write({ a: 'a' });
+    const running = w.launch(['copy', 'a', 'pipe', '--json']);
+    await expect.poll(running.stdout).toContain('Waiting for a program to read');
+    expect([await readFile(w.path('pipe'), 'utf8'), (await running.ended).code]).toEqual(['a', 0]);
+  });
+
   test('cannot be named twice', async () => {
     const { w } = await withPipe();
     symlinkSync('pipe', w.path('again'));
     expect((await w.copy('pipe', 'again', 'out/')).result.error.message).toMatch(/can be read only once/);
   });
+});
+
+describe('under overwrite, a job does not replace its own sources', () => {
+  test.each([
+    [['logs', '.', '--gzip'], 'logs/app.gz'],
+    [['new/app.gz', 'logs/app.gz', 'logs/'], 'logs/app.gz'],
+    [['a.zip', '.', '--unzip'], 'a.zip'],
+  ])('%j', async (args, source) => {
+    const w = workspace();
+    w.write({ 'logs/app': 'today', 'logs/app.gz': 'last year', 'new/app.gz': 'other', 'inner/a.zip': 'a member' });
+    await run('zip', ['-qj', w.path('a.zip'), w.path('inner/a.zip')]);
+    const before = w.read(source);
+    const { code, stderr } = await w.copy(...args, '--on-conflict', 'overwrite', '--connections', '1');
+    expect([code, stderr, w.read(source)]).toEqual([
+      1,
+      expect.stringContaining("is one of this job's sources"),
+      before,
+    ]);
+  });
+
+  test('but a file may be rewritten in its place, and a folder zipped over its last zip', async () => {
+    const w = workspace();
+    w.write({ 'in/a.csv': 'a;b\n1;2\n', 'in/z.zip': 'old' });
+    expect((await w.copy('in/a.csv', 'in/', '--to', 'csv', '--on-conflict', 'overwrite')).code).toBe(0);
+    expect(String(w.read('in/a.csv'))).toMatch(/^a,b\r?\n1,2/);
+    expect((await w.copy('in', 'in/z.zip', '--zip', '--on-conflict', 'overwrite')).code).toBe(0);
+    expect((await run('unzip', ['-Z1', w.path('in/z.zip')])).stdout).toBe('in/a.csv\n');
+  });
+});
+
+test.each([1, 3])('a file that the shell opened as descriptor %i is written, not replaced', async (descriptor) => {
+  const w = workspace();
+  w.write({ a: 'a', got: 'before ' });
+  symlinkSync(`/dev/fd/${descriptor}`, w.path('link'));
+  const output = openSync(w.path('got'), 'a');
+  const { code } = await w.sluice(['copy', 'a', 'link'], {
+    stdio: Object.assign(['pipe', 'pipe', 'pipe'], { [descriptor]: output }),
+  });
+  closeSync(output);
+  expect([code, String(w.read('got'))]).toEqual([0, 'before a']);
+});
+
+test.runIf(hasExfat()).each([
+  [['in', 'IN/deep/'], 2, {}],
+  [['t.csv', 'o.csv', '--rejects', 'T.CSV'], 2, {}],
+  [['t.csv', 'good.csv', '--rejects', 'Good.csv'], 1, { 'good.csv': 'a,b\n1,2\n4,5\n' }],
+])('on exFAT, another case is the same path: %j', async (args, code, made) => {
+  const [w, stick] = [workspace(), exfatStick()];
+  const files = { 'in/a': 'a', 't.csv': TABLE };
+  writeTree(stick.folder, files);
+  const outcome = await w.sluice(['copy', ...args, '--on-conflict', 'overwrite'], { cwd: stick.folder });
+  expect([outcome.code, textsIn(stick.folder)]).toEqual([code, { ...files, ...made }]);
 });

@@ -1,4 +1,4 @@
-import { appendFileSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { CLI, cleanEnv } from '../../support/command';
 import { filesIn, noise, sha256, textsIn, writeTree } from '../../support/data';
@@ -49,6 +49,21 @@ test('a destination whose name is not UTF-8 is refused, and no other is made in 
     env: cleanEnv(w.home),
   }).ended;
   expect([code, stderr, readdirSync(w.folder).length]).toEqual([2, expect.stringContaining('is not UTF-8'), 2]);
+});
+
+test('two folders that a link in the destination makes one do not share a name', async () => {
+  const w = workspace();
+  w.write({ 'in/lib/a': '1', 'in/lib64/a': '2', 'out/in/lib/other': '' });
+  symlinkSync('lib', w.path('out/in/lib64'));
+  expect((await w.copy('in', 'out/', '--on-conflict', 'overwrite')).code).toBe(0);
+  expect(Object.values(textsIn(w.path('out/in/lib'))).sort()).toEqual(['', '1', '2']);
+});
+
+test('under rename, a folder whose name a file has gets a number', async () => {
+  const w = workspace();
+  w.write({ 'in/x/a': 'a', 'in/x/deep/b': 'b', 'out/in/x': 'mine' });
+  expect((await w.copy('in', 'out/', '--on-conflict', 'rename')).code).toBe(0);
+  expect(textsIn(w.path('out/in'))).toEqual({ x: 'mine', 'x (2)/a': 'a', 'x (2)/deep/b': 'b' });
 });
 
 describe('under rename, a name that is taken meanwhile gets a number', () => {

@@ -37,9 +37,38 @@ describe('a rerun', () => {
   test('fails in place of removing such a piece that was edited', async () => {
     const w = await stoppedAtFifthPiece();
     w.write({ 'a.txt': lines('two', 2), 'out/a.00000003.txt': 'notes' });
-    expect((await w.copy(...command)).result.error.message).toMatch(/a\.00000003\.txt is a piece of an earlier/);
+    expect((await w.copy(...command)).result.error.message).toMatch(
+      /a\.00000003\.txt is no piece of the source as it is now/,
+    );
     expect(String(w.read('out/a.00000003.txt'))).toBe('notes');
   });
+});
+
+test('a watch removes the surplus pieces of a file that has shrunk, also after it had ended', async () => {
+  const w = workspace();
+  for (const text of [lines('one', 5), lines('two', 2)]) {
+    w.write({ 'in/a.txt': text });
+    const { code } = await w.copy(
+      'in',
+      'out/',
+      '--watch',
+      '--settle',
+      '100ms',
+      '--until-idle',
+      '100ms',
+      '--rotate-size',
+      '1K',
+    );
+    expect([code, joined(w)]).toEqual([0, text]);
+  }
+});
+
+test("another job's surplus piece stays, and is named", async () => {
+  const w = workspace();
+  w.write({ 'a.txt': lines('two', 2), 'out/a.00000003.txt.gz': 'older' });
+  const { code, stderr } = await w.copy('a.txt', 'out/', '--rotate-size', '1K', '--gzip', '--on-conflict', 'overwrite');
+  expect([code, w.files('out').length]).toEqual([0, 3]);
+  expect(stderr).toContain('a.00000003.txt.gz is no piece of the source as it is now');
 });
 
 describe('a checksum', () => {

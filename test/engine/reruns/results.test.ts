@@ -1,9 +1,11 @@
 // What a second run makes of the first one's results, when either end has changed meanwhile.
-import { chmodSync, existsSync, renameSync, rmSync, statSync, utimesSync } from 'node:fs';
+import { chmodSync, existsSync, renameSync, rmSync, statSync, truncateSync, utimesSync } from 'node:fs';
+import { text as textOf } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { noise, sha256, textsIn } from '../../support/data';
 import { run, until } from '../../support/processes';
 import { hasCeph } from '../../support/servers/ceph';
+import { relay } from '../../support/servers/relay';
 import { scripted, serveFile } from '../../support/servers/scripted';
 import { bucket } from '../../support/stores';
 import { workspace } from '../../support/workspace';
@@ -126,6 +128,91 @@ test('a download whose folder was deleted starts again', async () => {
   expect([(await w.copy(...command)).code, w.files()]).toEqual([1, [expect.stringMatching(/sluice-part$/)]]);
   rmSync(w.path('out'), { recursive: true });
   expect([(await w.copy(...command)).code, sha256(w.read('out/a.bin'))]).toEqual([0, sha256(data)]);
+});
+
+describe('a partial file', () => {
+  const data = noise(2_000_000);
+  const ONCE = ['--retries', '0', '--connections', '1'];
+
+  test('that was overwritten between two runs is not built on', async () => {
+    const w = workspace();
+    const server = await scripted((request, response, number) =>
+      serveFile(request, response, data, { cutAfter: number === 1 ? 500_000 : undefined }),
+    );
+    await w.copy(server.url('a'), '.', ...ONCE);
+    w.write({ [w.files()[0]]: Buffer.alloc(500_000) });
+    expect([(await w.copy(server.url('a'), '.', ...ONCE)).code, sha256(w.read('a'))]).toEqual([0, sha256(data)]);
+  });
+
+  test('that was emptied during the run is not committed', async () => {
+    const w = workspace();
+    const server = await scripted((request, response, number) =>
+      serveFile(request, response, data, { hangAfter: number === 1 ? 500_000 : undefined }),
+    );
+    const copying = w.copy(server.url('a'), '.', ...ONCE);
+    truncateSync(w.path(await until(() => w.files().find((name) => statSync(w.path(name)).size === 500_000))));
+    server.responses[0].end(data.subarray(500_000));
+    expect([(await copying).code, sha256(w.read('a'))]).toEqual([0, sha256(data)]);
+  });
+
+  test('that only a checksum vouched for is not built on without it', async () => {
+    const w = workspace();
+    const newer = noise(data.length, 'newer');
+    const server = await scripted((request, response, number) =>
+      serveFile(request, response, number === 1 ? data : newer, {
+        headers: { etag: null },
+        cutAfter: number === 1 ? 500_000 : undefined,
+      }),
+    );
+    expect((await w.copy(server.url('a'), '.', ...ONCE, '--sha256', sha256(data))).code).toBe(1);
+    expect([(await w.copy(server.url('a'), '.', ...ONCE)).code, sha256(w.read('a'))]).toEqual([0, sha256(newer)]);
+  });
+});
+
+test.each([
+  ['HEAD', { gone: 'one', edited: 'own', newer: 'two', refused: 'one' }],
+  ['only conditions', { edited: 'own', newer: 'two', refused: 'one' }],
+])('a folder that went by PUT is looked at again, on a server with %s', async (ability, expected) => {
+  const [w, stored] = [workspace(), {}];
+  let refuses = true;
+  const server = await scripted(async (request, response) => {
+    const [name, body] = [request.url.split('/').at(-1), await textOf(request)];
+    const tag = () => (name in stored ? `"${stored[name]}"` : undefined);
+    const { 'if-match': ifMatch, 'if-none-match': ifFree } = request.headers;
+    if (request.method === 'HEAD' && ability !== 'HEAD') return response.writeHead(405).end();
+    if (request.method === 'HEAD')
+      return response.writeHead(tag() ? 200 : 404, tag() && { etag: tag(), 'content-length': 3 }).end();
+    if (name === 'refused' && refuses) return response.writeHead(400).end();
+    if ((ifMatch && ifMatch !== tag()) || (ifFree && tag())) return response.writeHead(412).end();
+    stored[name] = body;
+    response.writeHead(201, { etag: tag() }).end();
+  });
+  w.write({ 'in/gone': 'one', 'in/edited': 'one', 'in/newer': 'one', 'in/refused': 'one' });
+  await w.copy('in', server.url());
+  delete stored.gone;
+  [stored.edited, refuses] = ['own', false];
+  w.write({ 'in/edited': 'two', 'in/newer': 'two' });
+  expect([(await w.copy('in', server.url())).result.failures, stored]).toEqual([
+    [expect.objectContaining({ name: 'in/edited' })],
+    expected,
+  ]);
+});
+
+test.runIf(hasCeph())('what a key that cannot look sent to one store is sent again to another', async () => {
+  const [store, w] = [await bucket(), workspace()];
+  w.write({ 'in/a': 'a', 'in/b': 'b' });
+  const send = async (refused) => {
+    const front = await relay(store.ceph.endpoint, (request, response, pass) =>
+      request.method !== 'PUT' || request.url.includes(refused) ? response.writeHead(403).end() : pass(),
+    );
+    const env = { ...store.env, AWS_ENDPOINT_URL: front.origin };
+    const { code } = await w.sluice(['copy', 'in', store.url(), '--on-conflict', 'overwrite', '--connections', '1'], {
+      env,
+    });
+    return [code, front.requests.filter(({ method }) => method === 'PUT').length];
+  };
+  expect((await send('/in/b'))[0]).toBe(1);
+  expect(await send('nothing')).toEqual([0, 2]);
 });
 
 test('members of an archive are known by name when others come, go and change', async () => {

@@ -6,6 +6,7 @@ import { joinSecrets, splitSecrets } from '../../../shared/job/secrets';
 import { displayUrl } from '../../../shared/urls';
 import { filesIn } from '../../support/data';
 import { until } from '../../support/processes';
+import { tusServer } from '../../support/servers/receivers';
 import { scripted } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
 
@@ -126,6 +127,14 @@ test("a link in a server's reply reaches the user, but not the database or a ref
   expect(stored(w).join()).not.toMatch(new RegExp(`HUSH|${TOKEN}`));
 });
 
+test("a tus upload's address is given as the result, but is not stored readably", async () => {
+  const [w, server] = [workspace(), await tusServer()];
+  w.write({ a: 'a' });
+  const { outputs } = (await w.copy('a', server.url('files'), '--upload', 'tus')).result;
+  const [id] = server.uploads();
+  expect([outputs, stored(w).join().includes(id)]).toEqual([[server.url(`files/${id}`)], false]);
+});
+
 test("a proxy's password is not in the database, and without the key only that setting is gone", async () => {
   const w = workspace();
   const settings = async (change) => {
@@ -142,10 +151,12 @@ test("a proxy's password is not in the database, and without the key only that s
   expect(await settings({})).toEqual([undefined, 5]);
 });
 
-test.each(['s3://KEY:HUSH@bucket/a', 's3://AKIAIOSFODNN7EXAMPLE:a/HUSH@bucket/a', 'az://box/a?sv=1&sig=HUSH'])(
-  '%s is refused without being repeated',
-  async (place) => {
-    const { code, stdout, stderr } = await workspace().copy(place, '.', '--print-job');
-    expect([code, (stdout + stderr).includes('HUSH')]).toEqual([2, false]);
-  },
-);
+test.each([
+  's3://KEY:HUSH@bucket/a',
+  's3://AKIAIOSFODNN7EXAMPLE:a/HUSH@bucket/a',
+  'az://box/a?sv=1&sig=HUSH',
+  'http:/ann:HUSH@h/a',
+])('%s is refused without being repeated', async (place) => {
+  const { code, stdout, stderr } = await workspace().copy(place, '.', '--print-job');
+  expect([code, (stdout + stderr).includes('HUSH')]).toEqual([2, false]);
+});

@@ -4,7 +4,7 @@ import { basename, dirname, join, sep } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import type { DestinationOf } from '../../../../shared/job/endpoints';
 import type { Destination, Occupant, StepContext } from '../../contracts';
-import { isStateFile, pathBelow, realPath } from '../../real-paths';
+import { descriptorAt, isStateFile, pathBelow, realPath } from '../../real-paths';
 import { sameVersion } from '../../stream/versions';
 import { fileError, ignoreMissing } from '../../system-errors';
 import { descriptorWriter } from '../stdio/descriptors';
@@ -12,6 +12,7 @@ import { disk } from './disk';
 import { DiskNames } from './disk-names';
 import { fileValidator } from './identity';
 import { mountOf, requireMounted } from './mounts';
+import { ResultFolders } from './result-folders';
 import { CHECKPOINT_KEY, type FileCheckpoint, FileWriter } from './writer';
 
 const MOUNT_KEY = 'mount';
@@ -60,6 +61,10 @@ export async function fileDestination({ path }: DestinationOf<'file'>, context: 
   // Renaming over /dev/null or a pipe would destroy it, so those are written in place.
   if (stats && (stats.isCharacterDevice() || stats.isFIFO()))
     return { isFolder: false, open: async (delivery) => descriptorWriter(path, delivery, context) };
+  // So is a file that the shell has opened, as for 3>file.
+  const descriptor = stats?.isFile() ? descriptorAt(path) : undefined;
+  if (descriptor !== undefined)
+    return { isFolder: false, open: async (delivery) => descriptorWriter(descriptor, delivery, context) };
   if (stats?.isBlockDevice() || stats?.isSocket())
     throw new SluiceError('file-error', `Cannot write ${path}: it is not a file or a folder.`);
   const isFolder = /[\\/]$/.test(path) || stats?.isDirectory() === true;
@@ -67,6 +72,7 @@ export async function fileDestination({ path }: DestinationOf<'file'>, context: 
   const pathOf = (name: string) => join(path, name);
   const place = { pathOf, mount: await rememberedMount(stats?.isFile() ? dirname(real) : real, context) };
   const names = new DiskNames(path);
+  const folders = new ResultFolders(real, context.options.onConflict === 'rename');
   const statsOf = (name: string) =>
     disk
       .lstat(pathOf(name))
@@ -76,12 +82,11 @@ export async function fileDestination({ path }: DestinationOf<'file'>, context: 
     isFolder,
     ownName: basename(path),
     namesLate: true,
-    async storedName(name, confined) {
-      if (confined && pathBelow(real, realPath(dirname(join(real, name)))) === undefined)
-        throw new SluiceError('unsafe-name', `A link leads ${pathOf(name)} out of the folder, so it was refused.`);
+    async storedName(wanted, bounds) {
+      const name = folders.resolve(await names.stored(wanted), bounds);
       if (isStateFile(context.home, join(real, name)))
         throw new SluiceError('unsafe-name', `${pathOf(name)} is part of Sluice's own state, so it was refused.`);
-      return names.stored(name);
+      return name;
     },
     folding: (name) => names.folding(name),
     async look(name) {

@@ -76,6 +76,7 @@ function folderSource(path: string, root: string, stats: Stats, context: StepCon
   return {
     many: true,
     root,
+    location: path,
     async *list(): AsyncIterable<Entry> {
       for await (const found of walk(path, root, stats, context)) {
         if ('leftOut' in found) context.log(`Left out ${found.path}: ${found.leftOut}.`, 'warning');
@@ -111,5 +112,5 @@ export async function fileSource(spec: SourceOf<'file'>, context: StepContext): 
   if (stats.isDirectory()) return folderSource(realPath(path), name, stats, context);
   if (!stats.isFile()) return pipeSource(spec, name, context);
   const entry = { ...entryOf(fileItem(path, name, stats)), location: realPath(path) };
-  return { ...singleSource(entry), measure: async () => stats.size };
+  return { ...singleSource(entry), location: entry.location, measure: async () => stats.size };
 }

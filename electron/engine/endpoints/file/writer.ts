@@ -6,6 +6,7 @@ import { formatSize, MiB } from '../../../../shared/units';
 import type { Bytes, Delivery, Result, Span, StepContext, Writer } from '../../contracts';
 import { totalLength } from '../../stream/chunks';
 import { finishWith } from '../../stream/free';
+import { StartOver } from '../../stream/retry';
 import { SpanSet } from '../../stream/spans';
 import { sameVersion } from '../../stream/versions';
 import { Notifier } from '../../stream/waiting';
@@ -15,6 +16,7 @@ import { disk } from './disk';
 import { contentMark, fileValidator } from './identity';
 import { requireNotMoved } from './mounts';
 import { newPartialPath, publish, syncFolder } from './partial';
+import { type Witness, Witnesses } from './witnesses';
 
 const CHECKPOINT_EVERY_MS = 1000;
 const WRITE_BYTES = MiB / 2;
@@ -32,6 +34,7 @@ export interface FileCheckpoint {
   validator?: string;
   /** Synced to the disk. */
   spans: Span[];
+  witnesses?: Witness[];
   /** Set just before the rename: which file it is, so that a later run knows its own result. */
   whole?: string;
   /** The same, as format 1 wrote it. */
@@ -51,6 +54,8 @@ export class FileWriter implements Writer {
   #file: number | undefined;
   #saved: FileCheckpoint;
   #written = new SpanSet();
+  #witnesses = new Witnesses();
+  #writes = 0;
   #saving: Promise<void> | undefined;
   #failure: unknown;
 
@@ -80,6 +85,8 @@ export class FileWriter implements Writer {
         clearInterval(timer);
         await this.#saving;
       }
+      // A file of one write has had no time to be tampered with, and there may be thousands.
+      if (this.#writes > 1) await this.#requireUntampered();
       if (this.delivery.held) await this.#finishFile();
     } catch (error) {
       throw fileError(error, this.target, 'write');
@@ -137,6 +144,7 @@ export class FileWriter implements Writer {
     // With no record of its mount, a folder that is gone may be a disk that is unplugged.
     if (this.earlier?.spans.length) await (this.earlier.mount ? requireNotMoved(partial) : stat(folder));
     this.#written = new SpanSet(await this.#reusableSpans());
+    this.#witnesses = Witnesses.within(this.earlier?.witnesses, this.#written.spans);
     const madeFolder = (await disk.makeFolders(folder)) ?? this.#saved.madeFolder;
     await this.#save({ madeFolder, spans: this.#written.spans });
     const fresh = this.#written.bytes === 0;
@@ -144,7 +152,13 @@ export class FileWriter implements Writer {
     const { O_RDWR, O_CREAT, O_TRUNC } = constants;
     // The owner may always write, or a read-only source's copy could not be resumed.
     this.#file = await disk.open(partial, fresh ? O_RDWR | O_CREAT | O_TRUNC : O_RDWR, (item.mode ?? 0o666) | 0o600);
+    await this.#requireUntampered();
     await this.#requireSpace(folder, (item.size ?? 0) - this.#written.bytes);
+  }
+
+  async #requireUntampered(): Promise<void> {
+    if (!this.#file || (await this.#witnesses.areIn(this.#file))) return;
+    throw new StartOver('file-error', `Something else has changed the partial file of ${this.delivery.item.name}.`);
   }
 
   async #reusableSpans(): Promise<Span[]> {
@@ -244,6 +258,8 @@ export class FileWriter implements Writer {
       if (done < length) rest = [Buffer.concat(rest).subarray(bytesWritten)];
     }
     this.#written.add({ start: offset, end: offset + length });
+    this.#writes++;
+    if (chunks[0]) this.#witnesses.note(offset, chunks[0], length);
     this.delivery.accepted(length);
   }
 
@@ -266,7 +282,7 @@ export class FileWriter implements Writer {
   }
 
   async #save(change: Partial<FileCheckpoint>): Promise<void> {
-    this.#saved = { ...this.#saved, ...change };
+    this.#saved = { ...this.#saved, witnesses: this.#witnesses.all, ...change };
     await this.delivery.checkpoint.set(CHECKPOINT_KEY, this.#saved);
   }
 }

@@ -72,5 +72,5 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
     }
   }
 
-  return { many: true, list };
+  return { many: true, location: path, list };
 }

@@ -50,7 +50,7 @@ class Download {
     this.#remembered = (await this.context.state.get<Remembered>(STATE_KEY)) ?? {};
     const { pin } = this.#remembered;
     // Going on needs no request yet: the first range, wherever it starts, is checked against the pin.
-    if (pin && !afresh && this.#isOwn(pin)) return this.#pinned(pin);
+    if (pin && !afresh && this.#isOwn(pin) && this.#isGuarded(pin)) return this.#pinned(pin);
 
     const reply = await new Retry(this.context, link.site.url.host).run(() => this.#ask());
     try {
@@ -75,6 +75,11 @@ class Download {
 
   #isOwn(pin: Pin): boolean {
     return pin.address === this.#address && sameOrigin(pin.origin, this.context.origin);
+  }
+
+  /** A pin with no validator joins pieces on the strength of a checksum, which this run must verify too. */
+  #isGuarded({ ifRange, digest, digests }: Pin): boolean {
+    return ifRange !== undefined || digests.length > 0 || digest === this.context.options.sha256?.toLowerCase();
   }
 
   async #ask(): Promise<Reply> {
@@ -152,7 +157,7 @@ class Download {
     if (earlier.address === pin.address && compare(earlier, pin, undefined) === 'changed') return false;
     if (earlier.digest !== undefined && earlier.digest === pin.digest) return true;
     const agrees = (key: 'ifRange' | 'lastModified') => pin[key] !== undefined && earlier[key] === pin[key];
-    if (!agrees('ifRange') && !agrees('lastModified')) return false;
+    if (earlier.ifRange === undefined || (!agrees('ifRange') && !agrees('lastModified'))) return false;
     if (this.#isOwn(earlier) || !earlier.samples) return true;
     const { signal } = this.context;
     const quiet = { changed: async () => {}, sampled: async () => {} };

@@ -39,6 +39,7 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
   }
 
   return {
+    site: store.id,
     isFolder,
     ownName: place.key.split('/').at(-1),
 

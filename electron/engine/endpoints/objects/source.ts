@@ -48,7 +48,11 @@ export async function objectSource(place: ObjectPlace, store: ObjectStore, conte
   const namesObject = place.key !== '' && !place.key.endsWith('/');
   const object = namesObject ? await retried(() => store.head(place)) : undefined;
   if (object && !object.folder)
-    return { ...singleSource(entry(object, lastSegment(place.key) ?? bucket)), measure: async () => object.size };
+    return {
+      ...singleSource(entry(object, lastSegment(place.key) ?? bucket)),
+      location: addressOf(place.key),
+      measure: async () => object.size,
+    };
 
   const prefix = namesObject ? `${place.key}/` : place.key;
   const root = lastSegment(prefix) ?? bucket;
@@ -65,6 +69,7 @@ export async function objectSource(place: ObjectPlace, store: ObjectStore, conte
   return {
     many: true,
     root,
+    location: addressOf(prefix),
     async *list() {
       if (emptyFolder) yield folderEntry(emptyFolder, root);
       for (let listing = first; ; listing = await page(listing.next)) {

@@ -1,17 +1,21 @@
-import { constants, createReadStream, createWriteStream, fstatSync, openSync } from 'node:fs';
+import { constants, createReadStream, createWriteStream, fstatSync, openSync, statSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import { isatty, ReadStream } from 'node:tty';
 import { SluiceError } from '../../../../shared/errors';
 import type { Bytes, Delivery, Item, StepContext, Writer } from '../../contracts';
-import { onAbort, unlessAborted } from '../../stream/waiting';
+import { onAbort, sleep, unlessAborted } from '../../stream/waiting';
 import { codeOf, fileError } from '../../system-errors';
 
-/** A path to open, or a standard descriptor, which stays open. */
-type Descriptor = string | 0 | 1;
+const READER_POLL_MS = 100;
+
+/** A path to open, or a descriptor that the process was given, which stays open. */
+type Descriptor = string | number;
 
 const placeOf = (descriptor: Descriptor) =>
-  descriptor === 0 ? 'standard input' : descriptor === 1 ? 'standard output' : descriptor;
+  typeof descriptor === 'string'
+    ? descriptor
+    : (['standard input', 'standard output'][descriptor] ?? `/dev/fd/${descriptor}`);
 
 /** A pipe must be used as a socket: a blocked file read or write cannot be cancelled. */
 function isPipe(fd: number): boolean {
@@ -26,9 +30,20 @@ function openReadable(descriptor: Descriptor): Readable {
   return isPipe(fd) ? new Socket({ fd, writable: false }) : createReadStream('', { fd, autoClose: fd !== descriptor });
 }
 
-function openWritable(descriptor: Descriptor): Writable {
-  const fd =
-    typeof descriptor === 'number' ? descriptor : openSync(descriptor, constants.O_WRONLY | constants.O_NONBLOCK);
+/** A named pipe cannot be opened until it has a reader, and an open that waits for one could not be cancelled. */
+async function openOnceRead(path: string, context: StepContext): Promise<number> {
+  for (;;) {
+    try {
+      return openSync(path, constants.O_WRONLY | constants.O_NONBLOCK);
+    } catch (error) {
+      if (codeOf(error) !== 'ENXIO' || !statSync(path).isFIFO()) throw error;
+      await sleep(READER_POLL_MS, context.signal).finally(context.waiting(`Waiting for a program to read ${path}.`));
+    }
+  }
+}
+
+async function openWritable(descriptor: Descriptor, context: StepContext): Promise<Writable> {
+  const fd = typeof descriptor === 'number' ? descriptor : await openOnceRead(descriptor, context);
   return isPipe(fd) ? new Socket({ fd, readable: false }) : createWriteStream('', { fd, autoClose: fd !== descriptor });
 }
 
@@ -58,7 +73,7 @@ export function descriptorWriter(descriptor: Descriptor, { item, accepted }: Del
     async send() {
       try {
         // Each write's callback reports the error.
-        const output = openWritable(descriptor).on('error', () => {});
+        const output = (await openWritable(descriptor, context)).on('error', () => {});
         stream = output;
         for await (const chunk of item.read()) {
           await context.pace(chunk.length);
@@ -79,7 +94,7 @@ export function descriptorWriter(descriptor: Descriptor, { item, accepted }: Del
     },
     commit: async () => ({ output: descriptor === 1 ? '-' : placeOf(descriptor) }),
     async close() {
-      if (stream instanceof Socket || descriptor !== 1) stream?.destroy();
+      if (stream instanceof Socket || typeof descriptor === 'string') stream?.destroy();
       return { worthKeeping: false };
     },
   };

@@ -10,11 +10,12 @@ import { bytesOf } from '../../stream/chunks';
 import { trustedRanges } from '../../stream/digests';
 import { outgoing } from '../../stream/outgoing';
 import { Retry, StartOver, TransientError } from '../../stream/retry';
+import { sameVersion } from '../../stream/versions';
 import { CLOSED } from '../../stream/waiting';
 import { alreadyExists } from '../conflict';
 import { contentTypeOf } from '../content-type';
 import { formData } from './form-data';
-import { Occupants, type WebOccupant } from './occupants';
+import { Occupants, strongTagIn, type WebOccupant } from './occupants';
 import { uploadRefusal } from './replies';
 
 type Spec = DestinationOf<'put' | 'form'>;
@@ -44,6 +45,7 @@ class RequestWriter implements Writer {
   /** An earlier try went out whole, so what is under the name may be its work. */
   #wentWhole = false;
   #condition: Record<string, string> = {};
+  #tagOfNew: string | undefined;
 
   constructor(
     private readonly spec: Spec,
@@ -84,7 +86,8 @@ class RequestWriter implements Writer {
   }
 
   async commit(): Promise<Result> {
-    return { output: displayUrl(this.#url.href), identity: await this.occupants?.identityOfNew(this.#url, this.#sent) };
+    const identity = (await this.occupants?.identityOfNew(this.#url, this.#sent)) ?? this.#tagOfNew;
+    return { output: displayUrl(this.#url.href), identity };
   }
 
   async close(): Promise<{ worthKeeping: boolean }> {
@@ -99,17 +102,18 @@ class RequestWriter implements Writer {
   async #chooseCondition(): Promise<Record<string, string>> {
     const { replace } = this.delivery;
     if (replace === true || !takesNames(this.spec)) return {};
-    const ours = replace ? await this.#requireReplaceable() : undefined;
-    if (!ours) return { 'if-none-match': '*' };
-    return ours.strongTag ? { 'if-match': ours.strongTag } : {};
+    const found = replace ? await this.#requireReplaceable() : undefined;
+    const tag = replace && found && strongTagIn(found === 'unknown' ? replace.identity : found.identity);
+    if (tag) return { 'if-match': tag };
+    return found instanceof Object ? {} : { 'if-none-match': '*' };
   }
 
   /** Throws if the name is seen to be another's. Returns the job's own earlier result, if that is there. */
-  async #requireReplaceable(): Promise<WebOccupant | undefined> {
+  async #requireReplaceable(): Promise<WebOccupant | undefined | 'unknown'> {
     const { replace } = this.delivery;
-    const found = replace === true ? undefined : await this.occupants?.at(this.#url);
-    if (!(found instanceof Object)) return undefined;
-    if (replace instanceof Object && replace.identity === found.identity) return found;
+    const found = replace === true || !this.occupants ? 'unknown' : await this.occupants.at(this.#url);
+    if (!(found instanceof Object)) return found;
+    if (replace instanceof Object && sameVersion(replace.identity, found.identity)) return found;
     throw alreadyExists(displayUrl(this.#url.href));
   }
 
@@ -188,15 +192,16 @@ class RequestWriter implements Writer {
         'bad-reply',
         `${this.site.place} answered ${reply.status} before it had taken the whole file.`,
       );
+    if (takesNames(this.spec)) this.#tagOfNew = strongTagIn(reply.header('etag'));
   }
 }
 
 export function requestDestination(spec: Spec, context: StepContext): Destination {
   const site = new Site(spec, context);
   const isFolder = !takesNames(spec) || site.url.pathname.endsWith('/');
-  // Many addresses that take a PUT are not files, so they are looked at only for a user who said what to do about one.
+  // A single address that takes a PUT is often no file, so it is looked at only for a user who said what to do about one.
   const { onConflict = 'overwrite' } = context.options;
-  const looks = takesNames(spec) && onConflict !== 'overwrite' && !SIGNATURE.test(site.url.search);
+  const looks = takesNames(spec) && (isFolder || onConflict !== 'overwrite') && !SIGNATURE.test(site.url.search);
   const occupants = looks ? new Occupants(site, context) : undefined;
   return {
     isFolder,

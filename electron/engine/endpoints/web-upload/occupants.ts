@@ -9,11 +9,12 @@ const FREE = [404, 410];
 const HIDES_KEY = 'hides uploads';
 
 export interface WebOccupant extends Occupant {
-  /** For If-Match. */
-  strongTag?: string;
   /** The server states a tag or a time, so that `identity` changes with the content. */
   versioned: boolean;
 }
+
+/** For If-Match. An identity starts with its ETag, and is only that where no more is known. */
+export const strongTagIn = (identity = '') => /^"[^"]*"/.exec(identity)?.[0];
 
 /** Tells by HEAD what a server that takes PUT has under an address, since many such servers ignore conditions. */
 export class Occupants {
@@ -31,10 +32,9 @@ export class Occupants {
     if (reply.status !== 200 || !(await this.#isDiscerning(url))) return 'unknown';
     const [tag, time, length] = ['etag', 'last-modified', 'content-length'].map((name) => reply.header(name));
     return {
-      identity: [tag, time, length].join(' '),
+      identity: [tag, time, length].join('-'),
       size: Number(length ?? Number.NaN),
       modified: Date.parse(time ?? '') || undefined,
-      strongTag: tag?.startsWith('"') ? tag : undefined,
       versioned: tag !== undefined || time !== undefined,
     };
   }

@@ -87,12 +87,26 @@ class Cutter {
     }
   }
 
-  /** A source that has shrunk leaves pieces of its earlier self, which would be joined to the new ones. */
-  *#surplus(): Iterable<Entry> {
-    const keepsVersions = this.context.feed && this.context.options.onConflict === 'rename';
-    for (let { index } = this.#place; index < this.#most && !keepsVersions; index++) {
-      const load = () => Promise.reject(new Error('a withdrawn piece has no content'));
-      yield { key: String(index), name: this.#nameOf(index), withdrawn: true, load };
+  /**
+   * A source that has shrunk leaves pieces of its earlier self, which would be joined to the new ones. A watch that has
+   * ended keeps its items but not `most`, so this also goes on for as long as there was such a piece.
+   */
+  async *#surplus(): AsyncIterable<Entry> {
+    if (this.context.feed && this.context.options.onConflict === 'rename') return;
+    for (let { index } = this.#place, wasThere = true; wasThere || index < this.#most; index++) {
+      const name = this.#nameOf(index);
+      yield {
+        key: String(index),
+        name,
+        withdrawn: true,
+        load: async () => ({ name, async *read() {} }),
+        settled: (outcome) => {
+          wasThere = outcome === 'done';
+        },
+      };
+      if (!wasThere || index < this.#most) continue;
+      this.#most = index + 1;
+      await this.#save(this.#place);
     }
   }
 
