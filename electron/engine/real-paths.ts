@@ -4,7 +4,11 @@ import { foldedName } from '../../shared/names';
 import { hasLastingInodes } from './endpoints/file/identity';
 
 const MOST_LINKS = 40;
+const LISTINGS_KEPT = 16;
 const STATE_NAME = /^(sluice\.(db|key|log)[^\\/]*$|(secrets|scratch)([\\/]|$))/i;
+
+/** A shell's wildcard names thousands of files in one folder, which must not be listed for each. */
+const listings = new Map<string, Set<string>>();
 
 function attempt<T>(look: () => T): T | undefined {
   try {
@@ -22,7 +26,10 @@ function asListed(path: string): string {
   const stats = attempt(() => statSync(path));
   if (!stats || dirname(path) === path || hasLastingInodes(path, stats)) return path;
   const [folder, name] = [asListed(dirname(path)), basename(path)];
+  if (listings.get(folder)?.has(name)) return join(folder, name);
   const names = attempt(() => readdirSync(folder)) ?? [];
+  if (listings.size >= LISTINGS_KEPT) listings.clear();
+  listings.set(folder, new Set(names));
   const listed = names.includes(name) ? name : names.find((other) => foldedName(other) === foldedName(name));
   return join(folder, listed ?? name);
 }

@@ -268,6 +268,16 @@ describe('a watch', () => {
     expect([await once(), textsIn(w.path('out'))]).toEqual([0, { 'scan.pdf': 'one', 'scan (2).pdf': 'two' }]);
   });
 
+  test('fails if a file is still changing when it ends', async () => {
+    const w = workspace();
+    w.write({ 'in/still': 'a', stop: '' });
+    const writer = setInterval(() => w.write({ 'in/busy': String(performance.now()) }), 5);
+    const { result } = await w
+      .copy('--watch', 'in', 'out/', '--settle', '1s', '--until-file', 'stop')
+      .finally(() => clearInterval(writer));
+    expect([result.error.message, w.files('out')]).toEqual([expect.stringContaining('busy was not sent'), ['still']]);
+  });
+
   test('does not replace a result that was edited', async () => {
     const w = workspace();
     const once = async () => (await w.sluice([...watch, '--until-idle', '100ms'])).code;
