@@ -56,6 +56,7 @@ export function addressParts(url: string): AddressParts {
 }
 
 function looksRandom(text: string): boolean {
+  if (text.length < SHORTEST_RANDOM) return false;
   if (KNOWN_TOKEN_FORM.test(text)) return true;
   const runs = (pattern: RegExp, shortest: number) =>
     (text.match(pattern) ?? []).filter((run) => run.length >= shortest);
@@ -92,17 +93,21 @@ function isSecretPair(pair: string): boolean {
   return value !== '' && SECRET_NAME.test(name);
 }
 
+function isSecretSegment(text: string, before = ''): boolean {
+  const announced = LEADS_TO_SECRET.test(before) && text.length >= 6 && /\d/.test(text);
+  return announced || looksRandom(text) || text.split(/[~,&]/).some(isSecretPair);
+}
+
 /** A last segment that looks like a file's name stays: the result is named by it. */
 function hideInPath(path: string, hide: Hide): string {
   return path
     .split('/')
     .map((segment, index, all) => {
       const [name = ''] = segment.split(';', 1);
-      const text = percentDecode(name);
-      const isFileName = index === all.length - 1 && FILE_NAME.test(text);
-      const announced = LEADS_TO_SECRET.test(all[index - 1] ?? '') && text.length >= 6 && /\d/.test(text);
-      const secret = !isFileName && (announced || looksRandom(text) || text.split(/[~,&]/).some(isSecretPair));
-      return (secret ? hide(name) : name) + hideInPairs(segment.slice(name.length), /(;)([^=;]*=)?([^;]*)/g, hide);
+      const isFileName = index === all.length - 1 && FILE_NAME.test(name);
+      const shown =
+        name !== '' && !isFileName && isSecretSegment(percentDecode(name), all[index - 1]) ? hide(name) : name;
+      return name === segment ? shown : shown + hideInPairs(segment.slice(name.length), /(;)([^=;]*=)?([^;]*)/g, hide);
     })
     .join('/');
 }
@@ -115,7 +120,7 @@ export function withoutSecrets(url: string, hide: Hide): AddressParts {
     user: user && hide(user),
     host: host.replace(/[a-z\d]{32,}/gi, (label) => (looksRandom(label) ? hide(label) : label)),
     path: hideInPath(path, hide),
-    query: hideInPairs(query, /(^\?|&)([^=&]*=)?([^&]*)/g, hide),
+    query: query && hideInPairs(query, /(^\?|&)([^=&]*=)?([^&]*)/g, hide),
   };
 }
 

@@ -89,10 +89,15 @@ export function sourceTraits(source: SourceSpec): SourceTraits {
       };
     case 'http':
       return {
-        ...remote,
         flow: { ...STORED, many: 'no' },
-        place: displayUrl(source.url),
-        title: shownNameInUrl(source.url) ?? displayUrl(source.url),
+        ...remote,
+        // Of a list of thousands, only the first is ever shown.
+        get place() {
+          return displayUrl(source.url);
+        },
+        get title() {
+          return shownNameInUrl(source.url) ?? this.place;
+        },
       };
     case 's3':
     case 'azure':

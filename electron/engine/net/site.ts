@@ -18,21 +18,25 @@ export function headerText(value: string): string {
 /** An address that the user gave, with its credentials. Those go to its own scheme, host and port, and nowhere else. */
 export class Site {
   readonly url: URL;
-  /** For messages. */
-  readonly place: string;
+  readonly #given: string;
   readonly #credentials: Record<string, string>;
   readonly #client: HttpClient;
   #cookies: CookieJar | undefined;
 
   constructor(spec: { url: string; headers?: Record<string, string> }, context: StepContext) {
     this.url = new URL(spec.url);
-    this.place = displayUrl(spec.url);
+    this.#given = spec.url;
     const { username, password } = this.url;
     const basic = `Basic ${Buffer.from(`${percentDecode(username)}:${percentDecode(password)}`).toString('base64')}`;
     const given = Object.entries(spec.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]);
     this.#credentials = { ...((username || password) && { authorization: basic }), ...Object.fromEntries(given) };
     this.url.username = this.url.password = '';
     this.#client = HttpClient.of(context);
+  }
+
+  /** For messages. */
+  get place(): string {
+    return displayUrl(this.#given);
   }
 
   hasHeader(name: string): boolean {

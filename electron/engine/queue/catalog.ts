@@ -42,10 +42,12 @@ export class Catalog {
     const plan = planJob(full);
     refuseOverlaps(full, plan, this.home);
     const { seal } = this.database;
+    const { spec, secrets } = splitSecrets(full);
     return {
-      ...splitSecrets(full),
+      spec,
+      secrets,
       plan,
-      fingerprint: plan.terminalOnly ? undefined : fingerprintOf(full),
+      fingerprint: plan.terminalOnly ? undefined : fingerprintOf(spec),
       hidden: hiddenValuesOf(full, originsOf(full, seal), seal),
     };
   }
@@ -53,7 +55,7 @@ export class Catalog {
   /** The job that this one goes on with. `edited` is taken up even with other hidden values, since the user says that it is the same. */
   twinOf({ fingerprint, hidden, plan }: PreparedJob, edited?: string): string | undefined {
     if (!fingerprint) return undefined;
-    this.#likeness.refreshOldFingerprints((id) => fingerprintOf(this.jobs.spec(id)));
+    this.#likeness.refreshOldFingerprints((id) => fingerprintOf(splitSecrets(this.jobs.spec(id)).spec));
     // A watch that has ended still knows which files it sent.
     const goesOn = ({ state }: { state: string }) => state !== 'cancelled' && (state !== 'done' || plan.flow.endless);
     if (edited && this.#likeness.of(edited)?.fingerprint === fingerprint && goesOn(this.jobs.get(edited)))

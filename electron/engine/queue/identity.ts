@@ -2,7 +2,6 @@
 import { createHash } from 'node:crypto';
 import { addressParts } from '../../../shared/addresses';
 import type { DestinationSpec, SourceSpec } from '../../../shared/job/endpoints';
-import { splitSecrets } from '../../../shared/job/secrets';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { HiddenValues } from '../store/likeness';
 import type { Seal } from '../store/seal';
@@ -15,9 +14,8 @@ const LOGIN_FIELD = 'access_token';
 
 const sorted = <T>(values: Record<string, T>) => Object.entries(values).sort(([a], [b]) => (a < b ? -1 : 1));
 
-/** Equal for two jobs that differ at most in hidden values. */
-export function fingerprintOf(job: JobSpec): string {
-  const { spec } = splitSecrets(job);
+/** Equal for two jobs that differ at most in hidden values. `spec` has references in their places. */
+export function fingerprintOf(spec: JobSpec): string {
   const lasting = (part: object) =>
     sorted({ ...part }).filter(([key, value]) => value !== undefined && !LEFT_OUT.test(key));
   const work = JSON.stringify([spec.sources.map(lasting), spec.stages.map(lasting), lasting(spec.destination)]);

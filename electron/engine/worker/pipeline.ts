@@ -124,7 +124,7 @@ export class Pipeline {
     [this.#destination, this.#courier] = [destination, courier];
 
     let entries = listMeasured(source, (total) => (this.meter.total = total));
-    entries = overlap.withoutOwnOutput(entries);
+    if (source.locations.length > 0) entries = overlap.withoutOwnOutput(entries);
     if (many && !plan.independentItems) entries = this.#guard.watch(entries);
     for (const [index, link] of this.meter.links.entries()) {
       entries = metered(entries, link, plan.linkBytes, signal);

@@ -100,6 +100,8 @@ export class Scope {
       state: savedState(ledger, name),
       kinStates: async <T>(key: string) => (hasKin ? ((await ledger.kinStates(name, key)) as T[]) : []),
       feed,
+      // Each source of a list copies this with its own, which is several times quicker when the key is there.
+      origin: undefined,
       pace: async (bytes) => paced && this.#pace(bytes, paced),
       log: (message, level) => this.log(message, level),
       waiting: (message) => {

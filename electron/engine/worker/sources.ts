@@ -28,7 +28,7 @@ export async function openSources({ spec, origins }: RunOrder, context: StepCont
 
   async function* list(): AsyncIterable<Entry> {
     for (const [index, source] of sources.entries()) {
-      for await (const entry of source.list()) yield { ...entry, key: `${index}:${entry.key}`, origin: origins[index] };
+      for await (const entry of source.list()) yield { origin: origins[index], ...entry, key: `${index}:${entry.key}` };
     }
   }
 

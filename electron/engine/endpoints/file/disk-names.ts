@@ -23,6 +23,7 @@ export class DiskNames {
     const segments = posix.normalize(name).split('/');
     if (process.platform === 'win32') return segments.map(onWindows).join('/');
     for (const [index, segment] of segments.entries()) {
+      if (segment.search(DOUBTFUL) < 0 && !DOUBTFUL_END.test(segment)) continue;
       const folder = join(this.root, ...segments.slice(0, index));
       let stored = segment;
       for (const character of new Set(segment.match(DOUBTFUL)))

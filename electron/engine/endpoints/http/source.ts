@@ -11,7 +11,7 @@ import { sameOrigin } from '../../stream/versions';
 import { decoded } from './decoding';
 import { isPage, Link } from './link';
 import { downloadName } from './names';
-import { type Pin, PinnedDownload } from './pinned';
+import { type Pin, type PinEvents, PinnedDownload } from './pinned';
 import { hashOf, hasSamples } from './samples';
 import { unpinnedContent } from './unpinned';
 import { compare, digestsIn, startOf, strongValidator, versionOf } from './version';
@@ -35,7 +35,6 @@ class Download {
   readonly #link: Link;
   readonly #address: string;
   #remembered: Remembered = {};
-  #changed = false;
 
   constructor(
     spec: SourceOf<'http'>,
@@ -112,8 +111,7 @@ class Download {
   }
 
   async #pin(reply: Reply, name: string): Promise<Pin | undefined> {
-    const version = versionOf(reply);
-    const { size } = version;
+    const { size, etag, lastModified, encoding } = versionOf(reply);
     const ifRange = strongValidator(reply);
     const digests = digestsIn(reply.headers, reply.status !== 206);
     const digest = this.context.options.sha256?.toLowerCase() ?? digests[0]?.hex;
@@ -122,11 +120,13 @@ class Download {
     const head = hashOf(first);
     const { origin } = this.context;
     // Servers make ETags from size and date, so what two links state alike does not make them one file.
-    const validator = `${size} ${ifRange ?? digest} ${version.lastModified} ${head}-${origin}`;
+    const validator = `${size} ${ifRange ?? digest} ${lastModified} ${head}-${origin}`;
     const contentType = reply.header('content-type');
     return {
-      ...version,
       size,
+      etag,
+      lastModified,
+      encoding,
       ifRange,
       validator,
       name,
@@ -170,22 +170,27 @@ class Download {
   }
 
   #pinned(pin: Pin, open?: Reply): Item {
-    const { context } = this;
     this.#link.hasWorked = true;
-    const solo =
-      this.#remembered.solo === true || pin.encoding !== undefined || open?.header('accept-ranges') === 'none';
-    const origin = new PinnedDownload(this.#link, pin, open, solo, {
-      changed: () => {
-        this.#changed = true;
-        return context.state.set(STATE_KEY, { solo: true });
-      },
-      sampled: async () => (this.#changed ? undefined : this.#remember(pin)),
-    });
-    const { name, validator, contentType } = pin;
     const body = open?.wholeBody();
-    const content = body?.length === pin.size ? arrivedContent(body, context) : rangedContent(origin, context);
+    const content = body?.length === pin.size ? arrivedContent(body, this.context) : this.#ranged(pin, open);
+    const { name, validator, contentType } = pin;
     const item = { name, validator, contentType, modified: dateOf(pin.lastModified), ...content };
     return decoded(withDigests(item, pin.digests), pin.encoding);
+  }
+
+  #ranged(pin: Pin, open: Reply | undefined): ReturnType<typeof rangedContent> {
+    const { context } = this;
+    const solo =
+      this.#remembered.solo === true || pin.encoding !== undefined || open?.header('accept-ranges') === 'none';
+    let changed = false;
+    const events: PinEvents = {
+      changed() {
+        changed = true;
+        return context.state.set(STATE_KEY, { solo: true });
+      },
+      sampled: async () => (changed ? undefined : this.#remember(pin)),
+    };
+    return rangedContent(new PinnedDownload(this.#link, pin, open, solo, events), context);
   }
 
   #unpinned(reply: Reply, name: string): Item {
