@@ -17,5 +17,7 @@ export function cleanEnv(home, extra = {}) {
 export const jsonLines = (text) =>
   text
     .split('\n')
+    // A line that is still being written, or that a kill cut short, has no end yet.
+    .slice(0, -1)
     .filter((line) => line.startsWith('{"'))
     .map((line) => JSON.parse(line));

@@ -1,8 +1,9 @@
 /** What makes two jobs the same work: a fingerprint of what is shown, and salted hashes of all that is hidden. */
 import { createHash } from 'node:crypto';
-import { addressParts } from '../../../shared/addresses';
+import { addressParts, joinAddress } from '../../../shared/addresses';
 import type { DestinationSpec, SourceSpec } from '../../../shared/job/endpoints';
 import type { JobSpec } from '../../../shared/job/spec';
+import { displayUrl } from '../../../shared/urls';
 import type { HiddenValues } from '../store/likeness';
 import type { Seal } from '../store/seal';
 import { OPEN_ORIGIN } from '../stream/versions';
@@ -34,7 +35,7 @@ export function originsOf(spec: JobSpec, seal: Seal): (string | undefined)[] {
   return spec.sources.map((source) => {
     if (!('url' in source)) return undefined;
     const [address, headers] = [addressParts(source.url), headersOf(source)];
-    const isOpen = headers.length === 0 && address.user === undefined && address.query === '';
+    const isOpen = headers.length === 0 && displayUrl(source.url) === joinAddress(address);
     return (isOpen ? OPEN_ORIGIN : '') + seal.hash([address, headers]);
   });
 }

@@ -1,4 +1,4 @@
-import { checkpointScope, type ItemRecord } from '../worker/protocol';
+import { checkpointScope, FROM_KIN, type ItemRecord } from '../worker/protocol';
 import type { Database } from './database';
 import { HAS_CHECKPOINT, HOLDS_NAME, type ItemRow, recordOf, SELECT_ITEMS } from './item-rows';
 
@@ -33,12 +33,18 @@ export class Kin {
           id,
           checkpointScope(key),
         );
+        database.run(
+          "INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?, 'true')",
+          jobId,
+          checkpointScope(key),
+          FROM_KIN,
+        );
         database.run("UPDATE items SET state = 'failed' WHERE job_id = ? AND key = ?", id, key);
       }
       const logins = database.all('SELECT DISTINCT hidden_login FROM jobs WHERE id IN (?, ?)', id, jobId);
       // What was sent under another sign-in may lie in another account.
       const result = logins.length === 1 ? recordOf(row, database.seal) : { name, state: 'active' as const, bytes: 0 };
-      return { from: id, record: { ...result, unfinished } };
+      return { from: id, record: { ...result, origin: row.origin ?? FROM_KIN, unfinished } };
     }
     return undefined;
   }

@@ -6,7 +6,7 @@ export function sameVersion(a: string | undefined, b: string | undefined): boole
   return a !== undefined && b !== undefined && (`${a}-`.startsWith(`${b}-`) || `${b}-`.startsWith(`${a}-`));
 }
 
-/** Starts the origin of a link with no query, password or header, which its job's description shows in full. */
+/** Starts the origin of a link with no query, password, token or header, which its job's description shows in full. */
 export const OPEN_ORIGIN = 'open ';
 
 /** True if what was recorded came from this very link. Format 1 recorded no origin, so only an open link can tell. */

@@ -7,7 +7,7 @@ import { sameOrigin } from '../stream/versions';
 import { discardItem, OWN_DESTINATION } from './cleanup';
 import { hasResult, isUntouched, lookAt, standingOf } from './earlier-results';
 import { type Listed, type Placement, Placing, storedNameOf, withLanded } from './placing';
-import { checkpointScope, type ItemRecord } from './protocol';
+import { checkpointScope, FROM_KIN, type ItemRecord } from './protocol';
 import type { Route } from './route';
 import { savedState } from './saved-state';
 import type { Scope } from './scope';
@@ -158,6 +158,7 @@ export class Courier {
     };
 
     try {
+      if (unfinished) await checkpoint.set(FROM_KIN, undefined);
       if (!meter) await checkpoint.set(OWN_DESTINATION, spec);
       writer = await destination.open({ item, name, replayable, replace, held, checkpoint, accepted });
       await writer.send();

@@ -6,7 +6,7 @@ import { trustedRanges } from '../stream/digests';
 import { StartOver } from '../stream/retry';
 import { discardItem } from './cleanup';
 import { hasResult, hasSameBytes, lookAt, standingOf } from './earlier-results';
-import { type Claim, checkpointScope, type ItemRecord } from './protocol';
+import { type Claim, checkpointScope, FROM_KIN, type ItemRecord } from './protocol';
 import type { Route } from './route';
 import { savedState } from './saved-state';
 import type { Scope } from './scope';
@@ -29,7 +29,8 @@ export async function withLanded(
   origin: string | undefined,
 ): Promise<ItemRecord | undefined> {
   if (!record?.unfinished) return record;
-  const landed = await destination.landed?.(record.name, savedState(host.ledger, checkpointScope(key)));
+  const checkpoint = savedState(host.ledger, checkpointScope(key));
+  const landed = await destination.landed?.(record.name, checkpoint);
   if (!landed) return record;
   const { size: bytes, validator, output, identity } = landed;
   const done: ItemRecord = {
@@ -39,7 +40,7 @@ export async function withLanded(
     validator,
     output,
     identity,
-    origin,
+    origin: (await checkpoint.get(FROM_KIN)) ? FROM_KIN : origin,
     site: destination.site,
   };
   await host.ledger.settleItem(key, done);

@@ -50,6 +50,9 @@ export type RemoteLedger = {
 
 export const checkpointScope = (itemKey: string) => `item ${itemKey}`;
 
+/** The origin of what another job did, and the key that marks a checkpoint as still all that job's work. */
+export const FROM_KIN = 'from kin';
+
 export interface LedgerCall {
   taskId: string;
   method: keyof Ledger;

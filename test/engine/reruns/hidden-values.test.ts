@@ -2,8 +2,11 @@
 import { describe, expect, test } from 'vitest';
 import { noise, sha256, textsIn } from '../../support/data';
 import { until } from '../../support/processes';
+import { hasCeph } from '../../support/servers/ceph';
 import { formServer } from '../../support/servers/receivers';
+import { relay } from '../../support/servers/relay';
 import { rangeAsked, scripted, serveFile } from '../../support/servers/scripted';
+import { bucket } from '../../support/stores';
 import { workspace } from '../../support/workspace';
 
 const [SIZE, CUT] = [3_000_000, 1_500_000];
@@ -82,6 +85,28 @@ describe('a list with one file done', () => {
     expect(await second((token) => token)).toEqual([1, { a: 'old', b: 'new' }]);
   });
 });
+
+test.runIf(hasCeph()).each(['a query value', 'a path'])(
+  'a result that landed as its job was killed is not replaced by a command that differs in %s',
+  async (way) => {
+    const store = await bucket();
+    let first = null;
+    const front = await relay(store.ceph.endpoint, async (request, _response, pass) => {
+      const isLast = request.method === 'PUT' && first.child.signalCode === null;
+      await pass({ reply: !isLast });
+      if (isLast) first.child.kill('SIGKILL');
+    });
+    const w = workspace({ ...store.env, AWS_ENDPOINT_URL: front.origin });
+    const server = await scripted((request, response) => response.end(valueIn(request)));
+    const command = (value) => [...WAYS[way](server.url('a.bin'), value), store.url()];
+    first = w.launch(['copy', ...command('a11ce')]);
+    await first.ended;
+    expect([(await w.copy(...command('b0b'))).result.error.code, String(await store.read('a.bin'))]).toEqual([
+      'already-exists',
+      'a11ce',
+    ]);
+  },
+);
 
 test('what went to one hidden address is sent again to another', async () => {
   const [w, server] = [workspace(), await formServer()];
