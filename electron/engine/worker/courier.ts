@@ -151,7 +151,10 @@ export class Courier {
     const giveUp = async (error: unknown): Promise<Parcel> => {
       const reason: unknown = signal.aborted ? signal.reason : error;
       await abandon(reason);
-      if (isTaken(reason) && onConflict === 'skip') return this.#skipped(entry, item, name);
+      if (isTaken(reason) && onConflict === 'skip') {
+        if ((await lookAt(destination, name)) !== undefined) return this.#skipped(entry, item, name);
+        throw new SluiceError('bad-reply', `${item.name} was refused as already there, but nothing has its name.`);
+      }
       if (!isTaken(reason) || onConflict !== 'rename' || !placing.canNumber || !replayable) throw reason;
       await placing.nextFreeName();
       throw new StartOver(reason.code, `The name of ${item.name} was taken meanwhile.`);

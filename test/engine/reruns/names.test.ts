@@ -66,6 +66,15 @@ test('under rename, a folder whose name a file has gets a number', async () => {
   expect(textsIn(w.path('out/in'))).toEqual({ x: 'mine', 'x (2)/a': 'a', 'x (2)/deep/b': 'b' });
 });
 
+test('under skip, a refusal that a look contradicts is no reason to pass over a file', async () => {
+  const w = workspace();
+  const server = await scripted((request, response) => response.writeHead(request.method === 'PUT' ? 412 : 404).end());
+  w.write({ a: 'a' });
+  expect((await w.copy('a', server.url(), '--on-conflict', 'skip')).result.error.message).toMatch(
+    /nothing has its name/,
+  );
+});
+
 describe('under rename, a name that is taken meanwhile gets a number', () => {
   test('when one link is pasted twice, with nothing fetched again', async () => {
     const [w, data] = [workspace(), noise(300_000)];

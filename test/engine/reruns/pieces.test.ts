@@ -2,9 +2,10 @@ import { rmSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { sha256, textsIn } from '../../support/data';
+import { connectionString } from '../../support/servers/azurite';
 import { hasCeph } from '../../support/servers/ceph';
 import { scripted } from '../../support/servers/scripted';
-import { bucket } from '../../support/stores';
+import { bucket, container } from '../../support/stores';
 import { workspace } from '../../support/workspace';
 
 const lines = (word, count) => `${word.padEnd(1023, '.')}\n`.repeat(count);
@@ -102,6 +103,16 @@ describe('a checksum', () => {
     const copy = async (hex) => (await w.copy('a.txt', store.url(), ...cut, '--sha256', hex)).code;
     expect([await copy(WRONG), await store.keys(), await store.openUploads()]).toEqual([3, [], []]);
     expect(await copy(sha256(text))).toBe(0);
+    expect((await Promise.all((await store.keys()).map(store.read))).join('')).toBe(text);
+  });
+
+  test('that was wrong leaves nothing on Azure that passes for a file', async () => {
+    const store = await container();
+    const w = workspace({ AZURE_STORAGE_CONNECTION_STRING: connectionString(store.azurite) });
+    w.write({ 'a.txt': text });
+    const copy = async (...flags) =>
+      (await w.copy('a.txt', store.url(), '--split', '3', '--on-conflict', 'skip', ...flags)).code;
+    expect([await copy('--sha256', WRONG), await store.keys(), await copy()]).toEqual([3, [], 0]);
     expect((await Promise.all((await store.keys()).map(store.read))).join('')).toBe(text);
   });
 

@@ -132,6 +132,7 @@ export function azureStore(saved: OpenConnection | undefined, context: StepConte
         request,
         (work) => worded(addressOf(request), work),
         () => strangeReply(server, addressOf(request), 'is no receipt for what was sent'),
+        context.signal,
       ),
 
     async presign(name, seconds) {

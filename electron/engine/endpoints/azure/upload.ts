@@ -4,6 +4,7 @@ import type { BlockBlobClient } from '@azure/storage-blob';
 import { SluiceError } from '../../../../shared/errors';
 import { MiB } from '../../../../shared/units';
 import type { Part } from '../../chunked/target';
+import { isTaken } from '../conflict';
 import { bareEtag } from '../objects/replies';
 import { type Condition, Forbidden, type StoreUpload, TAG_KEY, type UploadRequest } from '../objects/store';
 import { ignoreMissing } from './errors';
@@ -24,6 +25,7 @@ export function azureUpload(
   request: UploadRequest,
   worded: <T>(work: () => Promise<T>) => Promise<T>,
   noReceipt: () => Error,
+  signal: AbortSignal,
 ): StoreUpload {
   const description = {
     blobHTTPHeaders: { blobContentType: request.contentType },
@@ -53,7 +55,7 @@ export function azureUpload(
       error instanceof Forbidden ? ('unknown' as const) : Promise.reject(error),
     );
 
-  return {
+  const upload: StoreUpload = {
     rules: { maxPartBytes: 4000 * MiB, maxParts: 50_000, equalParts: false, appendOnly: false, checksum: 'md5' },
 
     async begin() {
@@ -100,6 +102,13 @@ export function azureUpload(
         const blobHTTPHeaders = { ...description.blobHTTPHeaders, blobContentMD5: md5Of(part) };
         const conditions = conditionsFor(condition);
         return etagIn(await blob.upload(bodyOf(part), part.size, { ...description, blobHTTPHeaders, conditions }));
+      }).catch(async (error: unknown) => {
+        // Azurite takes blocks that were never committed for a blob here, though not in a block list under the same condition.
+        const list = isTaken(error) ? await blocks() : undefined;
+        if (typeof list !== 'object' || !list.uncommittedBlocks?.length) throw error;
+        const session = await upload.begin();
+        return upload.finish(session, part.size === 0 ? [] : [await upload.send(session, part, signal)], condition);
       }),
   };
+  return upload;
 }
