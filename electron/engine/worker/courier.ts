@@ -6,6 +6,7 @@ import { StartOver } from '../stream/retry';
 import { sameOrigin } from '../stream/versions';
 import { discardItem, OWN_DESTINATION } from './cleanup';
 import { hasResult, isUntouched, lookAt, standingOf } from './earlier-results';
+import { cameFromUpstream } from './metering';
 import { type Listed, type Placement, Placing, storedNameOf, withLanded } from './placing';
 import { checkpointScope, FROM_KIN, type ItemRecord } from './protocol';
 import type { Route } from './route';
@@ -151,11 +152,13 @@ export class Courier {
     const giveUp = async (error: unknown): Promise<Parcel> => {
       const reason: unknown = signal.aborted ? signal.reason : error;
       await abandon(reason);
-      if (isTaken(reason) && onConflict === 'skip') {
+      // A second output's name may be taken too, and that comes out of the item.
+      if (!isTaken(reason) || cameFromUpstream(reason)) throw reason;
+      if (onConflict === 'skip') {
         if ((await lookAt(destination, name)) !== undefined) return this.#skipped(entry, item, name);
         throw new SluiceError('bad-reply', `${item.name} was refused as already there, but nothing has its name.`);
       }
-      if (!isTaken(reason) || onConflict !== 'rename' || !placing.canNumber || !replayable) throw reason;
+      if (onConflict !== 'rename' || !placing.canNumber || !replayable) throw reason;
       await placing.nextFreeName();
       throw new StartOver(reason.code, `The name of ${item.name} was taken meanwhile.`);
     };
