@@ -117,10 +117,10 @@ describe('under rename, a name that is taken meanwhile gets a number', () => {
     w.write({ 'a.bin': data });
     expect((await w.copy('a.bin', store.url(), '--on-conflict', 'rename')).code).toBe(0);
     expect([
-      String(await store.read('a.bin')),
+      sha256(await store.read('a.bin')),
       sha256(await store.read('a (2).bin')),
       await store.openUploads(),
-    ]).toEqual(['theirs', sha256(data), []]);
+    ]).toEqual([sha256('theirs'), sha256(data), []]);
   });
 });
 

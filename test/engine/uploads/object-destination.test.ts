@@ -1,4 +1,4 @@
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { openDestination, openSource } from '../../../electron/engine/endpoints/registry';
 import { collect, stepContext } from '../../support/context';
 import { noise } from '../../support/data';
@@ -128,5 +128,46 @@ describe('a commit that lands after its run has ended', () => {
     await expect(deliver(noise(SIZES[1], 'old'), { checkpoint })).rejects.toThrow();
     await expect(deliver(noise(SIZES[1], 'new'), { checkpoint })).rejects.toThrow();
     expect(await destination.landed('a', checkpoint)).toMatchObject({ validator: undefined });
+  });
+});
+
+describe('a name that is taken however soon after the first look', () => {
+  const theirs = { data: Buffer.from('theirs'), metadata: {}, etag: md5('theirs') };
+
+  beforeEach(() => {
+    const clock = vi.spyOn(performance, 'now').mockReturnValue(performance.now());
+    return () => clock.mockRestore();
+  });
+
+  async function expectKept(store, data, take) {
+    const writer = await (await arrange('s3', store)).sent(data);
+    await take?.();
+    await expect(writer.commit()).rejects.toMatchObject({ code: 'already-exists' });
+  }
+
+  test.runIf(hasCeph()).each(SIZES)('is kept by an upload of %i bytes to Ceph', async (size) => {
+    const store = await bucket();
+    await expectKept(store, noise(size), () => store.write('out/a', 'theirs'));
+    expect(md5(await store.read('out/a'))).toBe(md5('theirs'));
+  });
+
+  test.each(SIZES)('is kept by an upload of %i bytes whose condition the store turns down', async (size) => {
+    const store = await memoryS3((call) => {
+      if (!call.headers['if-none-match']) return;
+      store.objects.set('out/a', theirs);
+      call.refuse(501, 'NotImplemented');
+    });
+    await expectKept({ name: 'b', env: store.env }, noise(size));
+    expect(store.digest('out/a')).toBe(md5('theirs'));
+  });
+
+  test('is kept by a small upload to a store that is known to have no conditions', async () => {
+    const store = await memoryS3((call) => call.headers['if-none-match'] && call.refuse(501, 'NotImplemented'));
+    const { destination, deliver, sent } = await arrange('s3', { name: 'b', env: store.env });
+    await deliver('first');
+    await destination.remove('a');
+    const writer = await sent('second');
+    store.objects.set('out/a', theirs);
+    await expect(writer.commit()).rejects.toMatchObject({ code: 'already-exists' });
   });
 });

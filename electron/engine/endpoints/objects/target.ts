@@ -16,7 +16,7 @@ import {
   type UploadRequest,
 } from './store';
 
-/** A small file goes out within moments of the first look at its name, and a second would only cost a request. */
+/** A small file goes out within moments of the first look at its name, and then its condition is guard enough. */
 const LOOK_IS_FRESH_MS = 250;
 
 /** The quotes keep one ETag from passing for the start of another. */
@@ -27,6 +27,13 @@ export const canHold = ({ size, md5 }: ObjectInfo, content: Content) =>
   size === content.size && (!content.whole || md5 === undefined || md5 === content.checksum);
 
 type Write = (condition?: Condition) => Promise<string>;
+type CommitKind = 'whole' | 'join';
+
+interface Guard {
+  request: UploadRequest;
+  address: string;
+  beforeBlindJoin(): Promise<void>;
+}
 
 /** Makes the targets of one destination. Their commits replace only what the delivery allows. */
 export class ObjectTargets {
@@ -58,10 +65,10 @@ export class ObjectTargets {
       if (await this.#joinsUnconditionally) this.#allowBlindWrite(address);
     };
 
-    const commit = async (write: Write, beforeBlind?: () => Promise<void>) => {
+    const guard = { request, address, beforeBlindJoin };
+    const commit = async (kind: CommitKind, write: Write) => {
       try {
-        etag =
-          replace === true ? await write() : await this.#writeGuarded(request, address, replace, write, beforeBlind);
+        etag = replace === true ? await write() : await this.#writeGuarded(guard, replace, kind, write);
       } catch (error) {
         const sight = lookout.recent(key)?.sight;
         if (unanswered && isTaken(error) && (sight === 'unknown' || sight?.unreadable)) throw perhapsOurs(address);
@@ -81,7 +88,7 @@ export class ObjectTargets {
       server: this.store.server,
       output: () => address,
       identity: () => (etag ? identityOf(etag) : undefined),
-      sendWhole: (part) => commit((condition) => upload.sendWhole(part, condition)),
+      sendWhole: (part) => commit('whole', (condition) => upload.sendWhole(part, condition)),
 
       async begin() {
         if (blind) await beforeBlindJoin();
@@ -89,7 +96,7 @@ export class ObjectTargets {
       },
 
       async finish(session, tokens, size) {
-        await commit((condition) => upload.finish(session, tokens, condition), beforeBlindJoin);
+        await commit('join', (condition) => upload.finish(session, tokens, condition));
         // The reply does not say how much was joined. A look that fails takes nothing from it.
         const made = await ownObject().catch(() => undefined);
         if (made && made.size !== size)
@@ -109,11 +116,10 @@ export class ObjectTargets {
 
   /** Looks as well as setting a condition: the name may have been taken during the upload, and a store may ignore conditions. */
   async #writeGuarded(
-    { key, tag }: UploadRequest,
-    address: string,
+    { request: { key, tag }, address, beforeBlindJoin }: Guard,
     replace: false | { identity: string },
+    kind: CommitKind,
     write: Write,
-    beforeBlind?: () => Promise<void>,
   ): Promise<string> {
     const allowed = replace ? replace.identity : undefined;
     const look = async (): Promise<Sight> => {
@@ -122,10 +128,11 @@ export class ObjectTargets {
         return sight;
       throw alreadyExists(address);
     };
-    const last = this.lookout.recent(key);
+    // Ceph 16 ignores the condition of a join, so only a look after the last part can guard one.
+    const last = kind === 'whole' && !this.#lacking.has('absent') ? this.lookout.recent(key) : undefined;
     const fresh = last && typeof last.sight !== 'object' && performance.now() - last.at < LOOK_IS_FRESH_MS;
     let sight = fresh ? last.sight : await look();
-    if (sight === 'unknown') await beforeBlind?.();
+    if (sight === 'unknown' && kind === 'join') await beforeBlindJoin();
 
     const expected = sight === 'unknown' ? allowed && bareEtag(allowed) : sight?.etag;
     if (expected && !this.#lacking.has('etag')) {
@@ -139,8 +146,12 @@ export class ObjectTargets {
     }
     if (typeof sight === 'object') return write();
 
-    const made = this.#lacking.has('absent') ? undefined : await this.#writeIf('absent', write);
-    if (made !== undefined) return made;
+    if (!this.#lacking.has('absent')) {
+      const made = await this.#writeIf('absent', write);
+      if (made !== undefined) return made;
+      // The refused write took its time, and the next has no condition.
+      sight = await look();
+    }
     if (sight === 'unknown') this.#allowBlindWrite(address);
     return write();
   }
