@@ -35,15 +35,19 @@ describe.runIf(hasNginx())('PUT to nginx, which ignores conditions', () => {
     });
   });
 
-  test('a name that is taken during the upload is left alone', async () => {
+  test.each([
+    [10, 'first'],
+    [1_000_000, 'first'],
+    [1_000_000, 'begins as ours does'.padStart(700, '\0')],
+  ])('a name that is taken during an upload of %i bytes is left alone (%#)', async (size, theirs) => {
     const { w, nginx, place, stored } = await setUp();
     const front = await relay(nginx.url());
     const { child, ended } = w.launch(['copy', '--json', '-', front.url('upload/b'), '--on-conflict', 'fail']);
-    child.stdin.write(Buffer.alloc(1_000_000));
+    child.stdin.write(Buffer.alloc(size));
     await until(() => front.counts.sent > 0);
-    place('b', 'first');
+    place('b', theirs);
     child.stdin.end();
-    expect([(await ended).result.error.code, stored().b]).toEqual(['already-exists', 'first']);
+    expect([(await ended).result.error.code, stored().b]).toEqual(['already-exists', theirs]);
   });
 
   test('a rerun replaces its own result when the source has changed', async () => {

@@ -15,8 +15,9 @@ import { CLOSED } from '../../stream/waiting';
 import { alreadyExists } from '../conflict';
 import { contentTypeOf } from '../content-type';
 import { formData } from './form-data';
-import { Occupants, strongTagIn, type WebOccupant } from './occupants';
+import { Occupants, strongTagIn, type WebSight } from './occupants';
 import { uploadRefusal } from './replies';
+import { Stumps } from './stumps';
 
 type Spec = DestinationOf<'put' | 'form'>;
 
@@ -51,6 +52,7 @@ class RequestWriter implements Writer {
     private readonly spec: Spec,
     private readonly site: Site,
     private readonly occupants: Occupants | undefined,
+    private readonly stumps: Stumps | undefined,
     private readonly delivery: Delivery,
     private readonly context: StepContext,
   ) {
@@ -58,12 +60,13 @@ class RequestWriter implements Writer {
   }
 
   async send(): Promise<void> {
-    const { item, accepted } = this.delivery;
+    const { item, name, accepted } = this.delivery;
     const retry = new Retry(this.context, this.site.url.host);
     this.#condition = await this.#chooseCondition();
     for (;;) {
       try {
         await this.#attempt();
+        await this.stumps?.forget(name);
         return retry.progress();
       } catch (error) {
         accepted(-this.#sent);
@@ -81,12 +84,13 @@ class RequestWriter implements Writer {
         await retry.after(error);
         if (this.#started && !trustedRanges(item))
           throw new StartOver((error as SluiceError).code, (error as SluiceError).message);
+        if (await this.#meetsOwnStump()) this.#condition = {};
       }
     }
   }
 
   async commit(): Promise<Result> {
-    const identity = (await this.occupants?.identityOfNew(this.#url, this.#sent)) ?? this.#tagOfNew;
+    const identity = (await this.occupants?.identityOfNew(this.delivery.name, this.#sent)) ?? this.#tagOfNew;
     return { output: displayUrl(this.#url.href), identity };
   }
 
@@ -100,40 +104,46 @@ class RequestWriter implements Writer {
 
   /** The header that keeps the server from replacing what it must not. */
   async #chooseCondition(): Promise<Record<string, string>> {
-    const { replace } = this.delivery;
-    if (replace === true || !takesNames(this.spec)) return {};
-    const found = replace ? await this.#requireReplaceable() : undefined;
+    const { replace, name } = this.delivery;
+    if (replace === true || !takesNames(this.spec) || (await this.#meetsOwnStump())) return {};
+    const found = replace ? this.#replaceable(this.occupants ? await this.occupants.at(name) : 'unknown') : undefined;
+    if (found === 'stump') return {};
     const tag = replace && found && strongTagIn(found === 'unknown' ? replace.identity : found.identity);
     if (tag) return { 'if-match': tag };
     return found instanceof Object ? {} : { 'if-none-match': '*' };
   }
 
-  /** Throws if the name is seen to be another's. Returns the job's own earlier result, if that is there. */
-  async #requireReplaceable(): Promise<WebOccupant | undefined | 'unknown'> {
+  async #meetsOwnStump(): Promise<boolean> {
+    const { replace, name } = this.delivery;
+    if (replace === true || !(await this.stumps?.mayExist(name))) return false;
+    return (await this.occupants?.at(name)) === 'stump';
+  }
+
+  /** Throws if the name is seen to be another's. */
+  #replaceable(found: WebSight): WebSight {
     const { replace } = this.delivery;
-    const found = replace === true || !this.occupants ? 'unknown' : await this.occupants.at(this.#url);
     if (!(found instanceof Object)) return found;
     if (replace instanceof Object && sameVersion(replace.identity, found.identity)) return found;
     throw alreadyExists(displayUrl(this.#url.href));
   }
 
-  /** A name can be taken while a long upload is on its way, so it is looked at again before the end goes out. */
+  /** A name can be taken while an upload is on its way, so it is looked at again before the end goes out. */
   async *#lookingAgain(bytes: Bytes): Bytes {
-    let length = 0;
-    for await (const chunk of bytes) {
-      length += chunk.length;
-      yield chunk;
-    }
-    if (length >= LOOK_AGAIN_FROM && !this.#wentWhole) await this.#requireReplaceable();
+    yield* bytes;
+    const { item, name, replace } = this.delivery;
+    const wentAtOnce = item.ranges?.local && (item.size ?? 0) < LOOK_AGAIN_FROM;
+    if (wentAtOnce || replace === true || this.#wentWhole) return;
+    this.#replaceable(await this.occupants?.midway(name));
   }
 
   async *#content(): Bytes {
-    const { item, accepted } = this.delivery;
+    const { item, name, accepted } = this.delivery;
     const bytes =
       this.#started && item.ranges ? item.ranges.read({ start: 0, end: item.size ?? 0 }, true) : item.read();
     const attempt = this.#attempts;
     this.#started = true;
-    for await (const chunk of outgoing(this.#lookingAgain(bytes), this.context, item.size)) {
+    const traced = this.stumps?.tracing(name, item.size, bytes) ?? bytes;
+    for await (const chunk of outgoing(this.#lookingAgain(traced), this.context, item.size)) {
       // The body of a failed try may be asked for one more chunk.
       if (attempt !== this.#attempts) throw CLOSED;
       this.#sent += chunk.length;
@@ -201,12 +211,13 @@ export function requestDestination(spec: Spec, context: StepContext): Destinatio
   const isFolder = !takesNames(spec) || site.url.pathname.endsWith('/');
   // A single address that takes a PUT is often no file, so it is looked at only for a user who said what to do about one.
   const { onConflict = 'overwrite' } = context.options;
-  const looks = takesNames(spec) && (isFolder || onConflict !== 'overwrite') && !SIGNATURE.test(site.url.search);
-  const occupants = looks ? new Occupants(site, context) : undefined;
+  const stumps = takesNames(spec) && !SIGNATURE.test(site.url.search) ? new Stumps(site, context) : undefined;
+  const looks = stumps && (isFolder || onConflict !== 'overwrite');
+  const occupants = looks ? new Occupants(site, (name) => addressOf(spec, site, name), stumps, context) : undefined;
   return {
     isFolder,
     ownName: occupants && !isFolder ? percentDecode(baseName(site.url.pathname)) : undefined,
-    look: occupants && ((name) => occupants.at(addressOf(spec, site, name))),
-    open: async (delivery) => new RequestWriter(spec, site, occupants, delivery, context),
+    look: occupants && ((name) => occupants.at(name).then((sight) => (sight === 'stump' ? undefined : sight))),
+    open: async (delivery) => new RequestWriter(spec, site, occupants, stumps, delivery, context),
   };
 }

@@ -1,17 +1,25 @@
 import { randomBytes } from 'node:crypto';
 import type { Occupant, StepContext } from '../../contracts';
-import { transientStatus } from '../../net/errors';
+import { stalled } from '../../net/errors';
 import type { Reply } from '../../net/reply';
 import type { Site } from '../../net/site';
-import { Retry } from '../../stream/retry';
+import { Retry, TransientError } from '../../stream/retry';
+import { ChildAbort } from '../../stream/waiting';
+import { throwIfPassing } from './replies';
+import type { Stumps } from './stumps';
 
 const FREE = [404, 410];
 const HIDES_KEY = 'hides uploads';
+/** A server that takes one request at a time answers no look until the upload has ended. */
+const MIDWAY_REPLY_MS = 5000;
 
 export interface WebOccupant extends Occupant {
   /** The server states a tag or a time, so that `identity` changes with the content. */
   versioned: boolean;
 }
+
+/** `stump`: what an upload of this job has written so far. */
+export type WebSight = WebOccupant | undefined | 'unknown' | 'stump';
 
 /** For If-Match. An identity starts with its ETag, and is only that where no more is known. */
 export const strongTagIn = (identity = '') => /^"[^"]*"/.exec(identity)?.[0];
@@ -20,29 +28,54 @@ export const strongTagIn = (identity = '') => /^"[^"]*"/.exec(identity)?.[0];
 export class Occupants {
   /** Whether the server says "not found" of a name that nobody has. Some answer 200 to everything. */
   #discerns: Promise<boolean> | undefined;
+  #looksMidway = true;
 
   constructor(
     private readonly site: Site,
+    private readonly addressOf: (name: string) => URL,
+    private readonly stumps: Stumps,
     private readonly context: StepContext,
   ) {}
 
-  async at(url: URL): Promise<WebOccupant | undefined | 'unknown'> {
-    const reply = await this.#head(url);
+  async at(name: string, signal = this.context.signal): Promise<WebSight> {
+    const url = this.addressOf(name);
+    const reply = await this.#head(url, signal);
     if (FREE.includes(reply.status)) return (await this.context.state.get(HIDES_KEY)) ? 'unknown' : undefined;
     if (reply.status !== 200 || !(await this.#isDiscerning(url))) return 'unknown';
-    const [tag, time, length] = ['etag', 'last-modified', 'content-length'].map((name) => reply.header(name));
+    const [tag, time, length] = ['etag', 'last-modified', 'content-length'].map((header) => reply.header(header));
+    const size = Number(length ?? Number.NaN);
+    if (await this.stumps.isOwn(name, url, size, signal)) return 'stump';
     return {
       identity: [tag, time, length].join('-'),
-      size: Number(length ?? Number.NaN),
+      size,
       modified: Date.parse(time ?? '') || undefined,
       versioned: tag !== undefined || time !== undefined,
     };
   }
 
+  /** A look while the upload to this name is open. A server where that can tell nothing is asked only once. */
+  async midway(name: string): Promise<WebSight> {
+    if (!this.#looksMidway) return 'unknown';
+    const patience = new ChildAbort(this.context.signal);
+    const timer = setTimeout(() => patience.abort(stalled(this.site.url.host)), MIDWAY_REPLY_MS);
+    try {
+      const sight = await this.at(name, patience.signal);
+      if (sight === 'stump' || sight === 'unknown') this.#looksMidway = false;
+      return sight;
+    } catch (error) {
+      if (!(error instanceof TransientError)) throw error;
+      this.#looksMidway = false;
+      return 'unknown';
+    } finally {
+      clearTimeout(timer);
+      patience.detach();
+    }
+  }
+
   /** The identity of what was just stored, where the server shows it. */
-  async identityOfNew(url: URL, size: number): Promise<string | undefined> {
+  async identityOfNew(name: string, size: number): Promise<string | undefined> {
     // It is stored, whatever a look says.
-    const made = await this.at(url).catch(() => 'unknown' as const);
+    const made = await this.at(name).catch(() => 'unknown' as const);
     // A drop box shows nothing that it takes, and a later run must not think it gone and send it again.
     if (made === undefined) await this.context.state.set(HIDES_KEY, true);
     return made instanceof Object && made.versioned && made.size === size ? made.identity : undefined;
@@ -55,13 +88,11 @@ export class Occupants {
     return this.#discerns;
   }
 
-  #head(url: URL): Promise<Reply> {
-    return new Retry(this.context, url.host).run(async () => {
-      const reply = await this.site.send({ method: 'HEAD', url, headers: { 'accept-encoding': 'identity' } });
+  #head(url: URL, signal = this.context.signal): Promise<Reply> {
+    return new Retry(this.context, url.host, signal).run(async () => {
+      const reply = await this.site.send({ method: 'HEAD', url, headers: { 'accept-encoding': 'identity' }, signal });
       await reply.text();
-      // A bare 500 is how some scripts answer a method that they do not know.
-      const passing = reply.status !== 500 && transientStatus(reply.status, reply.header('retry-after'), url.host);
-      if (passing) throw passing;
+      throwIfPassing(reply, url);
       return reply;
     });
   }

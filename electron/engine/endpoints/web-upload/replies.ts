@@ -39,3 +39,9 @@ export function plainRefusal(reply: Reply, body: string, { place }: Site): Sluic
   if (status === 422) return new SluiceError('invalid-data', `${place} found the data invalid (${answer}).${said}`);
   return new SluiceError('rejected', `${place} refused the upload (${answer}).${said}`);
 }
+
+/** For the reply to a look. A bare 500 is how some scripts answer a method that they do not know. */
+export function throwIfPassing(reply: Reply, url: URL): void {
+  const passing = reply.status !== 500 && transientStatus(reply.status, reply.header('retry-after'), url.host);
+  if (passing) throw passing;
+}
