@@ -1,8 +1,6 @@
 import { addressParts, percentDecode, withoutSecrets } from './addresses';
 import { safeFileName } from './names';
 
-export { percentDecode };
-
 export const HIDDEN = '[hidden]';
 
 /** An address with no user, password, query or fragment. Its path may still hold a token. */

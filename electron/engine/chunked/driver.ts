@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { SluiceError } from '../../../shared/errors';
 import { formatSize } from '../../../shared/units';
-import type { Bytes, Delivery, Ranges, Result, SavedState, StepContext, Writer } from '../contracts';
+import type { Bytes, Delivery, Ranges, Result, StepContext, Writer } from '../contracts';
 import { trustedRanges } from '../stream/digests';
 import { outgoing } from '../stream/outgoing';
 import { Retry, StartOver, TransientError } from '../stream/retry';
@@ -17,11 +17,6 @@ const USUAL_IN_FLIGHT = 4;
 const ONCE_IN_FLIGHT = 2;
 /** How often a server that chooses may ask again without getting any further. */
 const MOST_REPEATED_ASKS = 20;
-
-/** What an unfinished upload has at the server, for clearing it. */
-export async function savedUpload(checkpoint: SavedState): Promise<Pick<Upload, 'session'>> {
-  return (await loadUpload(checkpoint)) ?? {};
-}
 
 export async function openChunked(
   delivery: Delivery,

@@ -1,6 +1,7 @@
 import type { CookieJar } from 'tough-cookie';
+import { percentDecode } from '../../../shared/addresses';
 import { SluiceError } from '../../../shared/errors';
-import { displayUrl, percentDecode } from '../../../shared/urls';
+import { displayUrl } from '../../../shared/urls';
 import type { StepContext } from '../contracts';
 import { HttpClient, type HttpRequest } from './client';
 import type { Reply } from './reply';

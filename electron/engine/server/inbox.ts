@@ -1,7 +1,7 @@
 import mime from 'mime';
+import { percentDecode } from '../../../shared/addresses';
 import { SluiceError } from '../../../shared/errors';
 import { type InboxSource, SERVING_DEFAULTS } from '../../../shared/job/serving';
-import { percentDecode } from '../../../shared/urls';
 import type { Entry, Source, StepContext } from '../contracts';
 import { dispositionName } from '../endpoints/http/names';
 import { boundaryOf, MultipartReader } from '../stages/parts/multipart';

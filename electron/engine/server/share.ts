@@ -1,10 +1,10 @@
 import type { ServerResponse } from 'node:http';
 import { basename } from 'node:path';
+import { percentDecode } from '../../../shared/addresses';
 import type { FollowSource } from '../../../shared/job/growing';
 import type { ShareDestination } from '../../../shared/job/serving';
 import type { JobSpec } from '../../../shared/job/spec';
 import { KiB } from '../../../shared/units';
-import { percentDecode } from '../../../shared/urls';
 import type { Bytes, StepContext } from '../contracts';
 import { fileItem } from '../endpoints/file/source';
 import { followSource } from '../endpoints/growing/follow';

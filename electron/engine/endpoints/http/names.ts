@@ -1,6 +1,7 @@
 import contentDisposition from 'content-disposition';
+import { percentDecode } from '../../../../shared/addresses';
 import { safeFileName } from '../../../../shared/names';
-import { nameInUrl, percentDecode } from '../../../../shared/urls';
+import { nameInUrl } from '../../../../shared/urls';
 import { headerText } from '../../net/site';
 
 /** Browsers recover a name from headers that the standard rejects, and people expect the same name here. */

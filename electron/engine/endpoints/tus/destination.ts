@@ -3,7 +3,8 @@ import { SluiceError } from '../../../../shared/errors';
 import type { DestinationOf } from '../../../../shared/job/endpoints';
 import { formatSize } from '../../../../shared/units';
 import { bareUrl } from '../../../../shared/urls';
-import { openChunked, savedUpload } from '../../chunked/driver';
+import { openChunked } from '../../chunked/driver';
+import { loadUpload } from '../../chunked/record';
 import type { ChunkedTarget, Holdings, Part } from '../../chunked/target';
 import type { Delivery, Destination, StepContext } from '../../contracts';
 import type { HttpRequest } from '../../net/client';
@@ -216,7 +217,7 @@ export function tusDestination(spec: DestinationOf<'tus'>, context: StepContext)
     isFolder: true,
     open: (delivery) => openChunked(delivery, context, () => new TusUpload(tus, delivery, context)),
     async discard(checkpoint) {
-      const { session } = await savedUpload(checkpoint);
+      const session = (await loadUpload(checkpoint))?.session;
       if (session === undefined) return;
       await new Retry(context, tus.site.url.host).run(async () => {
         // A server with no way to end an upload refuses this, and lets it expire.

@@ -1,8 +1,9 @@
+import { percentDecode } from '../../../../shared/addresses';
 import { SluiceError } from '../../../../shared/errors';
 import type { DestinationOf } from '../../../../shared/job/endpoints';
 import { baseName } from '../../../../shared/names';
 import { KiB } from '../../../../shared/units';
-import { displayUrl, percentDecode } from '../../../../shared/urls';
+import { displayUrl } from '../../../../shared/urls';
 import type { Bytes, Delivery, Destination, Result, StepContext, Writer } from '../../contracts';
 import type { HttpRequest } from '../../net/client';
 import { Site } from '../../net/site';
