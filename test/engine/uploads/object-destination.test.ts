@@ -4,6 +4,7 @@ import { collect, stepContext } from '../../support/context';
 import { noise } from '../../support/data';
 import { hasCeph } from '../../support/servers/ceph';
 import { md5, memoryS3 } from '../../support/servers/memory-s3';
+import { relay } from '../../support/servers/relay';
 import { bucket, container } from '../../support/stores';
 
 const SIZES = [5, 9 * 2 ** 20];
@@ -101,6 +102,26 @@ describe.each([...(hasCeph() ? [['s3', bucket]] : []), ['azure', container]])('%
       names.push(destination.nameAt(location));
     expect(names).toEqual(['deep/a', undefined]);
   });
+});
+
+test('an edit that kept the metadata is not taken for the upload that landed', async () => {
+  const [store, checkpoint] = [await memoryS3(), newCheckpoint()];
+  const { destination, deliver } = await arrange('s3', { name: 'b', env: store.env });
+  await deliver('ours', { checkpoint });
+  Object.assign(store.objects.get('out/a'), { data: Buffer.from('edit'), etag: md5('edit') });
+  expect(await destination.landed('a', checkpoint)).toBeUndefined();
+});
+
+test.runIf(hasCeph())('Ceph replaces an earlier result only under a condition', async () => {
+  const store = await bucket();
+  const conditions = [];
+  const front = await relay(store.ceph.endpoint, ({ method, headers }, _response, pass) => {
+    if (method === 'PUT') conditions.push(headers['if-match'] ?? headers['if-none-match']);
+    return pass();
+  });
+  const { deliver } = await arrange('s3', { ...store, env: { ...store.env, AWS_ENDPOINT_URL: front.origin } });
+  await deliver('second', { replace: await deliver('first') });
+  expect([String(await store.read('out/a')), conditions.includes(undefined)]).toEqual(['second', false]);
 });
 
 describe('a commit that lands after its run has ended', () => {

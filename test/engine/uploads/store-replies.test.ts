@@ -27,6 +27,11 @@ const acceptsGzip = ({ headers }) => headers['accept-encoding'] === 'gzip';
 const withHeaders = (call, changes) =>
   call.usual({ reply: (status, body, headers) => call.reply(status, body, { ...headers, ...changes }) });
 
+function withMadeUpEtag({ objects }, call, etag = randomBytes(16).toString('hex')) {
+  withHeaders(call, { etag });
+  if (call.operation === 'put') objects.get(call.key).etag = etag;
+}
+
 describe.each(['s3://b/logs/a', 's3://b/logs/'])('reading %s', (source) => {
   async function read(quirk, data) {
     const { store, w, copy } = await arrange(quirk, { 'logs/a': data });
@@ -69,6 +74,28 @@ describe.each(['s3://b/logs/a', 's3://b/logs/'])('reading %s', (source) => {
     expect(outcome).toEqual([undefined, md5(plain)]);
   });
 
+  const DATED = { etag: null, 'last-modified': 'Thu, 01 Jan 2026 00:00:00 GMT' };
+  const withoutEtags = (headersOf) => (call) => {
+    if (call.operation === 'list')
+      call.reply(200, `<ListBucketResult>${element('Contents', { Key: 'logs/a' })}</ListBucketResult>`);
+    else if (reads(call)) withHeaders(call, headersOf(call));
+  };
+
+  test.each([
+    ['says 0 to a HEAD', (call) => call.operation === 'head' && withHeaders(call, { 'content-length': 0 })],
+    ['gives no ETag to a HEAD', (call) => call.operation === 'head' && withHeaders(call, { etag: null })],
+    ['has only dates', withoutEtags(() => DATED)],
+    ['finds no quoted ETag equal', (call) => call.headers['if-match'] && call.refuse(412, 'PreconditionFailed')],
+  ])('a store that %s gives the object', async (_what, quirk) => {
+    expect((await read(quirk, plain)).outcome).toEqual([undefined, md5(plain)]);
+  });
+
+  test('an object that has only a date is not read under another', async () => {
+    const later = { ...DATED, 'last-modified': 'Fri, 02 Jan 2026 00:00:00 GMT' };
+    const quirk = withoutEtags(({ headers }) => (headers.range ? later : DATED));
+    expect((await read(quirk, plain)).outcome).toEqual(['source-changed', undefined]);
+  });
+
   test.each([
     ['a web page', (call) => call.reply(200, PAGE.repeat(10_000))],
     [
@@ -106,6 +133,41 @@ describe('writing to S3', () => {
     expect([store.objects.size, store.uploads.size]).toEqual([0, operation === 'complete' ? 1 : 0]);
   });
 
+  test('an object whose ETag only looks like an MD5 is read back, and not removed', async () => {
+    const { store, copy } = await arrange((call) => {
+      if (call.operation === 'put') withMadeUpEtag(store, call, md5('always this'));
+    });
+    expect([(await copy('in/small', 's3://b/')).state, store.digest('small')]).toEqual(['done', md5('small')]);
+  });
+
+  test('a second try after a doubtful receipt does not replace what another has written since', async () => {
+    const { store, copy } = await arrange((call) => {
+      if (call.operation !== 'put' || store.calls('put').length > 1) return;
+      withMadeUpEtag(store, call);
+      store.objects.set('small', { data: Buffer.from('theirs'), metadata: {}, etag: md5('theirs') });
+    });
+    expect([(await copy('in/small', 's3://b/')).error.code, store.digest('small')]).toEqual([
+      'already-exists',
+      md5('theirs'),
+    ]);
+  });
+
+  test.each([
+    ['says 0 to a HEAD', (call) => call.operation === 'head' && withHeaders(call, { 'content-length': 0 })],
+    [
+      'takes only writes, and puts a prefix before the key',
+      (call) => {
+        if (call.operation === 'head' || call.operation === 'list') call.refuse(403, 'AccessDenied');
+        if (call.operation === 'get') call.refuse(405, 'MethodNotAllowed');
+        if (call.operation === 'complete')
+          call.usual({ reply: (status, body) => call.reply(status, body.replace('<Key>', '<Key>b/')) });
+      },
+    ],
+  ])('a store that %s keeps the upload', async (_what, quirk) => {
+    const { store, copy } = await arrange(quirk);
+    expect([(await copy('in/large', 's3://b/')).state, store.digest('large')]).toEqual(['done', md5(large)]);
+  });
+
   test('an object that was joined from too few parts is removed, and the next run sends it again', async () => {
     let dropping = true;
     const { store, copy } = await arrange((call) => {
@@ -134,10 +196,18 @@ describe('writing to S3', () => {
       expect([(await copy(`in/${name}`, 's3://b/')).error.code, store.objects.size]).toEqual(['bad-reply', 0]);
     });
 
+    test('may be one and the same that is no MD5, from a store that checks Content-MD5', async () => {
+      const { store, copy } = await arrange((call) => {
+        if (call.operation !== operation) return;
+        if (Buffer.from(call.headers['content-md5'], 'base64').toString('hex') !== md5(call.body))
+          call.refuse(400, 'BadDigest');
+        else withHeaders(call, { etag: md5(md5(call.body)) });
+      });
+      expect([(await copy(`in/${name}`, 's3://b/')).state, store.digest(name)]).toEqual(['done', digest]);
+    });
+
     test('need not be an MD5', async () => {
-      const { store, copy } = await arrange(
-        (call) => call.operation === operation && withHeaders(call, { etag: randomBytes(16).toString('hex') }),
-      );
+      const { store, copy } = await arrange((call) => call.operation === operation && withMadeUpEtag(store, call));
       expect([(await copy(`in/${name}`, 's3://b/')).state, store.digest(name)]).toEqual(['done', digest]);
     });
   });
@@ -177,6 +247,17 @@ describe('Azure', () => {
     const { store, copy } = await behind(answering((request) => request.method === method, 200, PAGE));
     await store.write('a', 'content');
     expect((await copy(store.url(key), 'out/')).error.code).toBe('bad-reply');
+  });
+
+  test.each(['content', ''])('a blob of "%s" is not taken for empty on the word of a HEAD', async (text) => {
+    const { store, w, copy } = await behind((request, response, pass) => {
+      const writeHead = response.writeHead.bind(response);
+      if (request.method === 'HEAD')
+        response.writeHead = (status, headers) => writeHead(status, { ...headers, 'content-length': 0 });
+      return pass();
+    });
+    await store.write('a', text);
+    expect([(await copy(store.url('a'), 'out/')).state, String(w.read('out/a'))]).toEqual(['done', text]);
   });
 
   test('a blob stored gzipped arrives as stored', async () => {

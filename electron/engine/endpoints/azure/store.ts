@@ -57,6 +57,21 @@ export function azureStore(saved: OpenConnection | undefined, context: StepConte
       throw error instanceof TypeError ? strangeReply(server, address, 'is no listing') : error;
     });
 
+  /** A proxy may give the length of its own empty reply to a HEAD. A blob that is empty has no first byte to give. */
+  async function lengthByGet(name: ObjectName): Promise<number> {
+    const request = new ChildAbort(context.signal);
+    await blobOf(name)
+      .download(0, 1, { abortSignal: request.signal })
+      .finally(request.detach)
+      .catch((error: unknown) => {
+        const status = statusOf(error) ?? 0;
+        if (!downloads.has(request.signal) && !(status >= 400 && status < 500)) throw error;
+      });
+    const reply = downloads.get(request.signal);
+    reply?.close();
+    return Number(/\/(\d+)$/.exec(reply?.header('content-range') ?? '')?.[1] ?? 0);
+  }
+
   return {
     server,
     id: server + pathname.replace(/\/$/, ''),
@@ -76,7 +91,8 @@ export function azureStore(saved: OpenConnection | undefined, context: StepConte
       worded(addressOf(name), async () => {
         const found = await blobOf(name).getProperties().catch(ignoreMissing);
         if (!found) return undefined;
-        const { contentLength: size, etag, contentType, lastModified, metadata } = found;
+        const { contentLength, etag, contentType, lastModified, metadata } = found;
+        const size = contentLength === 0 ? await lengthByGet(name) : contentLength;
         if (size === undefined || !etag) throw strangeReply(server, addressOf(name), 'lacks its size or its ETag');
         return {
           key: name.key,

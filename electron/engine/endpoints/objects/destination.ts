@@ -1,14 +1,14 @@
 import { type ObjectPlace, objectAddress } from '../../../../shared/job/endpoints';
 import { openChunked } from '../../chunked/driver';
 import { loadUpload, ofOneItem, taggedVersion } from '../../chunked/record';
-import type { Bytes, Destination, StepContext } from '../../contracts';
+import type { Destination, StepContext } from '../../contracts';
 import { Retry, StartOver } from '../../stream/retry';
 import { contentTypeOf } from '../content-type';
-import { objectContent } from './content';
+import { objectBytes } from './content';
 import { keyAt } from './locations';
 import { Lookout } from './lookout';
 import { strangeReply } from './replies';
-import { Forbidden, type ObjectInfo, type ObjectStore } from './store';
+import { Forbidden, type ObjectStore } from './store';
 import { canHold, identityOf, ObjectTargets } from './target';
 
 const OBJECT_KEY = 'object';
@@ -29,15 +29,6 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
     return prefix + name;
   }
 
-  async function* bytesOf(object: ObjectInfo): Bytes {
-    const content = objectContent(store, bucket, object, context);
-    try {
-      yield* content.read();
-    } finally {
-      await content.close();
-    }
-  }
-
   return {
     site: store.id,
     isFolder,
@@ -51,7 +42,7 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
         identity: identityOf(etag),
         size,
         modified,
-        read: folder || unreadable ? undefined : () => bytesOf(sight),
+        read: folder || unreadable ? undefined : () => objectBytes(store, bucket, sight, context),
       };
     },
 
@@ -60,7 +51,10 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
       const key = keyOf(name);
       const sight = upload && (await look(key));
       if (!upload || typeof sight !== 'object' || !ofOneItem(sight.tag, upload.tag)) return undefined;
-      const certain = sight.tag === upload.tag && (!upload.offered || canHold(sight, upload.offered));
+      const { tag, offered } = upload;
+      const certain = sight.tag === tag && (!offered || canHold(sight, offered));
+      // Only one content was ever offered under this tag, so an editor has kept the metadata.
+      if (sight.tag === tag && !certain && !offered?.mixed) return undefined;
       const validator = certain ? taggedVersion(upload) : undefined;
       return { output: addressOf(key), identity: identityOf(sight.etag), size: sight.size, validator };
     },

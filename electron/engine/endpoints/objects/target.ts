@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { SluiceError } from '../../../../shared/errors';
 import { ofOneItem } from '../../chunked/record';
 import type { ChunkedTarget, Content } from '../../chunked/target';
@@ -5,6 +6,7 @@ import type { Delivery, StepContext } from '../../contracts';
 import { TransientError } from '../../stream/retry';
 import { sameVersion } from '../../stream/versions';
 import { alreadyExists, isTaken } from '../conflict';
+import { objectBytes } from './content';
 import type { Lookout, Sight } from './lookout';
 import { bareEtag } from './replies';
 import {
@@ -106,12 +108,21 @@ export class ObjectTargets {
 
       landed: async (content) => {
         const made = await ownObject();
-        etag = made && canHold(made, content) ? made.etag : undefined;
+        const isRight = made && (canHold(made, content) || (await this.#readsAs(request.bucket, made, content)));
+        etag = isRight ? made.etag : undefined;
         // It is ours and it is wrong, and would pass for finished.
         if (made && etag === undefined) await this.store.remove(request).catch(() => {});
         return etag !== undefined;
       },
     };
+  }
+
+  /** What looks like an MD5 may be none, so an object is read before it is removed for that alone. */
+  async #readsAs(bucket: string, object: ObjectInfo, { size, whole, checksum }: Content): Promise<boolean> {
+    if (!whole || object.size !== size) return false;
+    const hash = createHash('md5');
+    for await (const chunk of objectBytes(this.store, bucket, object, this.context)) hash.update(chunk);
+    return hash.digest('hex') === checksum;
   }
 
   /** Looks as well as setting a condition: the name may have been taken during the upload, and a store may ignore conditions. */
@@ -136,7 +147,7 @@ export class ObjectTargets {
 
     const expected = sight === 'unknown' ? allowed && bareEtag(allowed) : sight?.etag;
     if (expected && !this.#lacking.has('etag')) {
-      // The object may be gone. Amazon also wants the right to read for this, and Ceph 16 finds no quoted ETag equal.
+      // The object may be gone. Amazon also wants the right to read for this, and some stores find no ETag equal.
       const made = await this.#writeIf({ etag: expected }, write).catch((error: unknown) =>
         isTaken(error) || error instanceof Forbidden ? undefined : Promise.reject(error),
       );

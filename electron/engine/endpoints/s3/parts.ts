@@ -3,7 +3,7 @@ import { messageOf } from '../../../../shared/errors';
 import type { Part } from '../../chunked/target';
 import { TransientError } from '../../stream/retry';
 import { bareEtag, strangeReply } from '../objects/replies';
-import { statusOf } from './errors';
+import { nameOf, statusOf } from './errors';
 
 interface Receipt {
   ETag?: string;
@@ -17,6 +17,11 @@ interface PartBody {
   ContentMD5?: string;
   ChecksumSHA1?: string;
 }
+
+type Put = (body: PartBody, doubted?: string) => Promise<Receipt>;
+
+const NOBODYS_MD5 = '0'.repeat(32);
+const WRONG_DIGEST: unknown[] = ['BadDigest', 'InvalidDigest'];
 
 /** They refuse Content-MD5 and take SHA-1, and their ETags say nothing of the content. */
 export const isDirectoryBucket = (bucket: string) => /--xa?-s3$/.test(bucket);
@@ -42,32 +47,37 @@ export class PartChecks {
   }
 
   /** Returns the ETag. `put` is called again, with the ETag that it got, if that is not the MD5 of what was sent. */
-  async send(
-    bucket: string,
-    address: string,
-    part: Part,
-    put: (body: PartBody, doubted?: string) => Promise<Receipt>,
-  ): Promise<string> {
-    for (let doubted: string | undefined; ; ) {
-      const receipt = await put(this.#bodyOf(bucket, part), doubted).catch((error: unknown) => {
-        if (!refusesMd5(error)) throw error;
-        this.#takesMd5 = false;
-        return put(this.#bodyOf(bucket, part), doubted);
-      });
-      const { ETag } = receipt;
+  async send(bucket: string, address: string, part: Part, put: Put): Promise<string> {
+    const etagOf = ({ ETag }: Receipt) => {
       if (!ETag) throw strangeReply(this.server, address, 'is no receipt for what was sent');
-      const md5 = this.md5In(bucket, receipt);
-      if (md5 === part.checksum) this.#etagIsMd5 = true;
-      if (md5 === part.checksum || md5 === undefined) return ETag;
-      if (doubted !== undefined) {
-        if (this.#etagIsMd5 || ETag === doubted)
-          throw new TransientError('bad-reply', `${this.server} stored other bytes for ${address} than were sent.`);
-        // Two ETags for the same bytes, and never an MD5: this store makes them up.
-        this.#etagIsMd5 = false;
-        return ETag;
-      }
-      doubted = ETag;
-    }
+      return ETag;
+    };
+    const first = await put(this.#bodyOf(bucket, part)).catch((error: unknown) => {
+      if (!refusesMd5(error)) throw error;
+      this.#takesMd5 = false;
+      return put(this.#bodyOf(bucket, part));
+    });
+    const doubted = etagOf(first);
+    if (this.#agrees(bucket, first, part)) return doubted;
+
+    // A store that refuses a wrong Content-MD5 has checked the right one, so the fault is not in the bytes.
+    const isTrial = this.#etagIsMd5 === undefined;
+    const body = this.#bodyOf(bucket, isTrial ? { ...part, checksum: NOBODYS_MD5 } : part);
+    const second = await put(body, doubted).catch((error: unknown) =>
+      isTrial && WRONG_DIGEST.includes(nameOf(error)) ? undefined : Promise.reject(error),
+    );
+    if (second && this.#agrees(bucket, second, part)) return etagOf(second);
+    if (second && (this.#etagIsMd5 || etagOf(second) === doubted))
+      throw new TransientError('bad-reply', `${this.server} stored other bytes for ${address} than were sent.`);
+    // Or else there are two ETags for the same bytes, and never an MD5: this store makes them up.
+    this.#etagIsMd5 = false;
+    return second ? etagOf(second) : doubted;
+  }
+
+  #agrees(bucket: string, receipt: Receipt, { checksum }: Part): boolean {
+    const md5 = this.md5In(bucket, receipt);
+    if (md5 === checksum) this.#etagIsMd5 = true;
+    return md5 === checksum || md5 === undefined;
   }
 
   #bodyOf(bucket: string, part: Part): PartBody {

@@ -9,6 +9,7 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import type { OpenConnection, StepContext } from '../../contracts';
+import type { Reply } from '../../net/reply';
 import { bareEtag, checkedListing, objectChanged, type ReplyStream, rangeOf, strangeReply } from '../objects/replies';
 import { type ObjectName, type ObjectStore, TAG_KEY } from '../objects/store';
 import type { SendOptions } from './carrier';
@@ -32,14 +33,29 @@ const decodeKey = (key = '', encoding?: string) =>
  */
 const ENCODINGS = ['gzip', 'identity'] as const;
 
+const EMPTY_MD5 = 'd41d8cd98f00b204e9800998ecf8427e';
+/** Starts what stands for the ETag of an object that has none: its date, by which alone it can be pinned. */
+const DATED = 'dated ';
+const datedEtag = (date: Date | undefined) => (date && date.getTime() > 0 ? DATED + date.getTime() : undefined);
+
+/** Servers and proxies leave facts out of the reply to a HEAD, or give the length of its own empty body. */
+function tellsAll({ ContentLength, ETag }: HeadObjectOutput, { encoding }: SendOptions): boolean {
+  if (ContentLength === undefined) return encoding === 'identity';
+  return ETag !== undefined && (ContentLength > 0 || bareEtag(ETag) === EMPTY_MD5);
+}
+
 async function headers(client: S3Client, name: ObjectName, options: SendOptions): Promise<HeadObjectOutput> {
+  let refusal: unknown;
   const found = await client.send(new HeadObjectCommand(objectOf(name)), options).catch((error: unknown) => {
     const unexplained = [301, 400, 401, 403, 405].includes(statusOf(error) ?? 0);
-    return unexplained && !(statusOf(error) === 301 && regionNamedBy(error)) ? undefined : Promise.reject(error);
+    if (!unexplained || (statusOf(error) === 301 && regionNamedBy(error))) throw error;
+    refusal = error;
   });
-  if (found && (found.ContentLength !== undefined || options.encoding === 'identity')) return found;
-  // The reply to a HEAD has no body, so it gives no reason for a refusal. It may also leave out the length.
-  const got = await client.send(new GetObjectCommand(objectOf(name)), options);
+  if (found && tellsAll(found, options)) return found;
+  // The reply to a HEAD has no body, so it gives no reason for a refusal.
+  const got = await client.send(new GetObjectCommand(objectOf(name)), options).catch((error: unknown) => {
+    throw refusal && [405, 501].includes(statusOf(error) ?? 0) ? refusal : error;
+  });
   replyOf(got.Body).close();
   return got;
 }
@@ -57,6 +73,7 @@ export function s3Store(saved: OpenConnection | undefined, context: StepContext)
   const access = new S3Access(saved, context);
   const { server } = access;
   const checks = new PartChecks(server);
+  let takesIfMatch = true;
 
   const head: ObjectStore['head'] = (name) =>
     access.use(addressOf(name), async (client) => {
@@ -64,7 +81,7 @@ export function s3Store(saved: OpenConnection | undefined, context: StepContext)
         nameOf(error) === 'NoSuchBucket' ? Promise.reject(error) : ignoreMissing(error),
       );
       if (!found) return undefined;
-      const { ContentLength: size, ETag, ContentType: contentType } = found;
+      const { ContentLength: size, ETag = datedEtag(found.LastModified), ContentType: contentType } = found;
       if (size === undefined || !ETag) throw strangeReply(server, addressOf(name), 'lacks its size or its ETag');
       return {
         key: name.key,
@@ -121,13 +138,31 @@ export function s3Store(saved: OpenConnection | undefined, context: StepContext)
 
     get: (name, version, { start, end }, abortSignal) =>
       access.use(addressOf(name), async (client) => {
-        const asked = { ...objectOf(name), IfMatch: `"${version.etag}"`, Range: `bytes=${start}-${end - 1}` };
+        const asked = { ...objectOf(name), Range: `bytes=${start}-${end - 1}` };
+        const isDated = version.etag.startsWith(DATED);
+        const ask = async (options: SendOptions, conditional: boolean): Promise<Reply> => {
+          const IfMatch = conditional ? `"${version.etag}"` : undefined;
+          try {
+            const { Body, ETag, LastModified } = await client.send(
+              new GetObjectCommand({ ...asked, IfMatch }),
+              options,
+            );
+            if (conditional || bareEtag(ETag ?? datedEtag(LastModified)) === version.etag) return replyOf(Body);
+            replyOf(Body).close();
+          } catch (error) {
+            if (![404, 412, 416].includes(statusOf(error) ?? 0)) throw error;
+            // Some stores find no quoted ETag equal. The reply's own tells the version as well.
+            if (conditional && statusOf(error) === 412) {
+              const reply = await ask(options, false);
+              takesIfMatch = false;
+              return reply;
+            }
+          }
+          throw objectChanged(addressOf(name));
+        };
         for (const encoding of ENCODINGS) {
-          const options: SendOptions = { abortSignal, encoding };
-          const { Body } = await client.send(new GetObjectCommand(asked), options).catch((error: unknown) => {
-            throw [404, 412, 416].includes(statusOf(error) ?? 0) ? objectChanged(addressOf(name)) : error;
-          });
-          const range = rangeOf(replyOf(Body), version, addressOf(name), encoding === 'gzip');
+          const reply = await ask({ abortSignal, encoding }, takesIfMatch && !isDated);
+          const range = rangeOf(reply, version, addressOf(name), encoding === 'gzip');
           if (range) return range;
         }
         throw strangeReply(server, addressOf(name), `is not a part of its ${version.size} bytes`);

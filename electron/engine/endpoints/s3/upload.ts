@@ -8,9 +8,9 @@ import {
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
 import { GiB } from '../../../../shared/units';
-import type { Holdings } from '../../chunked/target';
+import type { Holdings, Part } from '../../chunked/target';
 import { TransientError } from '../../stream/retry';
-import { alreadyExists } from '../conflict';
+import { alreadyExists, isTaken } from '../conflict';
 import { bareEtag, strangeReply } from '../objects/replies';
 import {
   type Condition,
@@ -25,9 +25,6 @@ import { cutOnce } from './cut-once';
 import { nameOf, statusOf } from './errors';
 import { base64Of, isDirectoryBucket, type PartChecks, refusesMd5 } from './parts';
 
-const headersFor = (condition: Condition | undefined) =>
-  condition === 'absent' ? { IfNoneMatch: '*' } : condition && { IfMatch: `"${condition.etag}"` };
-
 /** For a key that may not list parts. The store still checks each receipt when it joins them. */
 const asRecorded: Holdings = ({ size, checksum }, record) =>
   record?.checksum === checksum && record.size === size ? record.token : undefined;
@@ -41,6 +38,11 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
   const strange = (fault: string) => strangeReply(access.server, address, fault);
   /** A directory bucket wants each part's checksum again in the commit. */
   const tokenOf = (etag: string, checksum: string) => (directory ? `${etag} ${base64Of(checksum)}` : etag);
+
+  /** Ceph 16 finds no quoted ETag equal. */
+  const quoted = (etag: string) => (access.isCeph ? etag : `"${etag}"`);
+  const headersFor = (condition: Condition | undefined) =>
+    condition === 'absent' ? { IfNoneMatch: '*' } : condition && { IfMatch: quoted(condition.etag) };
 
   const commit = (condition: Condition | undefined, send: (client: S3Client) => Promise<string>) =>
     access.use(address, (client) =>
@@ -64,6 +66,21 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
       ...headersFor(condition),
     });
   }
+
+  const put = (part: Part, condition: Condition | undefined) =>
+    commit(condition, (client) =>
+      checks
+        .send(bucket, address, part, (body, doubted) => {
+          // A second try may replace only the object that the first one has just made.
+          const guard = condition && doubted ? { etag: bareEtag(doubted) } : condition;
+          return client.send(new PutObjectCommand({ ...description, ...body, ...headersFor(guard) }));
+        })
+        .catch((error: unknown) => {
+          throw nameOf(error) === 'ConditionalRequestConflict'
+            ? new TransientError('server-busy', `Another program is writing ${address}.`)
+            : error;
+        }),
+    );
 
   async function listParts(client: S3Client, UploadId: string): Promise<Holdings | undefined> {
     const held = new Map<number, { etag: string; size?: number }>();
@@ -128,30 +145,24 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
     finish: (session, tokens, condition) =>
       commit(condition, async (client) => {
         const { ETag = '', Key } = await client.send(complete(session, tokens, condition));
-        // Ceph 16 leaves the ETag empty, and some stores encode the key.
+        // Ceph 16 leaves the ETag empty, and some stores encode the key or put a prefix before it.
         const ours =
           Key === undefined
             ? ETag !== ''
-            : [Key, percentDecoded(Key), percentDecoded(Key.replaceAll('+', ' '))].includes(request.key);
+            : [Key, percentDecoded(Key), percentDecoded(Key.replaceAll('+', ' '))].some((key) =>
+                `/${key}`.endsWith(`/${request.key}`),
+              );
         if (!ours) throw strange('does not say that the parts were joined');
         return ETag;
       }),
 
-    sendWhole: (part, condition) =>
-      commit(condition, (client) =>
-        checks
-          .send(bucket, address, part, (body, doubted) =>
-            // A second try replaces the object that the first one has just made.
-            client.send(
-              new PutObjectCommand({ ...description, ...body, ...headersFor(doubted ? undefined : condition) }),
-            ),
-          )
-          .catch((error: unknown) => {
-            throw nameOf(error) === 'ConditionalRequestConflict'
-              ? new TransientError('server-busy', `Another program is writing ${address}.`)
-              : error;
-          }),
-      ),
+    async sendWhole(part, condition) {
+      const knewCeph = access.isCeph;
+      return put(part, condition).catch((error: unknown) => {
+        const wasQuoted = condition instanceof Object && access.isCeph && !knewCeph;
+        return wasQuoted && isTaken(error) ? put(part, condition) : Promise.reject(error);
+      });
+    },
 
     async joinsUnconditionally() {
       // Ceph 16 takes a condition here and ignores it, and Ceph does not tell its version.
