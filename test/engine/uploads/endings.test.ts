@@ -73,14 +73,15 @@ describe.each(LENGTHS)('tus with the steps %j', (steps) => {
     expect((await sender(front, '--upload', 'tus', ...steps).run()).code).toBe(1);
   });
 
-  test.each(['the connection', 'the process'])('HEAD settles a reply that was lost with %s', async (what) => {
+  test.each(['the connection', 'the process', 502, 504])('HEAD settles a reply that was lost with %s', async (what) => {
     const server = await judge();
     let running = null;
     const front = await relay(server.origin, async (request, response, pass) => {
       if (!isLastPatch(request, steps)) return pass();
       await pass({ reply: false });
       if (what === 'the process') running.child.kill('SIGKILL');
-      else response.destroy();
+      else if (what === 'the connection') response.destroy();
+      else response.writeHead(what).end();
     });
     const { run, launch } = sender(front, '--upload', 'tus', ...steps);
     running = launch();
@@ -99,6 +100,21 @@ describe.each(LENGTHS)('tus with the steps %j', (steps) => {
     const { code } = await sender(front, '--upload', 'tus', ...steps).run();
     expect([code, server.verdict.accepted, count(front, 'POST')]).toEqual([0, 1, 1]);
   });
+});
+
+test.each([
+  [undefined, 0],
+  [409, 1],
+])('a 409 to a repeated last request is settled by a new upload, with the verdict %s', async (status, code) => {
+  const server = await judge(status);
+  let patches = 0;
+  const front = await relay(server.origin, async (request, response, pass) => {
+    if (request.method !== 'PATCH' || ++patches > 2) return pass();
+    if (patches === 1) return response.destroy();
+    await pass({ reply: false });
+    response.writeHead(409).end();
+  });
+  expect([(await sender(front, '--upload', 'tus').run()).code, count(front, 'POST')]).toEqual([code, 2]);
 });
 
 test('a wrong checksum completes no piece of a tus upload, and a right one all', async () => {

@@ -26,6 +26,9 @@ const REPLY_MS = 600_000;
 type Ending = 'sent' | 'refused';
 const ENDING = 'tus ending';
 
+/** A gateway's word that the server's own reply never reached it. Cloudflare's are 520 and up. */
+const isLostReply = (status: number) => status === 502 || status === 504 || (status >= 520 && status <= 527);
+
 class TusUpload implements ChunkedTarget {
   readonly server: string;
   readonly rules = {
@@ -187,16 +190,19 @@ class TusUpload implements ChunkedTarget {
       'content-type': 'application/offset+octet-stream',
       'upload-offset': String(offset),
     };
+    const isRepeat = isLast && (await this.delivery.checkpoint.get<Ending>(ENDING)) === 'sent';
     if (isLast) await this.#remember('sent');
     const reply = await this.tus.send('PATCH', session, { ...request, headers, replyMs: REPLY_MS });
     // The status is the verdict, even if the words after it never come.
-    if (isLast && !reply.ok) await this.#remember('refused');
+    const isVerdict = !isLostReply(reply.status) && !(isRepeat && reply.status === 423);
+    if (isLast && !reply.ok && isVerdict) await this.#remember('refused');
     const body = await reply.text().catch(() => '');
     const kept = { status: reply.status, body };
     if (body) this.context.detail('reply', () => kept);
     if (reply.status === 404 || reply.status === 410) throw this.#expired();
     if (!reply.ok) {
-      this.#refused = { reply, body };
+      // A repeat may only have met the first try's bytes, landing late. A new upload shows whether it was that.
+      if (!(isRepeat && reply.status === 409)) this.#refused = { reply, body };
       throw this.#refusal(reply, body);
     }
     this.#offset = this.#offsetIn(reply);
