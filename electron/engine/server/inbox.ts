@@ -10,7 +10,7 @@ import { type Exchange, Listener, Refusal, sendJson } from './listener';
 import { PAGE_HEADERS, UPLOAD_PAGE } from './pages';
 import { evaluatePreconditions, preconditionFailed } from './preconditions';
 import { TusInbox } from './tus';
-import { onlyAPiece, requirePlainBody, wholeSize } from './whole-bodies';
+import { requirePlainBody, wholeSize } from './whole-bodies';
 
 /** For all the text fields of one form together. */
 const MAX_TEXT_BYTES = 100_000;
@@ -83,9 +83,9 @@ class Inbox {
   async #takeBody(exchange: Exchange): Promise<Received[]> {
     const { request, path } = exchange;
     const { 'content-type': type = '' } = request.headers;
-    const length = wholeSize(request.headers);
     const name = percentDecode(path) || dispositionName(request.headers['content-disposition'] ?? '');
-    if (request.method === 'POST' && /^multipart\/form-data/i.test(type)) return this.#takeForm(exchange, type, length);
+    if (request.method === 'POST' && /^multipart\/form-data/i.test(type)) return this.#takeForm(exchange, type);
+    const length = wholeSize(request.headers);
     // With a name, the body is the file whatever it is called: curl calls every body a form.
     if (!name && (request.method === 'PUT' || !FILE_TYPE.test(type))) {
       if ((length ?? 0) > MAX_TEXT_BYTES && /urlencoded|json/i.test(type)) throw tooMuchText();
@@ -95,11 +95,13 @@ class Inbox {
     return [await this.#intake.take(named, this.#intake.body(exchange), length)];
   }
 
-  async #takeForm(exchange: Exchange, type: string, length = 0): Promise<Received[]> {
-    if (exchange.request.headers['content-range']) throw onlyAPiece();
+  async #takeForm(exchange: Exchange, type: string): Promise<Received[]> {
+    const { 'content-length': length = 0, ...aboutFile } = exchange.request.headers;
+    // Uploaders that send forms in pieces state the file's range on the request, also when one piece holds it all.
+    const size = wholeSize(aboutFile);
     const boundary = boundaryOf(type);
     if (!boundary) throw new Refusal(400, 'The form has no boundary.');
-    this.#intake.requireRoom(0, Math.max(0, length - MAX_TEXT_BYTES));
+    this.#intake.requireRoom(0, Math.max(0, Number(length) - MAX_TEXT_BYTES));
     const form = new MultipartReader(
       this.#intake.body(exchange),
       boundary,
@@ -110,8 +112,7 @@ class Inbox {
     let textBytes = 0;
     for await (const { headers, body } of form.parts()) {
       const name = dispositionName(headers['content-disposition'] ?? '');
-      if (name)
-        files.push(await this.#intake.take(name, body, headers['content-range'] ? wholeSize(headers) : undefined));
+      if (name) files.push(await this.#intake.take(name, body, headers['content-range'] ? wholeSize(headers) : size));
       for await (const chunk of name ? [] : body) {
         textBytes += chunk.length;
         if (textBytes > MAX_TEXT_BYTES) throw tooMuchText();

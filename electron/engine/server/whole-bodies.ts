@@ -32,7 +32,8 @@ export function wholeSize(headers: Headers): number | undefined {
     headers['upload-complete'] === '?0' ||
     headers['upload-incomplete'] === '?1';
   // `curl -C - -T` states a range although it sends everything.
-  const [, last, total] = /^bytes 0-(-1|\d+)\/(\d+)$/i.exec(String(range)) ?? [];
+  const [, last, total] =
+    /^bytes[ =]0-(-1|\d+)\/(\d+)$/i.exec(range === 'bytes */0' ? 'bytes 0--1/0' : String(range)) ?? [];
   if (isPiece || (range !== undefined && Number(last) + 1 !== Number(total))) throw onlyAPiece();
   const sizes = new Set([total, announced, length].filter((size) => size !== undefined).map(Number));
   if (sizes.size > 1 || sizes.has(Number.NaN)) throw onlyAPiece();

@@ -46,6 +46,17 @@ describe.runIf(has('curl'))('an inbox', () => {
     expect([await status('-C', '-', '-T', 'a.txt'), String(w.read('in/a.txt'))]).toEqual([201, '0123456789']);
   });
 
+  test('takes a range that covers the whole file', async () => {
+    const { w, status } = await receiving();
+    w.write({ empty: '' });
+    expect([
+      await status('-F', 'f=@a.txt', '-H', 'Content-Range: bytes 0-19/20'),
+      await status('-F', 'f=@a.txt', '-H', 'Content-Range: bytes 0-9/10'),
+      await status('-T', 'empty', '-H', 'Content-Range: bytes */0'),
+    ]).toEqual([400, 201, 201]);
+    expect([w.files('in'), String(w.read('in/a.txt'))]).toEqual([['a.txt', 'empty', 'old.txt'], '0123456789']);
+  });
+
   test('keeps nothing of a body that ends early', async () => {
     const { w, url, status } = await receiving();
     const { port, pathname } = new URL(url);
