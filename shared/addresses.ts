@@ -10,6 +10,9 @@ const LEADS_TO_SECRET = /^((access|api|auth)[-_]?)?(token|key|secret|sig|signatu
 const KNOWN_TOKEN_FORM = /[\da-f]{32}|[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i;
 const FILE_NAME = /\.[a-z\d]{1,8}$/i;
 const JOINED_WORDS = /^[A-Z]?[a-z]+([A-Z][a-z]{2,})+\d+$/;
+const WORD = /(^|[A-Z])[a-z]{3,}/g;
+/** Of a name such as `Windows10x64Enterprise`, at least this much is words. */
+const WORDY_SHARE = 0.75;
 const SHORTEST_RANDOM = 15;
 const SHORTEST_UNBROKEN = 20;
 /** Random text changes between small letters, capitals and digits at more than a third of its characters; names do far less. */
@@ -55,6 +58,11 @@ export function addressParts(url: string): AddressParts {
   return { scheme, user: at < 0 ? undefined : rest.slice(0, at), host, path, query };
 }
 
+function isJoinedWords(run: string): boolean {
+  const words = run.match(WORD) ?? [];
+  return JOINED_WORDS.test(run) || (words.length > 1 && words.join('').length >= run.length * WORDY_SHARE);
+}
+
 function looksRandom(text: string): boolean {
   if (text.length < SHORTEST_RANDOM) return false;
   if (KNOWN_TOKEN_FORM.test(text)) return true;
@@ -62,9 +70,8 @@ function looksRandom(text: string): boolean {
     (text.match(pattern) ?? []).filter((run) => run.length >= shortest);
   const changes = (run: string) => run.match(/[a-z](?=[A-Z\d])|[A-Z](?=\d)|\d(?=[a-zA-Z])/g)?.length ?? 0;
   return (
-    runs(/[a-z\d]+/gi, SHORTEST_UNBROKEN).some(
-      (run) => /\d/.test(run) && /[a-z]/i.test(run) && !JOINED_WORDS.test(run),
-    ) || runs(/[\w-]+/g, SHORTEST_RANDOM).some((run) => changes(run) >= run.length * RANDOM_CHANGES)
+    runs(/[a-z\d]+/gi, SHORTEST_UNBROKEN).some((run) => /\d/.test(run) && /[a-z]/i.test(run) && !isJoinedWords(run)) ||
+    runs(/[\w-]+/g, SHORTEST_RANDOM).some((run) => changes(run) >= run.length * RANDOM_CHANGES)
   );
 }
 
@@ -93,10 +100,13 @@ function isSecretPair(pair: string): boolean {
   return value !== '' && SECRET_NAME.test(name);
 }
 
-function isSecretSegment(text: string, before = ''): boolean {
+/** True for a segment of a path that a word in it, or the segment before it, calls a secret. */
+export function isAnnouncedSecret(text: string, before = ''): boolean {
   const announced = LEADS_TO_SECRET.test(before) && text.length >= 6 && /\d/.test(text);
-  return announced || looksRandom(text) || text.split(/[~,&]/).some(isSecretPair);
+  return announced || text.split(/[~,&]/).some(isSecretPair);
 }
+
+const isSecretSegment = (text: string, before?: string) => looksRandom(text) || isAnnouncedSecret(text, before);
 
 /** A last segment that looks like a file's name stays: the result is named by it. */
 function hideInPath(path: string, hide: Hide): string {

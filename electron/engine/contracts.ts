@@ -96,6 +96,8 @@ export interface Source {
   root?: string;
   /** Where the file or folder lies: see `Entry.location`. */
   location?: string;
+  /** The link to `location` by which the user named a folder. */
+  link?: string;
   list(): AsyncIterable<Entry>;
   /** The size of all items together, where a second look is cheap. */
   measure?(): Promise<number>;
@@ -165,6 +167,8 @@ export interface Bounds {
   confined: boolean;
   /** Into these locations. */
   sources: string[];
+  /** Except through these, by which the user named them: results may lie beside their sources. */
+  sourceLinks: string[];
 }
 
 export interface Destination {

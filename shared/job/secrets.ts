@@ -1,4 +1,11 @@
-import { isSecretValue, joinAddress, percentDecode, withoutSecrets } from '../addresses';
+import {
+  addressParts,
+  isAnnouncedSecret,
+  isSecretValue,
+  joinAddress,
+  percentDecode,
+  withoutSecrets,
+} from '../addresses';
 import { SluiceError } from '../errors';
 import type { JobSpec } from './spec';
 
@@ -6,6 +13,7 @@ import type { JobSpec } from './spec';
 export type JobSecrets = Record<string, string>;
 
 const REFERENCE = /\$\{(SLUICE_SECRET_\w+)\}/g;
+const WHOLE_REFERENCE = new RegExp(`^${REFERENCE.source}$`);
 const PLAIN_HEADER =
   /^(accept(-language|-charset)?|user-agent|content-(type|language|encoding)|cache-control|pragma|origin|priority|dnt|sec-.*)$/i;
 
@@ -44,6 +52,21 @@ export function splitSecrets(spec: JobSpec): { spec: JobSpec; secrets: JobSecret
     return secret ? hide(text) : text;
   });
   return { spec: hidden, secrets: Object.fromEntries([...variables].map(([value, variable]) => [variable, value])) };
+}
+
+/** The secrets that are a whole segment of a path in a split job. Only their look made them secrets, and it often misleads. */
+export function pathValuesOf({ sources, destination }: JobSpec, secrets: JobSecrets): JobSecrets {
+  const values: JobSecrets = {};
+  for (const end of [...sources, destination]) {
+    const segments = 'url' in end ? addressParts(end.url).path.split('/') : [];
+    for (const [index, segment] of segments.entries()) {
+      const variable = WHOLE_REFERENCE.exec(segment)?.[1] ?? '';
+      const value = secrets[variable];
+      if (value !== undefined && !isAnnouncedSecret(percentDecode(value), segments[index - 1]))
+        values[variable] = value;
+    }
+  }
+  return values;
 }
 
 /** Puts secrets back in place of their references. */

@@ -1,6 +1,6 @@
 import { toProblem } from '../../../shared/errors';
 import type { Plan } from '../../../shared/job/plan';
-import { splitSecrets } from '../../../shared/job/secrets';
+import { pathValuesOf, splitSecrets } from '../../../shared/job/secrets';
 import type { LogLine, Progress, StepDetails } from '../../../shared/job/status';
 import { ifWritable } from '../store/database';
 import type { JobStore, Rest } from '../store/jobs';
@@ -106,12 +106,13 @@ export class ActiveJob {
   async #runOnce(): Promise<RunResult> {
     const { id: jobId, plan, account, limiter, services } = this;
     const { spec, origins } = await services.catalog.open(jobId, plan);
-    const secrets = Object.values(splitSecrets(spec).secrets);
+    const split = splitSecrets(spec);
     this.#handle = await services.dispatcher.run({
       jobId,
       spec,
       origins,
-      secrets,
+      secrets: Object.values(split.secrets),
+      pathValues: Object.values(pathValuesOf(split.spec, split.secrets)),
       plan,
       account,
       limiter,

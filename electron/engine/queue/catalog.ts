@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { type Plan, planJob } from '../../../shared/job/plan';
-import { joinSecrets, splitSecrets } from '../../../shared/job/secrets';
+import { type JobSecrets, joinSecrets, pathValuesOf, splitSecrets } from '../../../shared/job/secrets';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { Database } from '../store/database';
 import type { JobStore } from '../store/jobs';
@@ -8,10 +8,11 @@ import { JobLedger } from '../store/ledger';
 import { type HiddenValues, Likeness } from '../store/likeness';
 import type { Vault } from '../store/vault';
 import { fingerprintOf, hiddenValuesOf, originsOf } from './identity';
-import { refuseOverlaps, withAbsolutePaths, withPipesMarked } from './local-paths';
+import { refuseOutputInSources, refuseOverlaps, withAbsolutePaths, withPipesMarked } from './local-paths';
 
 /** Each costs a look for every item of the new job. */
 const MOST_KIN = 8;
+const PATH_VALUES = ['job', 'path values'] as const;
 
 /** A job that was checked and is ready to be stored. */
 export interface PreparedJob {
@@ -76,12 +77,20 @@ export class Catalog {
   describe(id: string, { spec, secrets, plan, fingerprint, hidden }: PreparedJob): Promise<void> {
     this.jobs.describe(id, spec, plan, fingerprint);
     this.#saveHidden(id, hidden);
+    const pathValues = pathValuesOf(spec, secrets);
+    // Most are commit hashes and ids, which the user would not think of giving again.
+    new JobLedger(this.database, id).setState(
+      ...PATH_VALUES,
+      Object.keys(pathValues).length > 0 ? pathValues : undefined,
+      true,
+    );
     return this.vault.set(`job ${id}`, secrets);
   }
 
   /** Fills a description's references from a job's secrets, or else from the environment. */
   async reveal(id: string, spec = this.jobs.spec(id)): Promise<JobSpec> {
-    return joinSecrets(spec, { ...process.env, ...(await this.vault.get(`job ${id}`)) });
+    const pathValues = new JobLedger(this.database, id).getState(...PATH_VALUES) as JobSecrets | undefined;
+    return joinSecrets(spec, { ...pathValues, ...process.env, ...(await this.vault.get(`job ${id}`)) });
   }
 
   /** Looks again before each run: links on the disk may lead elsewhere, and the environment may give other secrets. */
@@ -89,6 +98,7 @@ export class Catalog {
     const spec = await this.reveal(id);
     const { seal } = this.database;
     refuseOverlaps(spec, plan, this.home);
+    refuseOutputInSources(spec);
     const origins = originsOf(spec, seal);
     this.#saveHidden(id, hiddenValuesOf(spec, origins, seal));
     return { spec, origins };

@@ -18,6 +18,7 @@ export interface Launch {
   spec: JobSpec;
   origins: RunOrder['origins'];
   secrets: string[];
+  pathValues: string[];
   plan: Plan;
   account: Account;
   limiter: RateLimiter;
@@ -28,6 +29,7 @@ export interface QueryOrigin {
   jobId?: string;
   connections: Access['connections'];
   secrets?: string[];
+  pathValues?: string[];
 }
 
 /** Hands work to the pool, together with all that a worker needs for it. */
@@ -42,10 +44,11 @@ export class Dispatcher {
     private readonly home: string,
   ) {}
 
-  async run({ jobId, spec, origins, secrets, plan, account, limiter, onNews }: Launch): Promise<TaskHandle<RunResult>> {
+  async run(launch: Launch): Promise<TaskHandle<RunResult>> {
+    const { jobId, spec, origins, secrets, pathValues, plan, account, limiter, onNews } = launch;
     const connections = await this.connections.openFor([...spec.sources, spec.destination]);
     const access = {
-      ...this.#access({ jobId, connections, secrets }, account),
+      ...this.#access({ jobId, connections, secrets, pathValues }, account),
       limiters: [limiter.counters, this.overallLimit.counters],
     };
     const ledger = new JobLedger(this.database, jobId);
@@ -75,13 +78,14 @@ export class Dispatcher {
     return join(this.home, 'scratch', jobId ?? 'queries');
   }
 
-  #access({ jobId, connections, secrets = [] }: QueryOrigin, account: Account): Access {
+  #access({ jobId, connections, secrets = [], pathValues = [] }: QueryOrigin, account: Account): Access {
     const ofConnections = Object.values(connections).flatMap((answer) =>
       'value' in answer ? Object.values(answer.value.secrets) : [],
     );
     return {
       connections,
       secrets: secretForms([...secrets, ...ofConnections].filter((secret) => secret !== undefined)),
+      pathValues,
       home: this.home,
       scratchFolder: this.#scratchFolder(jobId),
       budget: this.budget.counters,

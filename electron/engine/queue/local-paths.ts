@@ -63,13 +63,23 @@ function refuseGarbled(path: string): void {
   if (garbled && !statsOf(garbled)) refuse(`The name of ${garbled} is not UTF-8. Rename it, or choose another.`);
 }
 
+const sourcePaths = ({ sources }: JobSpec) => sources.flatMap((source) => ('path' in source ? source.path : []));
+
+/** Only for a job that is about to run: one that is printed will have another standard output. */
+export function refuseOutputInSources(spec: JobSpec): void {
+  const output = spec.destination.kind === 'stdout' ? fstatSync(1, { bigint: true }) : undefined;
+  for (const source of output?.isFile() ? sourcePaths(spec) : []) {
+    if (isSameNode(statsOf(source), output) || liesIn('/dev/stdout', source))
+      refuse(`Standard output goes to ${source}, or into it, so the job would read its own output.`);
+  }
+}
+
 /** Refuses a job that would read what it writes, or write over what it reads. Links are followed, as they are now. */
 export function refuseOverlaps(spec: JobSpec, plan: Plan, home: string): void {
   const { destination } = spec;
-  const sources = spec.sources.flatMap((source) => ('path' in source ? source.path : []));
+  const sources = sourcePaths(spec);
   const rejects = spec.stages.flatMap((stage) => (stage.kind === 'csv' ? (stage.rejects ?? []) : []));
   const target = 'path' in destination ? destination.path : undefined;
-  const output = destination.kind === 'stdout' ? fstatSync(1, { bigint: true }) : undefined;
   if (spec.sources.length > 1) refuseSharedPipe(spec);
   for (const path of [...sources, ...rejects, ...(target ? [target] : [])]) {
     refuseGarbled(path);
@@ -79,8 +89,6 @@ export function refuseOverlaps(spec: JobSpec, plan: Plan, home: string): void {
     const stats = statsOf(source);
     if (target && plan.flow.many !== 'no' && stats?.isDirectory() && liesIn(target, source))
       refuse(`${target} is inside ${source}, and a folder cannot be copied into itself.`);
-    if (output?.isFile() && (isSameNode(stats, output) || liesIn('/dev/stdout', source)))
-      refuse(`Standard output goes to ${source}, or into it, so the job would read its own output.`);
     const inSource = rejects.find((path) => liesIn(path, source));
     if (inSource) refuse(`The rejects file ${inSource} is the source, or lies in it. Choose another name for it.`);
   }

@@ -27,6 +27,9 @@ export class TransientError extends SluiceError {
 /** What was sent cannot be continued, but the item may succeed if it is loaded again and sent from zero. */
 export class StartOver extends SluiceError {}
 
+/** A source that once gave this item no longer does, or not for a long while. An earlier result may stand for it. */
+export class Withheld extends SluiceError {}
+
 function hasNetwork(): boolean {
   return Object.values(networkInterfaces()).some((addresses) =>
     addresses?.some(({ internal, address }) => !internal && !address.startsWith('fe80')),

@@ -51,7 +51,7 @@ export class Asides {
       replayable: false,
       feed: false,
       mustRead: true,
-      bounds: { confined: false, sources: [] },
+      bounds: { confined: false, sources: [], sourceLinks: [] },
     };
     // A disk that ignores case may take its name for the result's, which is committed first.
     const route: Route = { spec, destination, place, nameFor, ...rules, overwrites: () => 'what-was-there' };

@@ -55,13 +55,16 @@ export class Courier {
   }
 
   /** Takes away the result of a piece that the job no longer makes, if it is still ours, and tells of any other. */
-  async withdraw({ key }: Listed, item: Item, record: ItemRecord | undefined): Promise<void> {
+  async withdraw(entry: Listed, item: Item, record: ItemRecord | undefined): Promise<void> {
+    const { key } = entry;
     const { destination, onConflict } = this.route;
     const name = hasResult(record) ? record.name : await storedNameOf(item, this.route);
     const found = await lookAt(destination, name);
     const isOurs = hasResult(record) && isUntouched(record, found);
     const stale = `${name} is no piece of the source as it is now`;
-    if (isOurs && destination.remove) await destination.remove(name);
+    const mayOverwrite = onConflict === 'overwrite' && this.route.overwrites(name, entry) === 'anything';
+    if ((isOurs || (hasResult(record) && found instanceof Object && mayOverwrite)) && destination.remove)
+      await destination.remove(name);
     else if (isOurs || (hasResult(record) && found !== undefined && onConflict === 'fail')) {
       const why = isOurs ? 'Sluice cannot remove it there' : 'it was changed since this job made it';
       throw new SluiceError('already-exists', `${stale}, and ${why}. Remove it before the pieces are joined.`);
@@ -78,7 +81,7 @@ export class Courier {
   /** `held`: the commit will wait for other items. */
   async send(entry: Listed, item: Item, record: ItemRecord | undefined, held = false): Promise<Parcel> {
     const { meter } = this.route;
-    const placing = await Placing.of(entry, item, this.route, this.scope);
+    const placing = await Placing.of(entry, item, this.route, this.scope, record);
     const placement = await placing.choose(record);
     if (placement.action === 'send') return this.#transfer(entry, item, placing, placement, held);
     const { name } = placement;
@@ -105,7 +108,8 @@ export class Courier {
   async #settle({ key, origin }: Listed, { validator }: Item, name: string, bytes: number, result: Result) {
     const { identity, output: given } = result;
     // A server's address for an upload may start with the link that the user gave, token and all.
-    const output = given && /^https?:/.test(given) ? this.scope.withoutOwnSecrets(given) : given;
+    const isShown = (secret: string) => this.route.place.includes(secret);
+    const output = given && /^https?:/.test(given) ? this.scope.withoutOwnSecrets(given, isShown) : given;
     const { site } = this.route.destination;
     await this.scope.host.ledger.settleItem(key, {
       name,

@@ -1,7 +1,10 @@
+import { join } from 'node:path';
 import { foldedName } from '../../../shared/names';
 import type { Destination, Entry } from '../contracts';
+import { pathBelow } from '../real-paths';
 import { hasResult, isUntouched, lookAt } from './earlier-results';
 import type { RemoteLedger } from './protocol';
+import type { Sources } from './sources';
 
 /** Where a job's results land among its sources, as in `copy logs . --gzip`, keeps the two apart. */
 export class Overlap {
@@ -10,19 +13,19 @@ export class Overlap {
   readonly #names: Set<string>;
 
   constructor(
-    locations: string[],
+    private readonly sources: Pick<Sources, 'locations' | 'links'>,
     private readonly destination: Destination,
     private readonly ledger: RemoteLedger,
   ) {
+    const { locations } = sources;
     this.#locations = new Set(locations);
-    const names = locations.flatMap((location) => destination.nameAt?.(location) ?? []);
+    const names = locations.flatMap((location) => this.#nameAt(location) ?? []);
     this.#names = new Set(names.map((name) => foldedName(name).replace(/\/$/, '')));
   }
 
   /** True if what has this name is read by the job, other than to make this very entry. */
   isOtherSource(name: string, { location }: Pick<Entry, 'location'>): boolean {
-    if (this.#names.size === 0 || (location !== undefined && this.destination.nameAt?.(location) === name))
-      return false;
+    if (this.#names.size === 0 || (location !== undefined && this.#nameAt(location) === name)) return false;
     const segments = foldedName(name).split('/');
     return this.#names.has('') || segments.some((_, last) => this.#names.has(segments.slice(0, last + 1).join('/')));
   }
@@ -30,9 +33,18 @@ export class Overlap {
   async *withoutOwnOutput(entries: AsyncIterable<Entry>): AsyncIterable<Entry> {
     for await (const entry of entries) {
       const { location } = entry;
-      const name = location === undefined ? undefined : this.destination.nameAt?.(location);
+      const name = location === undefined ? undefined : this.#nameAt(location);
       if (name === undefined || !(await this.#isOwnOutput(name, entry))) yield entry;
     }
+  }
+
+  #nameAt(location: string): string | undefined {
+    let name = this.destination.nameAt?.(location);
+    for (const { link, location: folder } of this.sources.links) {
+      const below = pathBelow(folder, location);
+      if (below !== undefined) name ??= this.destination.nameAt?.(join(link, below));
+    }
+    return name;
   }
 
   async #isOwnOutput(name: string, { key, location = '' }: Entry): Promise<boolean> {

@@ -3,7 +3,7 @@ import { formatCount } from '../../../shared/units';
 import type { Destination, Entry, Item, Outcome, Source, StepContext } from '../contracts';
 import { openDestination } from '../endpoints/registry';
 import { createStage } from '../stages/registry';
-import { StartOver } from '../stream/retry';
+import { StartOver, Withheld } from '../stream/retry';
 import { Asides } from './asides';
 import { ChecksumGuard } from './checksum-guard';
 import { Courier } from './courier';
@@ -16,6 +16,7 @@ import { ProgressMeter } from './progress';
 import type { ItemRecord, RunOrder } from './protocol';
 import type { MeteredContext, Scope } from './scope';
 import { listMeasured, openSources } from './sources';
+import { unfinishedFirst } from './unfinished-first';
 
 /** The destination's errors that concern one item. Any other would meet the next item too. */
 const ITEM_ERRORS: ErrorCode[] = [
@@ -101,7 +102,7 @@ export class Pipeline {
     const source = await openSources(this.order, this.#context(0));
     const destination = await openDestination(spec.destination, this.#context(-1));
     const many = plan.independentItems ? source.many : plan.flow.many !== 'no';
-    const overlap = new Overlap(source.locations, destination, this.scope.host.ledger);
+    const overlap = new Overlap(source, destination, this.scope.host.ledger);
     const courier = new Courier(
       {
         spec: spec.destination,
@@ -110,7 +111,7 @@ export class Pipeline {
         onConflict: spec.options.onConflict ?? 'fail',
         replayable: plan.flow.replayable,
         feed: plan.feed,
-        bounds: { confined: plan.serves, sources: source.locations },
+        bounds: { confined: plan.serves, sources: source.locations, sourceLinks: source.links.map(({ link }) => link) },
         // One result has read all its sources by the time that it is committed.
         overwrites: (name, entry) => (many && overlap.isOtherSource(name, entry) ? 'nothing' : 'anything'),
         mustRead:
@@ -132,6 +133,8 @@ export class Pipeline {
       const input = plan.inputs[index];
       if (stage && input) entries = (await createStage(stage, input, this.#context(index + 1)))(entries);
     }
+    if (plan.independentItems && !plan.flow.endless && !this.#firstPass)
+      entries = unfinishedFirst(entries, this.scope.host.ledger);
     try {
       for await (const entry of entries) {
         await this.#lanes.start((leaveLane) =>
@@ -256,10 +259,9 @@ export class Pipeline {
     try {
       return await entry.load(hasResult(record));
     } catch (error) {
-      const died =
-        many && entry.origin && error instanceof SluiceError && ['link-dead', 'not-found'].includes(error.code);
-      if (!died || !record || !(await courier.keepAsFetched(entry, record))) throw error;
-      this.scope.log(`${record.name} stays as an earlier run fetched it: its link no longer works.`, 'warning');
+      if (!(many && error instanceof Withheld && record && (await courier.keepAsFetched(entry, record)))) throw error;
+      const why = error.code === 'server-busy' ? 'its server takes no more requests' : 'its link no longer works';
+      this.scope.log(`${record.name} stays as an earlier run fetched it: ${why}.`, 'warning');
       this.meter.earlier += record.bytes;
       this.meter.items.done++;
       return undefined;

@@ -4,6 +4,7 @@ import type { Delivery, Entry, Item, Occupant } from '../contracts';
 import { alreadyExists } from '../endpoints/conflict';
 import { trustedRanges } from '../stream/digests';
 import { StartOver } from '../stream/retry';
+import { sameVersion } from '../stream/versions';
 import { discardItem } from './cleanup';
 import { hasResult, hasSameBytes, lookAt, standingOf } from './earlier-results';
 import { type Claim, checkpointScope, FROM_KIN, type ItemRecord } from './protocol';
@@ -60,8 +61,16 @@ export class Placing {
     private readonly scope: Scope,
   ) {}
 
-  static async of(entry: Listed, item: Item, route: Route, scope: Scope): Promise<Placing> {
-    return new Placing(entry, item, await storedNameOf(item, route), route, scope);
+  static async of(entry: Listed, item: Item, route: Route, scope: Scope, record?: ItemRecord): Promise<Placing> {
+    const wanted = await storedNameOf(item, route);
+    const placing = new Placing(entry, item, wanted, route, scope);
+    // Some servers put the time of the request in the name that they give to one and the same file.
+    const isRenamed =
+      entry.origin !== undefined &&
+      hasResult(record) &&
+      sameVersion(record.validator, item.validator) &&
+      placing.#numberOf(record.name) === undefined;
+    return isRenamed ? new Placing(entry, item, record.name, route, scope) : placing;
   }
 
   get canNumber(): boolean {

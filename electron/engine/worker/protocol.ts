@@ -67,6 +67,8 @@ export interface Access {
   connections: Record<string, Answer<OpenConnection>>;
   /** Values to strike from every message. */
   secrets: string[];
+  /** Those of them that were found in a path by their look alone. */
+  pathValues: string[];
   home: string;
   scratchFolder: string;
   budget: BigInt64Array;

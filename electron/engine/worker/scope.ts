@@ -133,9 +133,10 @@ export class Scope {
   }
 
   /** For what the user needs whole, such as the address of their upload: only the secrets that they gave are struck. */
-  withoutOwnSecrets(text: string): string {
+  withoutOwnSecrets(text: string, except = (_secret: string) => false): string {
     return this.host.access.secrets.reduce(
-      (result, secret) => (secret.length < SHORTEST_SECRET ? result : result.replaceAll(secret, HIDDEN)),
+      (result, secret) =>
+        secret.length < SHORTEST_SECRET || except(secret) ? result : result.replaceAll(secret, HIDDEN),
       text,
     );
   }
@@ -154,7 +155,10 @@ export class Scope {
       detail.last = value;
     }
     const { reply }: StepDetails = fresh;
-    return reply ? { ...fresh, reply: { ...reply, body: this.withoutOwnSecrets(reply.body) } } : fresh;
+    if (!reply) return fresh;
+    // An API's reply repeats the ids in its address, and scripts read it.
+    const body = this.withoutOwnSecrets(reply.body, (secret) => this.host.access.pathValues.includes(secret));
+    return { ...fresh, reply: { ...reply, body } };
   }
 
   abort(reason: unknown): void {

@@ -7,6 +7,7 @@ import type { RunOrder } from './protocol';
 
 export interface Sources extends Source {
   locations: string[];
+  links: { link: string; location: string }[];
 }
 
 /** All the sources of a job as one. Every source is opened first, so that a missing one is found before a byte moves. */
@@ -41,6 +42,7 @@ export async function openSources({ spec, origins }: RunOrder, context: StepCont
   return {
     many,
     locations: sources.flatMap(({ location }) => location ?? []),
+    links: sources.flatMap(({ link, location }) => (link && location ? { link, location } : [])),
     root: sources.length === 1 ? sources[0]?.root : undefined,
     list: () =>
       sha256

@@ -62,8 +62,13 @@ test('the state folder is left out behind a link, and is not written to', async 
 });
 
 describe('a job does not read its own output', () => {
-  test('beside its sources', async () => {
+  test.each(['a folder', 'a link to one', 'a link that leads out'])('beside its sources, in %s', async (kind) => {
     const w = workspace();
+    const real = { 'a link to one': w.path('real'), 'a link that leads out': workspace().folder }[kind];
+    if (real) {
+      mkdirSync(real, { recursive: true });
+      symlinkSync(real, w.path('in'));
+    }
     w.write({ 'in/a': 'a', 'in/b': 'b' });
     mkdirSync(w.path('in/b.gz'));
     expect((await w.copy('in', '.', '--gzip')).code).toBe(1);
@@ -80,6 +85,14 @@ describe('a job does not read its own output', () => {
     w.write({ 'in/a.gz': 'mine' });
     expect((await w.copy('in', '.', '--gzip', '--on-conflict', 'skip')).code).toBe(0);
     expect(w.files('in')).toEqual(['a', 'a.gz', 'a.gz.gz', 'b', 'b.gz']);
+  });
+
+  test('and is not said to when it is only printed', async () => {
+    const w = workspace();
+    const output = openSync(w.path('job.json'), 'w');
+    const { code } = await w.sluice(['copy', '.', '-', '--zip', '--print-job'], { stdio: ['pipe', output, 'pipe'] });
+    closeSync(output);
+    expect([code, JSON.parse(w.read('job.json')).destination]).toEqual([0, { kind: 'stdout' }]);
   });
 
   test('through a link inside the destination', async () => {
@@ -113,6 +126,11 @@ test('rows that were set aside are not lost to a rejects file that is skipped', 
     ['bad.csv', 't.csv'],
     'mine',
   ]);
+});
+
+test('/dev/null is an empty source', async () => {
+  const w = workspace();
+  expect([(await w.copy('/dev/null', 'empty')).code, w.read('empty').length]).toEqual([0, 0]);
 });
 
 describe('a named pipe', () => {

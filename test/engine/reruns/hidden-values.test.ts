@@ -44,6 +44,20 @@ describe.each(Object.keys(WAYS))('after a download broke off, a command that dif
   });
 });
 
+test('files whose ETags differ are not joined, though their dates and samples agree', async () => {
+  const w = workspace();
+  const contentOf = (value) => Buffer.from(fileOf('anyone')).fill(value, 5000, 5010);
+  const server = await scripted((request, response, number) =>
+    serveFile(request, response, contentOf(valueIn(request)), {
+      headers: { etag: `"${valueIn(request)}"`, 'last-modified': 'Thu, 01 Jan 2026 00:00:00 GMT' },
+      cutAfter: number === 1 ? CUT : undefined,
+    }),
+  );
+  const copy = (value) => w.copy(...WAYS['a path'](server.url('a.bin'), value), 'out/', ...ONCE);
+  expect([(await copy('a11ce')).code, (await copy('b0b')).code]).toEqual([1, 0]);
+  expect(sha256(w.read('out/a.bin'))).toBe(sha256(contentOf('b0b')));
+});
+
 test('two downloads that differ only in a hidden id run side by side, and neither costs the other its bytes', async () => {
   const w = workspace();
   let whole = false;

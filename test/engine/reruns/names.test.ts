@@ -1,5 +1,7 @@
 import { appendFileSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { DiskNames } from '../../../electron/engine/endpoints/file/disk-names';
 import { CLI, cleanEnv } from '../../support/command';
 import { filesIn, noise, sha256, textsIn, writeTree } from '../../support/data';
 import { exfatStick, hasExfat } from '../../support/exfat';
@@ -49,6 +51,16 @@ test('a destination whose name is not UTF-8 is refused, and no other is made in 
     env: cleanEnv(w.home),
   }).ended;
   expect([code, stderr, readdirSync(w.folder).length]).toEqual([2, expect.stringContaining('is not UTF-8'), 2]);
+});
+
+test('a folder that allows no trial file keeps the name of one that it holds', async () => {
+  // Root may write anywhere, but not beyond the longest path.
+  let root = workspace().folder;
+  while (root.length < 4080) root = join(root, 'x'.repeat(Math.min(200, 4080 - root.length)));
+  mkdirSync(join(root, 'Inc.'), { recursive: true });
+  const names = new DiskNames(root);
+  expect(await names.stored('Inc./a')).toBe('Inc./a');
+  await expect(names.stored('Ltd./a')).rejects.toThrow();
 });
 
 test('two folders that a link in the destination makes one do not share a name', async () => {

@@ -35,6 +35,12 @@ describe('a rerun', () => {
     expect([(await w.copy(...command)).code, joined(w)]).toEqual([0, lines('two', 2)]);
   });
 
+  test('under overwrite, removes such a piece even if it was touched', async () => {
+    const w = await stoppedAtFifthPiece();
+    w.write({ 'a.txt': lines('two', 2), 'out/a.00000003.txt': 'notes' });
+    expect([(await w.copy(...command, '--on-conflict', 'overwrite')).code, joined(w)]).toEqual([0, lines('two', 2)]);
+  });
+
   test('fails in place of removing such a piece that was edited', async () => {
     const w = await stoppedAtFifthPiece();
     w.write({ 'a.txt': lines('two', 2), 'out/a.00000003.txt': 'notes' });

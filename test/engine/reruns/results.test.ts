@@ -1,12 +1,12 @@
 // What a second run makes of the first one's results, when either end has changed meanwhile.
-import { chmodSync, existsSync, renameSync, rmSync, statSync, truncateSync, utimesSync } from 'node:fs';
+import { chmodSync, existsSync, renameSync, rmSync, statSync, symlinkSync, utimesSync } from 'node:fs';
 import { text as textOf } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
-import { noise, sha256, textsIn } from '../../support/data';
+import { noise, textsIn } from '../../support/data';
 import { run, until } from '../../support/processes';
 import { hasCeph } from '../../support/servers/ceph';
 import { relay } from '../../support/servers/relay';
-import { scripted, serveFile } from '../../support/servers/scripted';
+import { scripted } from '../../support/servers/scripted';
 import { bucket } from '../../support/stores';
 import { workspace } from '../../support/workspace';
 
@@ -75,98 +75,6 @@ test.runIf(hasCeph())('in a bucket, ours follows its source and an edited one is
   await store.write('in/b', 'own');
   expect((await w.copy('in', store.url(), '--on-conflict', 'skip')).code).toBe(0);
   expect((await Promise.all(['in/a', 'in/b', 'in/c'].map(store.read))).map(String)).toEqual(['two', 'own', 'theirs']);
-});
-
-describe('a list of links', () => {
-  async function halfFetched(first, headers) {
-    const w = workspace();
-    const site = { '/a.bin': first };
-    const server = await scripted((request, response) => {
-      const data = site[request.url];
-      if (!data) return response.writeHead(404).end();
-      serveFile(request, response, data, { headers: { etag: `"${sha256(data)}"`, ...headers } });
-    });
-    const again = () => w.copy(server.url('a.bin'), server.url('b.bin'), 'out/');
-    expect((await again()).code).toBe(1);
-    site['/b.bin'] = Buffer.from('b');
-    return { w, site, again };
-  }
-
-  test.each([
-    ['a small file', 10, {}],
-    ['a large file', 3_000_000, {}],
-    ['a file with no validator', 10, { etag: null }],
-  ])('asks again for %s that it had, and gets the newer one', async (_what, size, headers) => {
-    const { w, site, again } = await halfFetched(noise(size), headers);
-    site['/a.bin'] = noise(size, 'newer');
-    expect([(await again()).code, sha256(w.read('out/a.bin'))]).toEqual([0, sha256(site['/a.bin'])]);
-  });
-
-  test('passes over a file that is the same', async () => {
-    const { w, again } = await halfFetched(noise(3_000_000));
-    const { ino } = statSync(w.path('out/a.bin'));
-    expect([(await again()).code, statSync(w.path('out/a.bin')).ino]).toEqual([0, ino]);
-  });
-
-  test.each([
-    [false, 0, /stays as an earlier run fetched it/],
-    [true, 1, /no file at/],
-  ])('keeps a file whose link has died, unless that is gone too: %s', async (gone, code, words) => {
-    const { w, site, again } = await halfFetched(noise(10));
-    site['/a.bin'] = undefined;
-    if (gone) rmSync(w.path('out/a.bin'));
-    expect(await again()).toMatchObject({ code, stderr: expect.stringMatching(words) });
-  });
-});
-
-test('a download whose folder was deleted starts again', async () => {
-  const [w, data] = [workspace(), noise(2_000_000)];
-  const server = await scripted((request, response, number) =>
-    serveFile(request, response, data, { cutAfter: number === 1 ? 500_000 : undefined }),
-  );
-  const command = [server.url('a.bin'), 'out/', '--retries', '0', '--connections', '1'];
-  expect([(await w.copy(...command)).code, w.files()]).toEqual([1, [expect.stringMatching(/sluice-part$/)]]);
-  rmSync(w.path('out'), { recursive: true });
-  expect([(await w.copy(...command)).code, sha256(w.read('out/a.bin'))]).toEqual([0, sha256(data)]);
-});
-
-describe('a partial file', () => {
-  const data = noise(2_000_000);
-  const ONCE = ['--retries', '0', '--connections', '1'];
-
-  test('that was overwritten between two runs is not built on', async () => {
-    const w = workspace();
-    const server = await scripted((request, response, number) =>
-      serveFile(request, response, data, { cutAfter: number === 1 ? 500_000 : undefined }),
-    );
-    await w.copy(server.url('a'), '.', ...ONCE);
-    w.write({ [w.files()[0]]: Buffer.alloc(500_000) });
-    expect([(await w.copy(server.url('a'), '.', ...ONCE)).code, sha256(w.read('a'))]).toEqual([0, sha256(data)]);
-  });
-
-  test('that was emptied during the run is not committed', async () => {
-    const w = workspace();
-    const server = await scripted((request, response, number) =>
-      serveFile(request, response, data, { hangAfter: number === 1 ? 500_000 : undefined }),
-    );
-    const copying = w.copy(server.url('a'), '.', ...ONCE);
-    truncateSync(w.path(await until(() => w.files().find((name) => statSync(w.path(name)).size === 500_000))));
-    server.responses[0].end(data.subarray(500_000));
-    expect([(await copying).code, sha256(w.read('a'))]).toEqual([0, sha256(data)]);
-  });
-
-  test('that only a checksum vouched for is not built on without it', async () => {
-    const w = workspace();
-    const newer = noise(data.length, 'newer');
-    const server = await scripted((request, response, number) =>
-      serveFile(request, response, number === 1 ? data : newer, {
-        headers: { etag: null },
-        cutAfter: number === 1 ? 500_000 : undefined,
-      }),
-    );
-    expect((await w.copy(server.url('a'), '.', ...ONCE, '--sha256', sha256(data))).code).toBe(1);
-    expect([(await w.copy(server.url('a'), '.', ...ONCE)).code, sha256(w.read('a'))]).toEqual([0, sha256(newer)]);
-  });
 });
 
 test.each([
@@ -266,6 +174,18 @@ describe('a watch', () => {
     }
     chmodSync(w.path('in/scan.pdf'), 0o600);
     expect([await once(), textsIn(w.path('out'))]).toEqual([0, { 'scan.pdf': 'one', 'scan (2).pdf': 'two' }]);
+  });
+
+  test('follows a link that is pointed at another folder', async () => {
+    const w = workspace();
+    w.write({ 'monday/a': 'a', 'tuesday/b': 'b' });
+    symlinkSync('monday', w.path('in'));
+    const { ended } = w.launch([...watch, '--until-file', 'stop']);
+    await until(() => existsSync(w.path('out/a')));
+    symlinkSync('tuesday', w.path('next'));
+    renameSync(w.path('next'), w.path('in'));
+    w.write({ stop: '' });
+    expect([(await ended).code, textsIn(w.path('out'))]).toEqual([0, { a: 'a', b: 'b' }]);
   });
 
   test('fails if a file is still changing when it ends', async () => {

@@ -50,6 +50,7 @@ test.each([
   'https://h/releases/download/v12.4.1-rc2/tool-x86_64-unknown-linux-gnu/MyHolidayPictures2024/a.zip',
   'https://h/exports/2026-01-15T10-30-00Z/keys/report?page=2&sort=name',
   `https://h/images/${HEX}.png`,
+  'https://h/Windows10x64Enterprise/WholeGenomeSequencing2020Release/a.iso',
 ])('%s has none', (url) => {
   expect(splitSecrets(jobOf(url))).toEqual({ spec: jobOf(url), secrets: {} });
 });
@@ -98,6 +99,28 @@ test.each([[[]], [['--upload', 'tus']]])(
   },
 );
 
+test.each([
+  [`commits/${HEX}/a`, 0],
+  [`token/${HEX}/a`, 2],
+  [`a?key=${HEX}`, 2],
+])('"resume ID" has what only looks like a token, sealed, and nothing that is called one: %s', async (path, code) => {
+  const w = workspace();
+  const server = await scripted((_request, response, number) => response.writeHead(number === 1 ? 404 : 200).end('a'));
+  const { id } = (await w.copy(server.url(path), '.')).result;
+  expect([stored(w).join().includes(HEX), (await w.sluice(['resume', id])).code]).toEqual([false, code]);
+  expect(server.requests.at(-1).url).toBe(`/${path}`);
+});
+
+test('a reply keeps the id that it repeats from the address, and loses the password', async () => {
+  const w = workspace();
+  w.write({ a: 'a' });
+  const server = await scripted((request, response) =>
+    request.resume().on('end', () => response.end(`${request.url} ${request.headers['x-key']}`)),
+  );
+  const { result } = await w.copy('a', server.url(`projects/${HEX}`), '--upload', 'form', '-H', `X-Key: ${TOKEN}`);
+  expect([result.reply.body, stored(w).join().includes(HEX)]).toEqual([`/projects/${HEX} [hidden]`, false]);
+});
+
 test('a next link with a secret of its own is not stored readably, and the job still goes on from it', async () => {
   const w = workspace();
   let open = false;
@@ -130,7 +153,7 @@ test("a link in a server's reply reaches the user, but not the database or a ref
 test("a tus upload's address is given as the result, but is not stored readably", async () => {
   const [w, server] = [workspace(), await tusServer()];
   w.write({ a: 'a' });
-  const { outputs } = (await w.copy('a', server.url('files'), '--upload', 'tus')).result;
+  const { outputs } = (await w.copy('a', server.url('files'), '--upload', 'tus', '-H', 'X-Place: /files')).result;
   const [id] = server.uploads();
   expect([outputs, stored(w).join().includes(id)]).toEqual([[server.url(`files/${id}`)], false]);
 });

@@ -25,14 +25,22 @@ export class DiskNames {
     for (const [index, segment] of segments.entries()) {
       if (segment.search(DOUBTFUL) < 0 && !DOUBTFUL_END.test(segment)) continue;
       const folder = join(this.root, ...segments.slice(0, index));
-      let stored = segment;
-      for (const character of new Set(segment.match(DOUBTFUL)))
-        if (await this.#forbids(folder, character)) stored = stored.replaceAll(character, '_');
-      if (DOUBTFUL_END.test(stored) && stored !== '.' && (await this.#dropsEnding(folder, stored.slice(-1))))
-        stored = stored.replace(DOUBTFUL_END, '_');
-      segments[index] = stored;
+      segments[index] = await this.#storedSegment(folder, segment).catch(async (error: unknown) => {
+        // A folder that allows no trial may hold one that the job can write to.
+        if (await pathExists(join(folder, segment))) return segment;
+        throw error;
+      });
     }
     return segments.join('/');
+  }
+
+  async #storedSegment(folder: string, segment: string): Promise<string> {
+    let stored = segment;
+    for (const character of new Set(segment.match(DOUBTFUL)))
+      if (await this.#forbids(folder, character)) stored = stored.replaceAll(character, '_');
+    if (DOUBTFUL_END.test(stored) && stored !== '.' && (await this.#dropsEnding(folder, stored.slice(-1))))
+      stored = stored.replace(DOUBTFUL_END, '_');
+    return stored;
   }
 
   folding(name: string): Promise<Folding> {

@@ -35,7 +35,7 @@ export class ResultFolders {
   }
 
   /** Two folders that a link makes one must count as one, or their files would share names unseen. */
-  #throughLinks(folder: string, { confined, sources }: Bounds): string {
+  #throughLinks(folder: string, { confined, sources, sourceLinks }: Bounds): string {
     const direct = join(this.root, folder);
     const real = realPath(direct);
     if (real === direct || (!confined && foldedName(real) === foldedName(direct))) return folder;
@@ -43,7 +43,7 @@ export class ResultFolders {
     if (confined && below === undefined)
       throw new SluiceError('unsafe-name', `A link leads ${direct} out of the folder, so it was refused.`);
     const source = sources.find((location) => pathBelow(location, real) !== undefined);
-    if (source)
+    if (source && !sourceLinks.some((link) => pathBelow(link, direct) !== undefined))
       throw new SluiceError(
         'unsupported-combination',
         `A link leads ${direct} into ${source}, and a folder cannot be copied into itself.`,

@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { basename } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import type { SourceOf } from '../../../../shared/job/endpoints';
 import { KiB } from '../../../../shared/units';
@@ -109,7 +109,11 @@ export async function fileSource(spec: SourceOf<'file'>, context: StepContext): 
   const { path } = spec;
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
   const name = basename(path) || 'root';
-  if (stats.isDirectory()) return folderSource(realPath(path), name, stats, context);
+  if (stats.isDirectory()) {
+    const [real, link] = [realPath(path), join(realPath(dirname(path)), name)];
+    return { ...folderSource(real, name, stats, context), link: link === real ? undefined : link };
+  }
+  if (path === '/dev/null') return singleSource(entryOf({ name, size: 0, async *read() {} }));
   if (!stats.isFile()) return pipeSource(spec, name, context);
   const entry = { ...entryOf(fileItem(path, name, stats)), location: realPath(path) };
   return { ...singleSource(entry), location: entry.location, measure: async () => stats.size };

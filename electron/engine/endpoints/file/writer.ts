@@ -1,4 +1,4 @@
-import { constants, createReadStream } from 'node:fs';
+import { constants, createReadStream, type Stats } from 'node:fs';
 import { rm, stat, statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
@@ -13,7 +13,7 @@ import { Notifier } from '../../stream/waiting';
 import { fileError, ignoreMissing } from '../../system-errors';
 import { alreadyExists } from '../conflict';
 import { disk } from './disk';
-import { contentMark, fileValidator } from './identity';
+import { contentMark, fileValidator, hasLastingInodes } from './identity';
 import { requireNotMoved } from './mounts';
 import { newPartialPath, publish, syncFolder } from './partial';
 import { type Witness, Witnesses } from './witnesses';
@@ -56,6 +56,7 @@ export class FileWriter implements Writer {
   #written = new SpanSet();
   #witnesses = new Witnesses();
   #writes = 0;
+  #finished: Stats | undefined;
   #saving: Promise<void> | undefined;
   #failure: unknown;
 
@@ -85,8 +86,6 @@ export class FileWriter implements Writer {
         clearInterval(timer);
         await this.#saving;
       }
-      // A file of one write has had no time to be tampered with, and there may be thousands.
-      if (this.#writes > 1) await this.#requireUntampered();
       if (this.delivery.held) await this.#finishFile();
     } catch (error) {
       throw fileError(error, this.target, 'write');
@@ -99,6 +98,9 @@ export class FileWriter implements Writer {
     try {
       await this.#finishFile();
       const { partial, whole } = this.#saved;
+      // A file of one write has had no time to be tampered with, and there may be thousands.
+      if ((this.#writes > 1 || this.earlier || this.delivery.held) && !(await this.#isAsWritten()))
+        throw this.#tampered();
       if (!(await publish(partial, target, replace))) throw alreadyExists(target, replace !== false);
       const [stats] = await Promise.all([disk.lstat(target), syncFolder(dirname(target))]);
       const identity = stats && fileValidator(target, stats);
@@ -132,6 +134,7 @@ export class FileWriter implements Writer {
     // Disks with no modes or times, such as FAT, refuse these, and the content is still right.
     if (modified !== undefined) await disk.futimes(file, Date.now() / 1000, modified / 1000).catch(() => {});
     const [stats] = await Promise.all([disk.fstat(file), disk.fsync(file)]);
+    this.#finished = stats;
     await this.#save({ spans: this.#written.spans, whole: contentMark(this.#saved.partial, stats) });
     this.#file = undefined;
     await disk.close(file);
@@ -152,13 +155,27 @@ export class FileWriter implements Writer {
     const { O_RDWR, O_CREAT, O_TRUNC } = constants;
     // The owner may always write, or a read-only source's copy could not be resumed.
     this.#file = await disk.open(partial, fresh ? O_RDWR | O_CREAT | O_TRUNC : O_RDWR, (item.mode ?? 0o666) | 0o600);
-    await this.#requireUntampered();
+    if (!(await this.#witnesses.areIn(this.#file))) throw this.#tampered();
     await this.#requireSpace(folder, (item.size ?? 0) - this.#written.bytes);
   }
 
-  async #requireUntampered(): Promise<void> {
-    if (!this.#file || (await this.#witnesses.areIn(this.#file))) return;
-    throw new StartOver('file-error', `Something else has changed the partial file of ${this.delivery.item.name}.`);
+  /** Goes by the path, which is what the commit renames. Mounts of cloud drives cannot read a file that is open for writing. */
+  async #isAsWritten(): Promise<boolean> {
+    const { partial } = this.#saved;
+    // What cannot be opened cannot be checked. If it is gone, the rename says so.
+    const file = await disk.open(partial, 'r').catch(() => undefined);
+    if (file === undefined) return true;
+    try {
+      const stats = await disk.fstat(file);
+      const isSameFile = stats.ino === this.#finished?.ino || !hasLastingInodes(partial, stats);
+      return isSameFile && stats.size === this.#written.bytes && (await this.#witnesses.areIn(file));
+    } finally {
+      await disk.close(file);
+    }
+  }
+
+  #tampered(): StartOver {
+    return new StartOver('file-error', `Something else has changed the partial file of ${this.delivery.item.name}.`);
   }
 
   async #reusableSpans(): Promise<Span[]> {

@@ -24,7 +24,7 @@ function neverSettled(name: string): Entry {
 /** Lists each file of a folder once it has stopped changing, and again if it changes later. The ledger knows what was sent. */
 export async function watchSource(spec: WatchSource, context: StepContext): Promise<Source> {
   const { settleMs = DEFAULT_SETTLE_MS } = spec;
-  const [path, untilFile] = [realPath(spec.path), spec.untilFile && realPath(spec.untilFile)];
+  const path = realPath(spec.path);
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
   if (!stats.isDirectory())
     throw new SluiceError('unsupported-combination', `${path} is not a folder. For one growing file, use --follow.`);
@@ -32,6 +32,7 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
   async function* list(): AsyncIterable<Entry> {
     const vigil = new Vigil(path, spec, context);
     let known = new Map<string, { validator: string; since: number; listed: boolean }>();
+    let folder = { path, stats };
     let endAskedAt: number | undefined;
     vigil.noteActivity();
     try {
@@ -40,7 +41,12 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
         const seen: typeof known = new Map();
         const ready: Entry[] = [];
         const started = performance.now();
-        for await (const found of walk(path, '', stats, context)) {
+        // A link such as `today` is pointed elsewhere now and then, and is missing for a moment when it is.
+        const real = realPath(spec.path);
+        const moved = real === folder.path ? undefined : await stat(real).catch(() => undefined);
+        if (moved?.isDirectory()) folder = { path: real, stats: moved };
+        const untilFile = spec.untilFile && realPath(spec.untilFile);
+        for await (const found of walk(folder.path, '', folder.stats, context)) {
           const name = found.name.slice(1);
           if ('leftOut' in found || UNFINISHED_NAME.test(name) || found.path === untilFile) continue;
           if ('stats' in found && !found.stats.isFile()) continue;

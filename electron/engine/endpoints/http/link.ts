@@ -20,6 +20,8 @@ export class Link {
   resolved: URL;
   /** It has given the file before, so a refusal now means that it has died. */
   hasWorked = false;
+  /** The status of the latest refusal. */
+  refusedWith: number | undefined;
   #replyMs = FIRST_REPLY_MS;
 
   constructor(
@@ -62,6 +64,7 @@ export class Link {
     const { status } = reply;
     const { place, url } = this.site;
     reply.close();
+    this.refusedWith = status;
     const transient = transientStatus(status, reply.header('retry-after'), url.host);
     if (transient) return transient;
     const answer = `${status} ${STATUS_CODES[status] ?? ''}`.trim();

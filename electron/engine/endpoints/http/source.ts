@@ -8,6 +8,7 @@ import { withDigests } from '../../stream/digests';
 import { singleSource } from '../../stream/entries';
 import { Retry, TransientError } from '../../stream/retry';
 import { sameOrigin } from '../../stream/versions';
+import { askingAgain } from './asking-again';
 import { decoded } from './decoding';
 import { isPage, Link } from './link';
 import { downloadName } from './names';
@@ -20,6 +21,10 @@ const HEAD_BYTES = 512;
 /** Longer than for a range: this reply may be the only one that the link gives. */
 const FIRST_STALL_MS = 30_000;
 const STATE_KEY = 'download';
+/** Saved only for the few links that give a web page, so any other result is known not to be one. */
+const GAVE_PAGE_KEY = 'gave a page';
+const PAGE_NAME = /\.[sx]?html?$/i;
+const PAGE_START = /^\W*<(!doctype html|!--|\?xml|html|head|body|meta|script|title|form|div|h1|p\b)/i;
 const NOT_A_PAGE =
   /\.(zip|7z|rar|gz|tgz|bz2|xz|zst|tar|iso|img|dmg|exe|msi|deb|rpm|apk|appimage|bin|dat|pdf|csv|tsv|json|parquet|xlsx?|docx?|pptx?|mp[34]|mkv|mov|avi|webm|wav|flac|jpe?g|png)$/i;
 const SIGN_IN_PATH = /log-?in|sign[-_]?in|\b(sso|oauth2?|auth)\b/i;
@@ -44,19 +49,23 @@ class Download {
     this.#address = hashOf(bareUrl(spec.url));
   }
 
-  async load(afresh = false): Promise<Item> {
+  load(hasResult = false): Promise<Item> {
+    return hasResult ? askingAgain(this.#link, this.context, () => this.#load(true)) : this.#load(false);
+  }
+
+  async #load(hasResult: boolean): Promise<Item> {
     const link = this.#link;
     this.#remembered = (await this.context.state.get<Remembered>(STATE_KEY)) ?? {};
     const { pin } = this.#remembered;
     // Going on needs no request yet: the first range, wherever it starts, is checked against the pin.
-    if (pin && !afresh && this.#isOwn(pin) && this.#isGuarded(pin)) return this.#pinned(pin);
+    if (pin && !hasResult && this.#isOwn(pin) && this.#isGuarded(pin)) return this.#pinned(pin);
 
     const reply = await new Retry(this.context, link.site.url.host).run(() => this.#ask());
     try {
       // A link that was put in the place of another fills the same name.
       const replaced = pin && !this.#isOwn(pin) ? pin.name : undefined;
       const name = replaced ?? downloadName(reply.header('content-disposition'), link.site.url, link.resolved);
-      if (await this.#isSignInPage(reply, name)) throw link.signInPage(reply);
+      if (isPage(reply)) await this.#refuseSignInPage(reply, name, hasResult);
       const found = await this.#pin(reply, name);
       const fresh = found && (await this.#joinedToEarlier(found));
       // A file that has all arrived already will need no second request.
@@ -94,20 +103,20 @@ class Download {
   }
 
   /** A page counts only where a file was plainly meant, and only if it reads as one: some servers call everything HTML. */
-  async #isSignInPage(reply: Reply, name: string): Promise<boolean> {
-    if (!isPage(reply) || reply.header('content-disposition')) return false;
+  async #refuseSignInPage(reply: Reply, name: string, hasResult: boolean): Promise<void> {
+    if (!PAGE_START.test((await reply.peek(HEAD_BYTES)).toString())) return;
+    const { state } = this.context;
     const { site, resolved } = this.#link;
+    const { pin } = this.#remembered;
     const sentToSignIn = SIGN_IN_PATH.test(resolved.host + resolved.pathname) && !SIGN_IN_PATH.test(site.place);
+    const gavePage = pin?.isPage || PAGE_NAME.test(site.url.pathname) || (await state.get(GAVE_PAGE_KEY));
     const fileMeant =
       sentToSignIn ||
-      this.#remembered.pin?.isPage === false ||
+      pin?.isPage === false ||
+      (hasResult && !gavePage) ||
       [name, nameInUrl(site.place) ?? ''].some((each) => NOT_A_PAGE.test(each));
-    return (
-      fileMeant &&
-      /^\W*<(!doctype html|!--|\?xml|html|head|body|meta|script|title|form|div|h1|p\b)/i.test(
-        (await reply.peek(HEAD_BYTES)).toString(),
-      )
-    );
+    if (fileMeant && !reply.header('content-disposition')) throw this.#link.signInPage(reply);
+    await state.set(GAVE_PAGE_KEY, true);
   }
 
   async #pin(reply: Reply, name: string): Promise<Pin | undefined> {
@@ -145,16 +154,18 @@ class Download {
   async #joinedToEarlier(pin: Pin): Promise<Pin> {
     const ofKin = await this.context.kinStates<Remembered>(STATE_KEY);
     for (const { pin: earlier } of [this.#remembered, ...ofKin]) {
-      if (earlier && (await this.#isSameFile(earlier, pin)))
+      if (earlier && (await this.#isSameFile(earlier, pin, earlier === this.#remembered.pin)))
         return { ...pin, name: earlier.name, validator: earlier.validator, samples: earlier.samples ?? [] };
     }
     return pin;
   }
 
-  async #isSameFile(earlier: Pin, pin: Pin): Promise<boolean> {
+  /** `vouched`: the user put this link in the other's place, and did not merely give one that looks like it. */
+  async #isSameFile(earlier: Pin, pin: Pin, vouched: boolean): Promise<boolean> {
     if (earlier.size !== pin.size || earlier.head !== pin.head || earlier.encoding !== pin.encoding) return false;
     // A mirror has ETags of its own.
-    if (earlier.address === pin.address && compare(earlier, pin, undefined) === 'changed') return false;
+    const mayBeMirror = vouched && earlier.address !== pin.address;
+    if (!mayBeMirror && compare(earlier, pin, undefined) === 'changed') return false;
     if (earlier.digest !== undefined && earlier.digest === pin.digest) return true;
     const agrees = (key: 'ifRange' | 'lastModified') => pin[key] !== undefined && earlier[key] === pin[key];
     if (earlier.ifRange === undefined || (!agrees('ifRange') && !agrees('lastModified'))) return false;

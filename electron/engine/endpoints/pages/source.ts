@@ -18,6 +18,10 @@ import { type Mark, Marks } from './marks';
 import { type Page, Paging } from './paging';
 
 const MAX_PAGE_BYTES = 16 * MiB;
+/** Saved when checking the earlier pages has left a run too little of the API's quota. */
+const CHECKS_COST_TOO_MUCH = 'checks cost too much';
+const OVER_QUOTA = [403, 429];
+const EXPIRED = [400, 404, 410];
 
 interface Fetched {
   page?: Page;
@@ -37,6 +41,7 @@ class Pages {
   readonly #marks: Marks;
   #items: string | undefined;
   #resumeAt: Mark | undefined;
+  #checkedByEtag = false;
 
   constructor(
     private readonly spec: PagesSource,
@@ -68,18 +73,32 @@ class Pages {
    */
   async #requireEarlierUnchanged(resumed: Mark, isUnchanged: boolean): Promise<void> {
     const renewed = !sameOrigin(resumed.origin, this.context.origin);
+    const checksAll = !(await this.context.state.get(CHECKS_COST_TOO_MUCH));
     let unasked = 0;
     for (let number = 1; number < resumed.number; number++) {
       const mark = await this.#marks.get(number);
       const telling = (number === resumed.number - 1 && !isUnchanged) || (number === 1 && renewed);
-      if (mark && !telling && mark.etag === undefined) unasked++;
-      else if (!mark || (await this.#unchangedLength(mark)) === undefined)
+      const isAsked = telling || (checksAll && mark?.etag !== undefined);
+      const found = mark && (isAsked ? await this.#check(mark, telling) : 'unknown');
+      if (found === 'unknown') unasked++;
+      else if (found !== 'same')
         throw new StartOver('source-changed', `Page ${number} has changed since it was fetched.`);
     }
     if (unasked === 0) return;
     this.context.log(
-      `Going on at page ${resumed.number}. ${formatCount(unasked, 'earlier page')} will stay as fetched before, since the API gives no way to check them short of fetching them again.`,
+      `Going on at page ${resumed.number}. ${formatCount(unasked, 'earlier page')} will stay as fetched before, since the API gives no way to check them, or its quota no room.`,
     );
+  }
+
+  /** An API may let the links of old pages expire. That stops the job only at a page that it must compare. */
+  async #check(mark: Mark, mustTell: boolean): Promise<'same' | 'changed' | 'unknown'> {
+    this.#checkedByEtag ||= !mustTell;
+    try {
+      return (await this.#unchangedLength(mark)) === undefined ? 'changed' : 'same';
+    } catch (error) {
+      if (!mustTell && EXPIRED.includes(this.#link.refusedWith ?? 0)) return 'unknown';
+      throw error;
+    }
   }
 
   /** The length of a page's output, if that is still what it was. */
@@ -152,7 +171,8 @@ class Pages {
   async #fetch(url: URL, number: number, knownEtag?: string): Promise<Fetched> {
     const link = this.#link;
     const what = `Page ${number}`;
-    const fetched = await new Retry(this.context, url.host).run(async () => {
+    link.refusedWith = undefined;
+    const asking = new Retry(this.context, url.host).run(async () => {
       const { reply, url: finalUrl } = await link.site.get({
         url,
         headers: {
@@ -170,6 +190,11 @@ class Pages {
       );
       const linkHeader = [reply.headers.link ?? []].flat().join();
       return pastTheEnd ? undefined : { body, finalUrl, linkHeader, etag: reply.header('etag') };
+    });
+    const fetched = await asking.catch(async (error: unknown) => {
+      if (this.#checkedByEtag && OVER_QUOTA.includes(link.refusedWith ?? 0))
+        await this.context.state.set(CHECKS_COST_TOO_MUCH, true);
+      throw error;
     });
     if (!fetched || fetched === 'unchanged') return { records: [], unchanged: fetched === 'unchanged' };
     if (fetched.body.length > MAX_PAGE_BYTES)
