@@ -85,3 +85,26 @@ test('a rerun does not send again what a drop box took and does not show', async
   const puts = server.requests.filter(({ method }) => method === 'PUT');
   expect(puts.map(({ url }) => url).sort()).toEqual(['/a', '/b', '/b']);
 });
+
+test('a rerun knows its own result by a tag that was weak at first, as on Apache', async () => {
+  const files = new Map([['/b', { text: 'theirs', looks: 1 }]]);
+  const server = await scripted(async (request, response) => {
+    const file = files.get(request.url);
+    if (request.method === 'PUT') files.set(request.url, { text: String(await buffer(request)), looks: 0 });
+    else if (!file) response.statusCode = 404;
+    else
+      response.writeHead(200, {
+        etag: `${file.looks++ ? '' : 'W/'}"${file.text}"`,
+        'content-length': file.text.length,
+      });
+    response.end();
+  });
+  const w = workspace();
+  w.write({ a: 'one', b: 'b' });
+  await w.copy('a', 'b', server.url());
+  w.write({ a: 'two' });
+  expect([(await w.copy('a', 'b', server.url(), '--on-conflict', 'skip')).code, files.get('/a').text]).toEqual([
+    0,
+    'two',
+  ]);
+});

@@ -19,12 +19,21 @@ import { formData } from './form-data';
 import { Occupants, strongTagIn, type WebSight } from './occupants';
 import { uploadRefusal } from './replies';
 import { Stumps } from './stumps';
+import type { Tracer } from './trace';
 
 type Spec = DestinationOf<'put' | 'form'>;
 
 /** The query of a link that is good for one method and one name. */
 const SIGNATURE = /[?&]([\w-]*signature|sig)=/i;
 const LOOK_AGAIN_FROM = 64 * KiB;
+const STORES_NOTHING = [301, 302, 307, 308, 401, 403, 404, 405, 409, 411, 412, 423, 429, 503];
+
+function perhapsOwnStump(url: URL): SluiceError {
+  return new SluiceError(
+    'name-unchecked',
+    `${displayUrl(url.href)} exists. It may be what a broken try of this upload left, but the server does not let it be read. Remove it, or set --on-conflict to overwrite.`,
+  );
+}
 
 const takesNames = (spec: Spec) => spec.kind === 'put' && spec.method !== 'POST';
 
@@ -48,6 +57,7 @@ class RequestWriter implements Writer {
   #wentWhole = false;
   #condition: Record<string, string> = {};
   #tagOfNew: string | undefined;
+  #tracer: Tracer | undefined;
 
   constructor(
     private readonly spec: Spec,
@@ -61,13 +71,12 @@ class RequestWriter implements Writer {
   }
 
   async send(): Promise<void> {
-    const { item, name, accepted } = this.delivery;
+    const { item, accepted } = this.delivery;
     const retry = new Retry(this.context, this.site.url.host);
     this.#condition = await this.#chooseCondition();
     for (;;) {
       try {
         await this.#attempt();
-        await this.stumps?.forget(name);
         return retry.progress();
       } catch (error) {
         accepted(-this.#sent);
@@ -92,6 +101,7 @@ class RequestWriter implements Writer {
 
   async commit(): Promise<Result> {
     const identity = (await this.occupants?.identityOfNew(this.delivery.name, this.#sent)) ?? this.#tagOfNew;
+    await this.stumps?.forget(this.delivery.name);
     return { output: displayUrl(this.#url.href), identity };
   }
 
@@ -109,7 +119,8 @@ class RequestWriter implements Writer {
     if (replace === true || !takesNames(this.spec) || (await this.#meetsOwnStump())) return {};
     const found = replace ? this.#replaceable(this.occupants ? await this.occupants.at(name) : 'unknown') : undefined;
     if (found === 'stump') return {};
-    const tag = replace && found && strongTagIn(found === 'unknown' ? replace.identity : found.identity);
+    if (found === 'doubtful') throw perhapsOwnStump(this.#url);
+    const tag = replace && found && (found === 'unknown' ? strongTagIn(replace.identity) : found.tag);
     if (tag) return { 'if-match': tag };
     return found instanceof Object ? {} : { 'if-none-match': '*' };
   }
@@ -138,12 +149,12 @@ class RequestWriter implements Writer {
   }
 
   async *#content(): Bytes {
-    const { item, name, accepted } = this.delivery;
+    const { item, accepted } = this.delivery;
     const bytes =
       this.#started && item.ranges ? item.ranges.read({ start: 0, end: item.size ?? 0 }, true) : item.read();
     const attempt = this.#attempts;
     this.#started = true;
-    const traced = this.stumps?.tracing(name, item.size, bytes) ?? bytes;
+    const traced = this.#tracer?.through(bytes) ?? bytes;
     for await (const chunk of outgoing(this.#lookingAgain(traced), this.context, item.size)) {
       // The body of a failed try may be asked for one more chunk.
       if (attempt !== this.#attempts) throw CLOSED;
@@ -182,19 +193,29 @@ class RequestWriter implements Writer {
     };
   }
 
+  /** To skip or number for the job's own stump would leave it standing as if it were the file. */
+  async #takenError(): Promise<SluiceError> {
+    const { name } = this.delivery;
+    const goesAround = ['skip', 'rename'].includes(this.context.options.onConflict ?? 'fail');
+    const mayBeOwn =
+      goesAround && (await this.stumps?.mayExist(name)) && !((await this.occupants?.at(name)) instanceof Object);
+    return mayBeOwn ? perhapsOwnStump(this.#url) : alreadyExists(displayUrl(this.#url.href));
+  }
+
   async #attempt(): Promise<void> {
     this.#finished = false;
+    this.#tracer = await this.stumps?.begin(this.delivery.name, this.delivery.item.size);
     const reply = await this.site.send({
       method: this.#method,
       url: this.#url,
       replyMs: 0,
       ...(await this.#request()),
     });
+    if (STORES_NOTHING.includes(reply.status)) await this.#tracer?.withdraw();
     const body = await reply.text();
     const kept = { status: reply.status, body };
     this.context.detail('reply', () => kept);
-    if (reply.status === 412 && Object.keys(this.#condition).length > 0)
-      throw alreadyExists(displayUrl(this.#url.href));
+    if (reply.status === 412 && Object.keys(this.#condition).length > 0) throw await this.#takenError();
     // 303 is how a form says that it was taken. After a PUT, or as a 302, it as often leads to a sign-in page.
     const taken = reply.ok || (reply.status === 303 && this.#method !== 'PUT');
     if (!taken) throw uploadRefusal(reply, body, this.site);
@@ -212,13 +233,19 @@ export function requestDestination(spec: Spec, context: StepContext): Destinatio
   const isFolder = !takesNames(spec) || site.url.pathname.endsWith('/');
   // A single address that takes a PUT is often no file, so it is looked at only for a user who said what to do about one.
   const { onConflict = 'overwrite' } = context.options;
-  const stumps = takesNames(spec) && !SIGNATURE.test(site.url.search) ? new Stumps(site, context) : undefined;
-  const looks = stumps && (isFolder || onConflict !== 'overwrite');
+  const stumps = takesNames(spec) ? new Stumps(site, context) : undefined;
+  const looks = stumps && (isFolder || onConflict !== 'overwrite') && !SIGNATURE.test(site.url.search);
   const occupants = looks ? new Occupants(site, (name) => addressOf(spec, site, name), stumps, context) : undefined;
+  async function look(name: string) {
+    const sight = await occupants?.at(name);
+    if (sight !== 'doubtful') return sight === 'stump' ? undefined : sight;
+    if (context.options.onConflict === 'overwrite') return 'unknown';
+    throw perhapsOwnStump(addressOf(spec, site, name));
+  }
   return {
     isFolder,
     ownName: occupants && !isFolder ? percentDecode(baseName(site.url.pathname)) : undefined,
-    look: occupants && ((name) => occupants.at(name).then((sight) => (sight === 'stump' ? undefined : sight))),
+    look: occupants && look,
     open: async (delivery) => new RequestWriter(spec, site, occupants, stumps, delivery, context),
   };
 }

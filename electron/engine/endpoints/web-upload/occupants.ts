@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { displayUrl } from '../../../../shared/urls';
 import type { Occupant, StepContext } from '../../contracts';
 import { stalled } from '../../net/errors';
 import type { Reply } from '../../net/reply';
@@ -16,10 +17,12 @@ const MIDWAY_REPLY_MS = 5000;
 export interface WebOccupant extends Occupant {
   /** The server states a tag or a time, so that `identity` changes with the content. */
   versioned: boolean;
+  /** For If-Match, if it is strong at the moment. */
+  tag?: string;
 }
 
-/** `stump`: what an upload of this job has written so far. */
-export type WebSight = WebOccupant | undefined | 'unknown' | 'stump';
+/** `stump`: what an upload of this job has written so far. `doubtful`: it may be that, and cannot be read. */
+export type WebSight = WebOccupant | undefined | 'unknown' | 'stump' | 'doubtful';
 
 /** For If-Match. An identity starts with its ETag, and is only that where no more is known. */
 export const strongTagIn = (identity = '') => /^"[^"]*"/.exec(identity)?.[0];
@@ -37,30 +40,35 @@ export class Occupants {
     private readonly context: StepContext,
   ) {}
 
-  async at(name: string, signal = this.context.signal): Promise<WebSight> {
+  async at(name: string, signal = this.context.signal, whole?: number): Promise<WebSight> {
     const url = this.addressOf(name);
     const reply = await this.#head(url, signal);
     if (FREE.includes(reply.status)) return (await this.context.state.get(HIDES_KEY)) ? 'unknown' : undefined;
     if (reply.status !== 200 || !(await this.#isDiscerning(url))) return 'unknown';
     const [tag, time, length] = ['etag', 'last-modified', 'content-length'].map((header) => reply.header(header));
     const size = Number(length ?? Number.NaN);
-    if (await this.stumps.isOwn(name, url, size, signal)) return 'stump';
+    // Only a stated length speaks against an upload that the server has taken.
+    const owner =
+      whole !== undefined && length === undefined ? 'other' : await this.stumps.ownerOf(name, url, size, signal, whole);
+    if (owner !== 'other') return owner === 'job' ? 'stump' : owner;
     return {
-      identity: [tag, time, length].join('-'),
+      // Apache calls a tag weak for the first second of its file.
+      identity: [tag?.replace(/^W\//, ''), time, length].join('-'),
+      tag: strongTagIn(tag),
       size,
       modified: Date.parse(time ?? '') || undefined,
       versioned: tag !== undefined || time !== undefined,
     };
   }
 
-  /** A look while the upload to this name is open. A server where that can tell nothing is asked only once. */
+  /** A look while the upload to this name is open. A server that does not answer it is asked only once. */
   async midway(name: string): Promise<WebSight> {
     if (!this.#looksMidway) return 'unknown';
     const patience = new ChildAbort(this.context.signal);
     const timer = setTimeout(() => patience.abort(stalled(this.site.url.host)), MIDWAY_REPLY_MS);
     try {
       const sight = await this.at(name, patience.signal);
-      if (sight === 'stump' || sight === 'unknown') this.#looksMidway = false;
+      if (sight === 'unknown') this.#looksMidway = false;
       return sight;
     } catch (error) {
       if (!(error instanceof TransientError)) throw error;
@@ -72,10 +80,20 @@ export class Occupants {
     }
   }
 
-  /** The identity of what was just stored, where the server shows it. */
+  /** The identity of what was just stored, where the server shows it. Throws if it shows only a part. */
   async identityOfNew(name: string, size: number): Promise<string | undefined> {
-    // It is stored, whatever a look says.
-    const made = await this.at(name).catch(() => 'unknown' as const);
+    const { signal } = this.context;
+    const made = await new Retry(this.context, this.site.url.host).run(async () => {
+      // A look that fails takes nothing from the server's word.
+      const sight = await this.at(name, signal, size).catch(() => 'unknown' as const);
+      if (sight !== 'stump') return sight;
+      // It may still be writing, or have read a chunked body as empty.
+      const address = displayUrl(this.addressOf(name).href);
+      throw new TransientError(
+        'bad-reply',
+        `${address} was taken, but is shorter than the ${size} bytes that were sent.`,
+      );
+    });
     // A drop box shows nothing that it takes, and a later run must not think it gone and send it again.
     if (made === undefined) await this.context.state.set(HIDES_KEY, true);
     return made instanceof Object && made.versioned && made.size === size ? made.identity : undefined;

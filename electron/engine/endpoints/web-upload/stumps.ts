@@ -1,29 +1,20 @@
 import { KiB } from '../../../../shared/units';
-import type { Bytes, StepContext } from '../../contracts';
+import type { StepContext } from '../../contracts';
 import type { Site } from '../../net/site';
 import { Retry } from '../../stream/retry';
+import { versionOf } from '../http/version';
 import { throwIfPassing } from './replies';
+import { agrees, lastSampleIn, SAMPLE_BYTES, startOf, type Trace, Tracer } from './trace';
 
-const SAMPLE_BYTES = 256;
 /** How far to read on a server that ignores ranges. */
 const FARTHEST_UNRANGED = 512 * KiB;
+/** A stump is from the last try that reached the disk, which need not be the last that was made. */
+const EARLIER_TRACES_KEPT = 3;
 
-/** What a PUT has begun to send. The samples are in base64, and lie at `startOf` their index. */
-interface Trace {
-  size?: number;
-  samples: string[];
-}
+const keyOf = (name: string) => `traces ${name}`;
 
-const startOf = (index: number) => (index === 0 ? 0 : SAMPLE_BYTES * 2 ** (index - 1));
-const keyOf = (name: string) => `trace ${name}`;
-const beginsWith = (sample: string | undefined, bytes: Buffer) =>
-  sample !== undefined && Buffer.from(sample, 'base64').subarray(0, bytes.length).equals(bytes);
-
-function lastSampleIn(size: number): number {
-  let index = 0;
-  while (startOf(index + 1) < size) index++;
-  return index;
-}
+/** `doubtful`: it is short enough to be the job's own, and cannot be read. */
+export type Owner = 'job' | 'other' | 'doubtful';
 
 /**
  * Many servers write a PUT straight under its name, so an upload that is under way or broke off shows there as a stump.
@@ -35,28 +26,11 @@ export class Stumps {
     private readonly context: StepContext,
   ) {}
 
-  /** Saves each sample before its bytes go out. Those of an earlier try stay while they agree, since its stump may too. */
-  async *tracing(name: string, size: number | undefined, bytes: Bytes): Bytes {
-    const earlier = await this.#trace(name);
-    let saved = earlier && earlier.size === size ? earlier.samples : [];
-    const samples: Buffer[] = [];
-    let position = 0;
-    for await (const chunk of bytes) {
-      let isNews = false;
-      for (let index = Math.max(0, samples.length - 1); startOf(index) < position + chunk.length; index++) {
-        const start = startOf(index) - position;
-        const piece = chunk.subarray(Math.max(0, start), Math.max(0, start + SAMPLE_BYTES));
-        const sample = Buffer.concat([samples[index] ?? Buffer.alloc(0), piece]);
-        samples[index] = sample;
-        isNews ||= !beginsWith(saved[index], sample);
-      }
-      if (isNews) {
-        saved = samples.map((sample) => sample.toString('base64'));
-        await this.context.state.setSealed(keyOf(name), { size, samples: saved } satisfies Trace);
-      }
-      position += chunk.length;
-      yield chunk;
-    }
+  async begin(name: string, size: number | undefined): Promise<Tracer> {
+    const earlier = (await this.#traces(name)).slice(-EARLIER_TRACES_KEPT);
+    return new Tracer(size, (trace) =>
+      this.context.state.setSealed(keyOf(name), trace ? [...earlier, trace] : earlier),
+    );
   }
 
   /** For an upload that the server has taken whole. */
@@ -65,37 +39,48 @@ export class Stumps {
   }
 
   async mayExist(name: string): Promise<boolean> {
-    return (await this.#trace(name)) !== undefined;
+    return (await this.#traces(name)).length > 0;
   }
 
-  /** True if the file of this size is a beginning of what the job sent. Where it cannot be read, the size decides. */
-  async isOwn(name: string, url: URL, size: number, signal: AbortSignal): Promise<boolean> {
-    const trace = await this.#trace(name);
-    const last = Number.isFinite(size) ? lastSampleIn(size) : undefined;
-    if (!trace || last === undefined || last >= trace.samples.length || size >= (trace.size ?? Number.NaN))
-      return false;
-    if (size === 0) return true;
-    for (const index of new Set([0, Math.min(last, lastSampleIn(FARTHEST_UNRANGED)), last])) {
-      const found = await this.#read(url, startOf(index), Math.min(SAMPLE_BYTES, size - startOf(index)), signal);
-      if (found && !beginsWith(trace.samples[index], found)) return false;
+  /** Whose a file is. `stated` is its size by HEAD. `whole` is the length of an upload that has ended. */
+  async ownerOf(name: string, url: URL, stated: number, signal: AbortSignal, whole = Number.NaN): Promise<Owner> {
+    const fits = (size: number) => (trace: Trace) =>
+      !(size >= whole || size >= (trace.size ?? Number.NaN)) && lastSampleIn(size) < trace.samples.length;
+    let traces = (await this.#traces(name)).filter(fits(stated));
+    if (traces.length === 0) return 'other';
+    const first = await this.#read(url, 0, signal);
+    if (!first) return 'doubtful';
+    // HEAD may give no length, or that of its own empty reply.
+    const size = first.bytes.length < SAMPLE_BYTES ? first.bytes.length : (first.size ?? stated);
+    if (!(size >= first.bytes.length)) return 'doubtful';
+    traces = traces.filter(fits(size)).filter((trace) => agrees(trace, 0, first.bytes));
+    const last = lastSampleIn(size);
+    for (const index of new Set([Math.min(last, lastSampleIn(FARTHEST_UNRANGED)), last])) {
+      const found = index > 0 && traces.length > 0 && (await this.#read(url, startOf(index), signal));
+      if (found) traces = traces.filter((trace) => agrees(trace, index, found.bytes));
     }
-    return true;
+    return traces.length > 0 ? 'job' : 'other';
   }
 
-  #trace(name: string): Promise<Trace | undefined> {
-    return this.context.state.get<Trace>(keyOf(name));
+  /** A command with a renewed sign-in is another job, and meets the stumps of the one before it. */
+  async #traces(name: string): Promise<Trace[]> {
+    const { state, kinStates } = this.context;
+    return (await state.get<Trace[]>(keyOf(name))) ?? (await kinStates<Trace[]>(keyOf(name))).flat();
   }
 
-  #read(url: URL, start: number, length: number, signal: AbortSignal): Promise<Buffer | undefined> {
-    const headers = { range: `bytes=${start}-${start + length - 1}`, 'accept-encoding': 'identity' };
+  #read(url: URL, start: number, signal: AbortSignal): Promise<{ bytes: Buffer; size?: number } | undefined> {
+    const headers = { range: `bytes=${start}-${start + SAMPLE_BYTES - 1}`, 'accept-encoding': 'identity' };
     return new Retry(this.context, url.host, signal).run(async () => {
-      const reply = await this.site.send({ method: 'GET', url, headers, signal });
+      const { reply } = await this.site.get({ url, headers, signal });
       try {
-        if (reply.status === 206) return await reply.peek(length);
-        if (reply.status === 200 && start <= FARTHEST_UNRANGED)
-          return (await reply.peek(start + length)).subarray(start);
         throwIfPassing(reply, url);
-        return undefined;
+        if (reply.status === 416) return { bytes: Buffer.alloc(0) };
+        const skip = reply.status === 206 ? 0 : start;
+        if (!reply.ok || skip > FARTHEST_UNRANGED) return undefined;
+        const bytes = (await reply.peek(skip + SAMPLE_BYTES)).subarray(skip);
+        // A reply that broke off throws here, and does not pass for a short file.
+        if (bytes.length < SAMPLE_BYTES) await reply.text(skip + SAMPLE_BYTES);
+        return { bytes, size: versionOf(reply).size };
       } finally {
         reply.close();
       }
