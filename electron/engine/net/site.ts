@@ -19,6 +19,8 @@ export function headerText(value: string): string {
 /** An address that the user gave, with its credentials. Those go to its own scheme, host and port, and nowhere else. */
 export class Site {
   readonly url: URL;
+  /** Where the latest request went, which after a redirect may be another server. */
+  lastHost = '';
   readonly #given: string;
   readonly #credentials: Record<string, string>;
   readonly #client: HttpClient;
@@ -47,6 +49,7 @@ export class Site {
   /** One request, with no redirect followed. */
   async send(request: Omit<HttpRequest, 'url'> & { url?: URL }): Promise<Reply> {
     const { url = this.url } = request;
+    this.lastHost = url.host;
     const own = url.origin === this.url.origin;
     const given = Object.fromEntries(
       Object.entries(this.#credentials).filter(([name]) => own || HARMLESS_HEADER.test(name)),

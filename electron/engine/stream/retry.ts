@@ -27,7 +27,7 @@ export class TransientError extends SluiceError {
 /** What was sent cannot be continued, but the item may succeed if it is loaded again and sent from zero. */
 export class StartOver extends SluiceError {}
 
-/** A source that once gave this item no longer does, or not for a long while. An earlier result may stand for it. */
+/** The source does not give this item any more, or not for a long while. An earlier result may stand for it. */
 export class Withheld extends SluiceError {}
 
 function hasNetwork(): boolean {

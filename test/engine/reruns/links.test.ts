@@ -90,6 +90,22 @@ test('a link that gave a web page is followed to the newer page', async () => {
   ]);
 });
 
+test('a mirror that has gone does not keep the other links of its site from being asked', async () => {
+  const [w, site] = [workspace(), { '/b': 'old' }];
+  const mirror = await scripted(answer(200, 'a'));
+  const server = await scripted(({ url }, response) =>
+    url === '/a'
+      ? response.writeHead(302, { location: mirror.url('a') }).end()
+      : response.writeHead(site[url] ? 200 : 404).end(site[url]),
+  );
+  const copy = () =>
+    w.copy(...['a', 'b', 'c'].map((name) => server.url(name)), 'out/', '--retries', '0', '--connections', '1');
+  await copy();
+  mirror.stop();
+  Object.assign(site, { '/b': 'new', '/c': 'c' });
+  expect([(await copy()).code, textsIn(w.path('out'))]).toEqual([0, { a: 'a', b: 'new', c: 'c' }]);
+});
+
 test('the same file under a new name is not saved twice', async () => {
   const named = (name) => file({ 'content-disposition': `attachment; filename=${name}` });
   expect(await rerun('get', named('0900.txt'), named('0905.txt'))).toEqual([0, { '0900.txt': 'notes', b: 'b' }]);

@@ -182,10 +182,11 @@ describe('a watch', () => {
     symlinkSync('monday', w.path('in'));
     const { ended } = w.launch([...watch, '--until-file', 'stop']);
     await until(() => existsSync(w.path('out/a')));
+    w.write({ 'monday/late': 'late' });
     symlinkSync('tuesday', w.path('next'));
     renameSync(w.path('next'), w.path('in'));
     w.write({ stop: '' });
-    expect([(await ended).code, textsIn(w.path('out'))]).toEqual([0, { a: 'a', b: 'b' }]);
+    expect([(await ended).code, textsIn(w.path('out'))]).toEqual([0, { a: 'a', b: 'b', late: 'late' }]);
   });
 
   test('fails if a file is still changing when it ends', async () => {

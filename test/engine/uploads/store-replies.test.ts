@@ -260,6 +260,17 @@ describe('Azure', () => {
     expect([(await copy(store.url('a'), 'out/')).state, String(w.read('out/a'))]).toEqual(['done', text]);
   });
 
+  test('a blob is not taken for empty when the second look is refused', async () => {
+    const { store, w, copy } = await behind(({ method }, response, pass) =>
+      method === 'HEAD'
+        ? response.writeHead(200, { 'content-length': 0, etag: '"1"' }).end()
+        : method === 'GET'
+          ? response.writeHead(403).end()
+          : pass(),
+    );
+    expect([(await copy(store.url('a'), 'out/')).state, w.files().includes('out/a')]).toEqual(['failed', false]);
+  });
+
   test('a blob stored gzipped arrives as stored', async () => {
     const { store, w, copy } = await behind();
     await store.client.getBlockBlobClient('a').uploadData(packed, { blobHTTPHeaders: { blobContentEncoding: 'gzip' } });

@@ -2,6 +2,7 @@ import { type BlobItem, BlobSASPermissions, StorageSharedKeyCredential } from '@
 import { SluiceError } from '../../../../shared/errors';
 import type { OpenConnection, StepContext } from '../../contracts';
 import { ChildAbort } from '../../stream/waiting';
+import { versionOf } from '../http/version';
 import { bareEtag, checkedListing, objectChanged, rangeOf, strangeReply } from '../objects/replies';
 import { type ListedObject, type ObjectName, type ObjectStore, PAGE_LIMIT, TAG_KEY } from '../objects/store';
 import { connect, downloads } from './client';
@@ -57,19 +58,16 @@ export function azureStore(saved: OpenConnection | undefined, context: StepConte
       throw error instanceof TypeError ? strangeReply(server, address, 'is no listing') : error;
     });
 
-  /** A proxy may give the length of its own empty reply to a HEAD. A blob that is empty has no first byte to give. */
-  async function lengthByGet(name: ObjectName): Promise<number> {
+  /** A proxy may give the length of its own empty reply to a HEAD. */
+  async function lengthByGet(name: ObjectName): Promise<number | undefined> {
     const request = new ChildAbort(context.signal);
     await blobOf(name)
-      .download(0, 1, { abortSignal: request.signal })
+      .download(0, undefined, { abortSignal: request.signal })
       .finally(request.detach)
-      .catch((error: unknown) => {
-        const status = statusOf(error) ?? 0;
-        if (!downloads.has(request.signal) && !(status >= 400 && status < 500)) throw error;
-      });
+      .catch((error: unknown) => (downloads.has(request.signal) ? undefined : Promise.reject(error)));
     const reply = downloads.get(request.signal);
     reply?.close();
-    return Number(/\/(\d+)$/.exec(reply?.header('content-range') ?? '')?.[1] ?? 0);
+    return reply && versionOf(reply).size;
   }
 
   return {
@@ -92,7 +90,7 @@ export function azureStore(saved: OpenConnection | undefined, context: StepConte
         const found = await blobOf(name).getProperties().catch(ignoreMissing);
         if (!found) return undefined;
         const { contentLength, etag, contentType, lastModified, metadata } = found;
-        const size = contentLength === 0 ? await lengthByGet(name) : contentLength;
+        const size = contentLength === 0 && !marksOf(0, metadata).folder ? await lengthByGet(name) : contentLength;
         if (size === undefined || !etag) throw strangeReply(server, addressOf(name), 'lacks its size or its ETag');
         return {
           key: name.key,

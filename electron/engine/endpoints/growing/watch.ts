@@ -17,7 +17,10 @@ const UNFINISHED_NAME = /\.(part|partial|crdownload|download|tmp|swp)$|(^|\/)(~\
 const REST_PER_SCAN = 10;
 
 function neverSettled(name: string): Entry {
-  const error = new SluiceError('source-changed', `${name} was not sent: it was still changing when the watch ended.`);
+  const error = new SluiceError(
+    'source-changed',
+    `${name} was not sent: it was still changing when the watch ended or moved on.`,
+  );
   return { key: name, name, load: () => Promise.reject(error) };
 }
 
@@ -33,6 +36,7 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
     const vigil = new Vigil(path, spec, context);
     let known = new Map<string, { validator: string; since: number; listed: boolean }>();
     let folder = { path, stats };
+    let next: (typeof folder & { since: number }) | undefined;
     let endAskedAt: number | undefined;
     vigil.noteActivity();
     try {
@@ -44,7 +48,7 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
         // A link such as `today` is pointed elsewhere now and then, and is missing for a moment when it is.
         const real = realPath(spec.path);
         const moved = real === folder.path ? undefined : await stat(real).catch(() => undefined);
-        if (moved?.isDirectory()) folder = { path: real, stats: moved };
+        if (moved?.isDirectory()) next ??= { path: real, stats: moved, since: started };
         const untilFile = spec.untilFile && realPath(spec.untilFile);
         for await (const found of walk(folder.path, '', folder.stats, context)) {
           const name = found.name.slice(1);
@@ -64,11 +68,14 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
         const scanMs = performance.now() - started;
         known = seen;
         yield* ready;
-        // Files that were there when the end came get their time to settle. One that never stops does not hold the job.
+        // Files that were there when the end came, or the link moved, get their time to settle. One that never stops does not hold the job.
         const unsettled = [...seen].filter(([, { listed }]) => !listed);
-        if (endAskedAt !== undefined && (unsettled.length === 0 || started - endAskedAt > 3 * settleMs + 1000)) {
+        const leavingSince = next?.since ?? endAskedAt;
+        if (leavingSince !== undefined && (unsettled.length === 0 || started - leavingSince > 3 * settleMs + 1000)) {
           yield* unsettled.map(([name]) => neverSettled(name));
-          return;
+          if (!next) return;
+          [folder, known, next, endAskedAt] = [next, new Map(), undefined, undefined];
+          vigil.noteActivity();
         }
         await sleep(scanMs * REST_PER_SCAN, context.signal);
         await vigil.wait('Waiting for new files.');

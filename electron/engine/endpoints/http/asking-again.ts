@@ -1,27 +1,27 @@
 import { type ErrorCode, SluiceError } from '../../../../shared/errors';
 import type { StepContext } from '../../contracts';
-import { Withheld } from '../../stream/retry';
+import type { Reply } from '../../net/reply';
+import { Retry, Withheld } from '../../stream/retry';
 import type { Link } from './link';
 
-const LINK_IS_GONE: ErrorCode[] = ['link-dead', 'not-found'];
 const HOST_IS_GONE: ErrorCode[] = ['connection-refused', 'host-not-found'];
 const OVER_QUOTA = 429;
 
-/** Runs `ask` for a link that has a result, and throws `Withheld` if that result cannot be checked any more. */
-export async function askingAgain<T>(link: Link, context: StepContext, ask: () => Promise<T>): Promise<T> {
-  const { host } = link.site.url;
-  // Each of a host's thousand links would otherwise sit out the same retries.
-  const { closed } = context.shared('closed hosts', () => ({ closed: new Map<string, Withheld>(), close() {} }));
-  if (closed.has(host)) throw closed.get(host);
-  link.hasWorked = true;
-  try {
-    return await ask();
-  } catch (error) {
-    if (!(error instanceof SluiceError)) throw error;
-    const withheld = new Withheld(error.code, error.message);
-    const overQuota = error.code === 'server-busy' && link.refusedWith === OVER_QUOTA;
-    if (overQuota || HOST_IS_GONE.includes(error.code)) closed.set(host, withheld);
-    else if (!LINK_IS_GONE.includes(error.code)) throw error;
-    throw withheld;
-  }
+/** Asks a link that has a result, and throws `Withheld` if its server has gone or takes no more requests. */
+export async function askAgain(link: Link, context: StepContext, ask: () => Promise<Reply>): Promise<Reply> {
+  const { site } = link;
+  // Each of a host's thousand links is asked, but only the first sit out the retries.
+  const { givenUp } = context.shared('hosts given up', () => ({ givenUp: new Set<string>(), close() {} }));
+  const isClosed = (error: unknown): error is SluiceError =>
+    error instanceof SluiceError &&
+    (HOST_IS_GONE.includes(error.code) || (error.code === 'server-busy' && link.refusedWith === OVER_QUOTA));
+  const attempt = () =>
+    ask().catch((error: unknown) => {
+      throw isClosed(error) && givenUp.has(site.lastHost) ? new Withheld(error.code, error.message) : error;
+    });
+  return new Retry(context, site.url.host).run(attempt).catch((error: unknown) => {
+    if (!isClosed(error)) throw error;
+    givenUp.add(site.lastHost);
+    throw new Withheld(error.code, error.message);
+  });
 }

@@ -5,6 +5,7 @@ import type { StepContext } from '../../contracts';
 import { transientStatus } from '../../net/errors';
 import type { Reply } from '../../net/reply';
 import { Site } from '../../net/site';
+import { Withheld } from '../../stream/retry';
 
 /** A server may think for a while before its first byte. The wait doubles each time that it runs out. */
 const FIRST_REPLY_MS = 30_000;
@@ -77,7 +78,7 @@ export class Link {
 
   dead(what: string): SluiceError {
     const next = `Use Replace link, or: sluice resume ${this.context.jobId} --link NEW-LINK`;
-    return new SluiceError('link-dead', `The link ${this.site.place} ${what}. ${next}`);
+    return new Withheld('link-dead', `The link ${this.site.place} ${what}. ${next}`);
   }
 
   signInPage(reply: Reply): SluiceError {

@@ -8,7 +8,7 @@ import { withDigests } from '../../stream/digests';
 import { singleSource } from '../../stream/entries';
 import { Retry, TransientError } from '../../stream/retry';
 import { sameOrigin } from '../../stream/versions';
-import { askingAgain } from './asking-again';
+import { askAgain } from './asking-again';
 import { decoded } from './decoding';
 import { isPage, Link } from './link';
 import { downloadName } from './names';
@@ -49,18 +49,18 @@ class Download {
     this.#address = hashOf(bareUrl(spec.url));
   }
 
-  load(hasResult = false): Promise<Item> {
-    return hasResult ? askingAgain(this.#link, this.context, () => this.#load(true)) : this.#load(false);
-  }
-
-  async #load(hasResult: boolean): Promise<Item> {
+  async load(hasResult = false): Promise<Item> {
     const link = this.#link;
+    link.hasWorked = hasResult;
     this.#remembered = (await this.context.state.get<Remembered>(STATE_KEY)) ?? {};
     const { pin } = this.#remembered;
     // Going on needs no request yet: the first range, wherever it starts, is checked against the pin.
     if (pin && !hasResult && this.#isOwn(pin) && this.#isGuarded(pin)) return this.#pinned(pin);
 
-    const reply = await new Retry(this.context, link.site.url.host).run(() => this.#ask());
+    const ask = () => this.#ask();
+    const reply = await (hasResult
+      ? askAgain(link, this.context, ask)
+      : new Retry(this.context, link.site.url.host).run(ask));
     try {
       // A link that was put in the place of another fills the same name.
       const replaced = pin && !this.#isOwn(pin) ? pin.name : undefined;
