@@ -6,8 +6,8 @@ export default defineConfig({
     root: fileURLToPath(new URL('..', import.meta.url)),
     include: ['test/engine/**/*.test.ts'],
     globalSetup: 'test/support/global-setup.ts',
-    // Limits for a hang, not for speed.
-    testTimeout: 120_000,
+    // Limits for a hang, not for speed: the largest zip tests take over two minutes on a busy machine.
+    testTimeout: 360_000,
     hookTimeout: 180_000,
     expect: { poll: { timeout: 60_000, interval: 20 } },
     maxWorkers: 3,
