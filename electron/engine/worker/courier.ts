@@ -55,19 +55,20 @@ export class Courier {
   }
 
   /** Takes away the result of a piece that the job no longer makes, if it is still ours, and tells of any other. */
-  async withdraw(entry: Listed, item: Item, record: ItemRecord | undefined): Promise<void> {
-    const { key } = entry;
+  async withdraw({ key }: Listed, item: Item, record: ItemRecord | undefined): Promise<void> {
     const { destination, onConflict } = this.route;
     const name = hasResult(record) ? record.name : await storedNameOf(item, this.route);
     const found = await lookAt(destination, name);
     const isOurs = hasResult(record) && isUntouched(record, found);
     const stale = `${name} is no piece of the source as it is now`;
-    const mayOverwrite = onConflict === 'overwrite' && this.route.overwrites(name, entry) === 'anything';
-    if ((isOurs || (hasResult(record) && found instanceof Object && mayOverwrite)) && destination.remove)
-      await destination.remove(name);
-    else if (isOurs || (hasResult(record) && found !== undefined && onConflict === 'fail')) {
+    const wasChanged =
+      hasResult(record) && found !== undefined && (onConflict === 'fail' || onConflict === 'overwrite');
+    if (isOurs && destination.remove) await destination.remove(name);
+    else if (isOurs || wasChanged) {
       const why = isOurs ? 'Sluice cannot remove it there' : 'it was changed since this job made it';
-      throw new SluiceError('already-exists', `${stale}, and ${why}. Remove it before the pieces are joined.`);
+      // Overwriting allows a file to be replaced, not deleted, so another policy would not help.
+      const code = !isOurs && onConflict === 'overwrite' ? 'source-changed' : 'already-exists';
+      throw new SluiceError(code, `${stale}, and ${why}. Remove it before the pieces are joined.`);
     } else if (found instanceof Object)
       this.scope.log(
         `${stale}. It is not this job's to remove: leave it and any later ones out when joining.`,

@@ -35,20 +35,17 @@ describe('a rerun', () => {
     expect([(await w.copy(...command)).code, joined(w)]).toEqual([0, lines('two', 2)]);
   });
 
-  test('under overwrite, removes such a piece even if it was touched', async () => {
-    const w = await stoppedAtFifthPiece();
-    w.write({ 'a.txt': lines('two', 2), 'out/a.00000003.txt': 'notes' });
-    expect([(await w.copy(...command, '--on-conflict', 'overwrite')).code, joined(w)]).toEqual([0, lines('two', 2)]);
-  });
-
-  test('fails in place of removing such a piece that was edited', async () => {
-    const w = await stoppedAtFifthPiece();
-    w.write({ 'a.txt': lines('two', 2), 'out/a.00000003.txt': 'notes' });
-    expect((await w.copy(...command)).result.error.message).toMatch(
-      /a\.00000003\.txt is no piece of the source as it is now/,
-    );
-    expect(String(w.read('out/a.00000003.txt'))).toBe('notes');
-  });
+  test.each(['fail', 'overwrite'])(
+    'fails in place of removing such a piece that was edited, under %s',
+    async (policy) => {
+      const w = await stoppedAtFifthPiece();
+      w.write({ 'a.txt': lines('two', 2), 'out/a.00000003.txt': 'notes' });
+      expect((await w.copy(...command, '--on-conflict', policy)).result.error.message).toMatch(
+        /a\.00000003\.txt is no piece of the source as it is now/,
+      );
+      expect(String(w.read('out/a.00000003.txt'))).toBe('notes');
+    },
+  );
 });
 
 test('a watch removes the surplus pieces of a file that has shrunk, also after it had ended', async () => {

@@ -176,18 +176,23 @@ describe('a watch', () => {
     expect([await once(), textsIn(w.path('out'))]).toEqual([0, { 'scan.pdf': 'one', 'scan (2).pdf': 'two' }]);
   });
 
-  test('follows a link that is pointed at another folder', async () => {
-    const w = workspace();
-    w.write({ 'monday/a': 'a', 'tuesday/b': 'b' });
-    symlinkSync('monday', w.path('in'));
-    const { ended } = w.launch([...watch, '--until-file', 'stop']);
-    await until(() => existsSync(w.path('out/a')));
-    w.write({ 'monday/late': 'late' });
-    symlinkSync('tuesday', w.path('next'));
-    renameSync(w.path('next'), w.path('in'));
-    w.write({ stop: '' });
-    expect([(await ended).code, textsIn(w.path('out'))]).toEqual([0, { a: 'a', b: 'b', late: 'late' }]);
-  });
+  test.each([false, true])(
+    'follows a link that is pointed at another folder, with the first removed: %s',
+    async (removed) => {
+      const w = workspace();
+      w.write({ 'monday/a': 'a', 'tuesday/b': 'b' });
+      symlinkSync('monday', w.path('in'));
+      const { ended } = w.launch([...watch, '--until-file', 'stop']);
+      await until(() => existsSync(w.path('out/a')));
+      const late = removed ? {} : { late: 'late' };
+      if (!removed) w.write({ 'monday/late': 'late' });
+      symlinkSync('tuesday', w.path('next'));
+      renameSync(w.path('next'), w.path('in'));
+      if (removed) rmSync(w.path('monday'), { recursive: true });
+      w.write({ stop: '' });
+      expect([(await ended).code, textsIn(w.path('out'))]).toEqual([0, { a: 'a', b: 'b', ...late }]);
+    },
+  );
 
   test('fails if a file is still changing when it ends', async () => {
     const w = workspace();

@@ -4,7 +4,7 @@ import type { WatchSource } from '../../../../shared/job/growing';
 import type { Entry, Source, StepContext } from '../../contracts';
 import { realPath } from '../../real-paths';
 import { sleep } from '../../stream/waiting';
-import { fileError } from '../../system-errors';
+import { codeOf, fileError } from '../../system-errors';
 import { fileValidator } from '../file/identity';
 import { entryOfFound } from '../file/source';
 import { walk } from '../file/walk';
@@ -54,6 +54,8 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
           const name = found.name.slice(1);
           if ('leftOut' in found || UNFINISHED_NAME.test(name) || found.path === untilFile) continue;
           if ('stats' in found && !found.stats.isFile()) continue;
+          // The folder that the link has left may be removed at once.
+          if (next && 'error' in found && codeOf(found.error) === 'ENOENT') continue;
           // What stays unreadable fails once, as a file does that cannot be opened.
           const validator = 'stats' in found ? fileValidator(found.path, found.stats) : 'unreadable';
           const before = known.get(name);
@@ -68,7 +70,8 @@ export async function watchSource(spec: WatchSource, context: StepContext): Prom
         const scanMs = performance.now() - started;
         known = seen;
         yield* ready;
-        // Files that were there when the end came, or the link moved, get their time to settle. One that never stops does not hold the job.
+        // Files that were there when the end came, or the link moved, get their time to settle.
+        // One that never stops does not hold the job.
         const unsettled = [...seen].filter(([, { listed }]) => !listed);
         const leavingSince = next?.since ?? endAskedAt;
         if (leavingSince !== undefined && (unsettled.length === 0 || started - leavingSince > 3 * settleMs + 1000)) {
