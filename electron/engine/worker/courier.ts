@@ -142,11 +142,16 @@ export class Courier {
       if (meter) meter[earlier ? 'earlier' : 'accepted'] += count;
     };
     let writer: Writer | undefined;
+    let committing = false;
 
     const abandon = async (reason: unknown): Promise<void> => {
       const { worthKeeping } = (await writer?.close()) ?? { worthKeeping: unfinished };
+      // A commit that was cut off for another item's failure may have landed, and only its checkpoint could tell.
+      const mayHaveLanded = committing && signal.aborted;
       const resumable =
-        reason instanceof SluiceError && !(reason instanceof StartOver) && ERROR_KINDS[reason.code].keepsProgress;
+        reason instanceof SluiceError &&
+        ((mayHaveLanded && reason.code !== 'cancelled') ||
+          (!(reason instanceof StartOver) && ERROR_KINDS[reason.code].keepsProgress));
       this.keptProgress ||= worthKeeping && resumable;
       if (worthKeeping && resumable) return;
       await this.#discard(entry.key);
@@ -183,6 +188,7 @@ export class Courier {
       for (;;) {
         try {
           signal.throwIfAborted();
+          committing = true;
           return await sent.commit(parcel.name);
         } catch (error) {
           if (!isTaken(error) || onConflict !== 'rename' || !destination.namesLate || !placing.canNumber) throw error;

@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { noise, textsIn } from '../../support/data';
 import { run, until } from '../../support/processes';
 import { hasCeph } from '../../support/servers/ceph';
+import { md5, memoryS3 } from '../../support/servers/memory-s3';
 import { relay } from '../../support/servers/relay';
 import { scripted } from '../../support/servers/scripted';
 import { bucket } from '../../support/stores';
@@ -137,6 +138,28 @@ test('members of an archive are known by name when others come, go and change', 
   await pack({ 0: 'new', c: 'changed', a: 'a', z: 'z' });
   expect((await w.copy('in.zip', 'out/', '--unzip')).code).toBe(0);
   expect(textsIn(w.path('out'))).toEqual({ 0: 'new', a: 'a', b: 'b', c: 'changed', z: 'z' });
+});
+
+test("a member that landed while another's failure stopped the job is known as the job's own", async () => {
+  let isFirstRun = true;
+  const store = await memoryS3(
+    async (call) => {
+      if (!isFirstRun) return;
+      if (call.operation === 'head' && call.key === 'taken') await until(() => store.objects.has('landed'));
+      if (call.operation !== 'put') return;
+      call.usual({ reply() {} });
+      await until(() => !isFirstRun);
+    },
+    { taken: 'theirs' },
+  );
+  const w = workspace(store.env);
+  w.write({ landed: 'ours', taken: 'ours' });
+  await run('zip', ['a.zip', 'landed', 'taken'], { cwd: w.folder });
+  const copy = () => w.copy('a.zip', 's3://b/', '--unzip');
+  expect((await copy()).result.error.code).toBe('already-exists');
+  isFirstRun = false;
+  store.objects.delete('taken');
+  expect([(await copy()).code, store.digest('landed'), store.digest('taken')]).toEqual([0, md5('ours'), md5('ours')]);
 });
 
 test('parts of a body are known by name too', async () => {
