@@ -85,7 +85,7 @@ export class Dispatcher {
     return {
       connections,
       secrets: secretForms([...secrets, ...ofConnections].filter((secret) => secret !== undefined)),
-      pathValues,
+      pathValues: new Set(pathValues),
       home: this.home,
       scratchFolder: this.#scratchFolder(jobId),
       budget: this.budget.counters,

@@ -68,7 +68,7 @@ export interface Access {
   /** Values to strike from every message. */
   secrets: string[];
   /** Those of them that were found in a path by their look alone. */
-  pathValues: string[];
+  pathValues: Set<string>;
   home: string;
   scratchFolder: string;
   budget: BigInt64Array;

@@ -157,7 +157,7 @@ export class Scope {
     const { reply }: StepDetails = fresh;
     if (!reply) return fresh;
     // An API's reply repeats the ids in its address, and scripts read it.
-    const body = this.withoutOwnSecrets(reply.body, (secret) => this.host.access.pathValues.includes(secret));
+    const body = this.withoutOwnSecrets(reply.body, (secret) => this.host.access.pathValues.has(secret));
     return { ...fresh, reply: { ...reply, body } };
   }
 

@@ -1,6 +1,7 @@
 import { type BlobItem, BlobSASPermissions, StorageSharedKeyCredential } from '@azure/storage-blob';
 import { SluiceError } from '../../../../shared/errors';
-import type { OpenConnection, StepContext } from '../../contracts';
+import type { OpenConnection, Span, StepContext } from '../../contracts';
+import type { Reply } from '../../net/reply';
 import { ChildAbort } from '../../stream/waiting';
 import { versionOf } from '../http/version';
 import { bareEtag, checkedListing, objectChanged, rangeOf, strangeReply } from '../objects/replies';
@@ -58,14 +59,26 @@ export function azureStore(saved: OpenConnection | undefined, context: StepConte
       throw error instanceof TypeError ? strangeReply(server, address, 'is no listing') : error;
     });
 
+  /** All of the blob, or a span of the version with this ETag. */
+  async function download(
+    name: ObjectName,
+    signal: AbortSignal,
+    part?: Span & { etag: string },
+  ): Promise<Reply | undefined> {
+    // Each download needs a signal of its own, by which its reply is found.
+    const request = new ChildAbort(signal);
+    const conditions = part && { ifMatch: `"${part.etag}"` };
+    await blobOf(name)
+      .download(part?.start, part && part.end - part.start, { conditions, abortSignal: request.signal })
+      .finally(request.detach)
+      // The SDK objects to a reply with no length, which is for the caller to judge.
+      .catch((error: unknown) => (downloads.has(request.signal) ? undefined : Promise.reject(error)));
+    return downloads.get(request.signal);
+  }
+
   /** A proxy may give the length of its own empty reply to a HEAD. */
   async function lengthByGet(name: ObjectName): Promise<number | undefined> {
-    const request = new ChildAbort(context.signal);
-    await blobOf(name)
-      .download(0, undefined, { abortSignal: request.signal })
-      .finally(request.detach)
-      .catch((error: unknown) => (downloads.has(request.signal) ? undefined : Promise.reject(error)));
-    const reply = downloads.get(request.signal);
+    const reply = await download(name, context.signal);
     reply?.close();
     return reply && versionOf(reply).size;
   }
@@ -122,17 +135,9 @@ export function azureStore(saved: OpenConnection | undefined, context: StepConte
 
     get: (name, version, { start, end }, signal) =>
       worded(addressOf(name), async () => {
-        // Each download needs a signal of its own, by which its reply is found.
-        const request = new ChildAbort(signal);
-        await blobOf(name)
-          .download(start, end - start, { conditions: { ifMatch: `"${version.etag}"` }, abortSignal: request.signal })
-          .finally(request.detach)
-          .catch((error: unknown) => {
-            // The SDK objects to a reply with no length, which is judged below.
-            if (downloads.has(request.signal)) return;
-            throw [404, 412, 416].includes(statusOf(error) ?? 0) ? objectChanged(addressOf(name)) : error;
-          });
-        const reply = downloads.get(request.signal);
+        const reply = await download(name, signal, { start, end, etag: version.etag }).catch((error: unknown) => {
+          throw [404, 412, 416].includes(statusOf(error) ?? 0) ? objectChanged(addressOf(name)) : error;
+        });
         const range = reply && rangeOf(reply, version, addressOf(name));
         if (!range) throw strangeReply(server, addressOf(name), `is not a part of its ${version.size} bytes`);
         return range;

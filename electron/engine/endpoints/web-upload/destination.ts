@@ -116,11 +116,12 @@ class RequestWriter implements Writer {
   /** The header that keeps the server from replacing what it must not. */
   async #chooseCondition(): Promise<Record<string, string>> {
     const { replace, name } = this.delivery;
-    if (replace === true || !takesNames(this.spec) || (await this.#meetsOwnStump())) return {};
-    const found = replace ? this.#replaceable(this.occupants ? await this.occupants.at(name) : 'unknown') : undefined;
+    if (replace === true || !takesNames(this.spec)) return {};
+    if (!replace) return (await this.#meetsOwnStump()) ? {} : { 'if-none-match': '*' };
+    const found = this.#replaceable(this.occupants ? await this.occupants.at(name) : 'unknown');
     if (found === 'stump') return {};
     if (found === 'doubtful') throw perhapsOwnStump(this.#url);
-    const tag = replace && found && (found === 'unknown' ? strongTagIn(replace.identity) : found.tag);
+    const tag = found && (found === 'unknown' ? strongTagIn(replace.identity) : found.tag);
     if (tag) return { 'if-match': tag };
     return found instanceof Object ? {} : { 'if-none-match': '*' };
   }
