@@ -1,7 +1,7 @@
 import './app/no-eval';
 import { createRoot } from 'react-dom/client';
 import { App } from './app/App';
-import { connect } from './app/store';
+import { connect } from './app/connect';
 import 'uplot/dist/uPlot.min.css';
 import './styles/tokens.css';
 import './styles/controls.css';

@@ -45,21 +45,6 @@ export interface ConnectionStatus {
   secrets: 'stored' | 'none' | 'missing';
 }
 
-/** A bucket, folder or object in a store. `path` is `bucket/key`, and a folder's ends in `/`. */
-export interface RemoteEntry {
-  name: string;
-  path: string;
-  folder: boolean;
-  size?: number;
-  modified?: number;
-}
-
-export interface RemotePage {
-  entries: RemoteEntry[];
-  /** Pass it back for the next page. */
-  next?: string;
-}
-
 /** An upload that a job began and has neither finished nor cleared. */
 export interface Leftover {
   jobId: string;

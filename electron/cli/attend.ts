@@ -2,7 +2,7 @@ import { ERROR_KINDS, EXIT, type Problem } from '../../shared/errors';
 import { planJob } from '../../shared/job/plan';
 import type { JobSummary } from '../../shared/job/status';
 import { formatCount, formatDuration, formatSize } from '../../shared/units';
-import type { Engine } from '../engine/engine';
+import type { Engine } from '../engine/main-thread/engine';
 import { issueLines, verdict } from './csv-report';
 import { print, printable, printJson, say } from './output';
 import { progressLine } from './progress-line';

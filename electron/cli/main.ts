@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { setFlagsFromString } from 'node:v8';
-import { startThreadEarly } from '../engine/queue/thread';
+import { startThreadEarly } from '../engine/main-thread/queue/thread';
 
 // Optimising undici's parser costs 30 MB and a fifth of a second, which exit waits for, and gains a download nothing.
 setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up');

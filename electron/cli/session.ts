@@ -1,6 +1,6 @@
 import type { Settings } from '../../shared/settings';
-import { Engine } from '../engine/engine';
-import type { Role } from '../engine/queue/lease';
+import { Engine } from '../engine/main-thread/engine';
+import type { Role } from '../engine/main-thread/queue/lease';
 import { say } from './output';
 
 export interface CommonOptions {

@@ -1,6 +1,6 @@
 import { Notification, powerSaveBlocker } from 'electron';
 import type { JobSummary } from '../../shared/job/status';
-import type { Engine } from '../engine/engine';
+import type { Engine } from '../engine/main-thread/engine';
 import type { MainWindow } from './window';
 
 const NO_PROGRESS_BAR = -1;

@@ -1,5 +1,5 @@
 import { safeStorage } from 'electron';
-import type { Keychain } from '../engine/store/vault';
+import type { Keychain } from '../engine/main-thread/store/vault';
 
 /** Undefined where the system has none. Linux's `basic_text` only obscures, so it counts as none. */
 export function systemKeychain(): Keychain | undefined {

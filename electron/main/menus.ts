@@ -1,7 +1,7 @@
 import { app, clipboard, Menu, type MenuItemConstructorOptions, nativeImage, Tray } from 'electron';
 import type { WindowCommand } from '../../shared/api/contract';
-import { diagnostics } from '../engine/diagnostics';
-import type { Engine } from '../engine/engine';
+import { diagnostics } from '../engine/main-thread/diagnostics';
+import type { Engine } from '../engine/main-thread/engine';
 import { ICON, type MainWindow } from './window';
 
 function queueItems(engine: Engine): MenuItemConstructorOptions[] {

@@ -2,7 +2,7 @@ import { opendir, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import type { FolderListing } from '../../shared/api/contract';
-import { fileError } from '../engine/system-errors';
+import { fileError } from '../engine/common/system/errors';
 
 const MOST_ENTRIES = 2000;
 

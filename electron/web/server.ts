@@ -3,11 +3,11 @@ import type { Handlers } from '../../shared/api/call';
 import { type ApiEvent, answerCall, type Calls } from '../../shared/api/contract';
 import { SluiceError } from '../../shared/errors';
 import { MiB } from '../../shared/units';
-import { engineHandlers } from '../engine/api';
-import { diagnostics } from '../engine/diagnostics';
-import type { Engine } from '../engine/engine';
-import { isToken, listenOn, newToken } from '../engine/net/listening';
-import { readUpTo } from '../engine/stream/chunks';
+import { isToken, listenOn, newToken } from '../engine/common/net/listening';
+import { readUpTo } from '../engine/common/stream/chunks';
+import { engineHandlers } from '../engine/main-thread/api';
+import { diagnostics } from '../engine/main-thread/diagnostics';
+import type { Engine } from '../engine/main-thread/engine';
 import { rendererFile, SECURITY_HEADERS } from './assets';
 import { listFolder } from './folders';
 

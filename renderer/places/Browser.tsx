@@ -1,6 +1,7 @@
 import { ArrowUp, Download, File, Folder, Link, Upload } from 'lucide-react';
 import { useCallback, useState } from 'react';
-import type { Connection, RemoteEntry } from '../../shared/connections';
+import type { Connection } from '../../shared/connections';
+import type { FolderEntry } from '../../shared/folders';
 import type { ObjectPlace } from '../../shared/job/endpoints';
 import { formatSize } from '../../shared/units';
 import { api } from '../app/api';
@@ -18,7 +19,7 @@ function placeAt({ kind, name }: Connection, path: string): ObjectPlace {
   return { kind, connection: name, bucket, key: key.join('/') };
 }
 
-function Entry({ connection, entry, onOpen }: { connection: Connection; entry: RemoteEntry; onOpen(): void }) {
+function Entry({ connection, entry, onOpen }: { connection: Connection; entry: FolderEntry; onOpen(): void }) {
   const { name, path, folder, size, modified } = entry;
   const place = placeAt(connection, path);
   const drop = useDrop((paths) => sendFiles(paths, { destination: place }));

@@ -1,12 +1,7 @@
 import { z } from 'zod';
-import {
-  type ConnectionStatus,
-  connectionSchema,
-  connectionSecrets,
-  type Leftover,
-  type RemotePage,
-} from '../connections';
+import { type ConnectionStatus, connectionSchema, connectionSecrets, type Leftover } from '../connections';
 import type { CsvPreview } from '../csv/report';
+import type { FolderPage } from '../folders';
 import { csvReading } from '../job/csv';
 import { sourceSpec } from '../job/endpoints';
 import { jobSpec } from '../job/spec';
@@ -86,7 +81,7 @@ export const engineCalls = {
   /** An empty `path` lists the buckets. */
   'connections.browse': call(
     connection.extend({ path: z.string(), next: z.string().optional() }),
-  ).returning<RemotePage>(),
+  ).returning<FolderPage>(),
   'connections.presign': call(
     connection.extend({ path: id, seconds: z.int().min(1).max(604_800) }),
   ).returning<string>(),

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createWriteStream } from 'node:fs';
 import { createServer } from 'node:http';
 import { pipeline } from 'node:stream/promises';
-import { RateLimiter } from '../../electron/engine/stream/rate-limiter';
+import { RateLimiter } from '../../electron/engine/common/stream/rate-limiter';
 
 export async function serve(kit, handle) {
   const server = createServer({ requestTimeout: 0 }, handle);

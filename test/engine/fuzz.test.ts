@@ -1,11 +1,11 @@
 // The CSV scanner, the JSON scanner and the multipart reader are fuzzed beside their other tests.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { digestsIn, startOf, versionOf } from '../../electron/engine/endpoints/http/version';
-import { Reply } from '../../electron/engine/net/reply';
-import { Refusal } from '../../electron/engine/server/listener';
-import { fileAnswer } from '../../electron/engine/server/sending';
-import { SpanSet } from '../../electron/engine/stream/spans';
+import { Reply } from '../../electron/engine/common/net/reply';
+import { digestsIn, startOf, versionOf } from '../../electron/engine/common/net/version';
+import { Refusal } from '../../electron/engine/common/serving/listener';
+import { SpanSet } from '../../electron/engine/common/stream/spans';
+import { fileAnswer } from '../../electron/engine/places/share/sending';
 import { SluiceError } from '../../shared/errors';
 import { parseLinks } from '../../shared/job/pasted';
 import { parseJob } from '../../shared/job/spec';

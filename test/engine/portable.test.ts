@@ -1,9 +1,9 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { writeLog } from '../../electron/engine/diagnostics';
-import { sluiceHome } from '../../electron/engine/home';
-import { isAlive } from '../../electron/engine/queue/lease';
+import { sluiceHome } from '../../electron/engine/main-thread/home';
+import { writeLog } from '../../electron/engine/main-thread/log-file';
+import { isAlive } from '../../electron/engine/main-thread/queue/lease';
 import { parseLinks } from '../../shared/job/pasted';
 import { parseSource } from '../../shared/job/places';
 import { baseName, staysInside } from '../../shared/names';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { free } from '../../electron/engine/stream/free';
+import { free } from '../../electron/engine/common/stream/free';
 import { noise } from '../support/data';
 import { has, run } from '../support/processes';
 import { scripted } from '../support/servers/scripted';

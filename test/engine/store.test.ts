@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { connect } from '../../electron/engine/store/sqlite';
+import { connect } from '../../electron/engine/common/system/sqlite';
 import { limitAt } from '../../shared/settings';
 import { noise } from '../support/data';
 import { scripted, serveFile } from '../support/servers/scripted';

@@ -1,7 +1,7 @@
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { Account, Budget } from '../../electron/engine/stream/budget';
+import { Account, Budget } from '../../electron/engine/common/stream/budget';
 import { Scope } from '../../electron/engine/worker/scope';
 
 /** A step's real context in this thread, with its saved state in a map, for testing one stage or endpoint alone. */

@@ -1,4 +1,4 @@
-import { csvChecker } from '../../electron/engine/stages/csv/stage';
+import { csvChecker } from '../../electron/engine/steps/csv/stage';
 import { collect, stepContext } from './context';
 
 /** The byte path is never taken with this setting, which changes nothing in a file with no backslash. */

@@ -2,7 +2,7 @@ import { createCipheriv, createHash } from 'node:crypto';
 import { createReadStream, createWriteStream, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { sampleRows } from '../../electron/engine/endpoints/sample/rows';
+import { sampleRows } from '../../electron/engine/places/sample/rows';
 
 const noiseCipher = (seed) =>
   createCipheriv('aes-256-ctr', createHash('sha256').update(String(seed)).digest(), Buffer.alloc(16));

@@ -2,8 +2,8 @@ import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { engineHandlers } from '../../electron/engine/api';
-import { Engine } from '../../electron/engine/engine';
+import { engineHandlers } from '../../electron/engine/main-thread/api';
+import { Engine } from '../../electron/engine/main-thread/engine';
 import { parseJob } from '../../shared/job/spec';
 import { CLI, cleanEnv, jsonLines, WORKER } from './command';
 import { filesIn, writeTree } from './data';

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { EXIT, SluiceError } from '../../../shared/errors';
 import type { JobSummary } from '../../../shared/job/status';
 import { formatSize } from '../../../shared/units';
-import { replaceLink } from '../../engine/api';
+import { replaceLink } from '../../engine/main-thread/api';
 import { attend } from '../attend';
 import { jsonOption, memoryOption } from '../options/values';
 import { print, printable, printJson, say } from '../output';

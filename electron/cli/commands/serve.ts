@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import { SluiceError } from '../../../shared/errors';
 import type { Listening } from '../../../shared/job/serving';
 import { type ConflictPolicy, parseJob } from '../../../shared/job/spec';
-import type { Engine } from '../../engine/engine';
+import type { Engine } from '../../engine/main-thread/engine';
 import { attend } from '../attend';
 import { addCsvOptions, type CsvOptions, csvStageOf } from '../options/csv';
 import { addGrowingOptions, type GrowingOptions, withGrowing } from '../options/growing';

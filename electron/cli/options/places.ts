@@ -6,7 +6,7 @@ import { isCurlCommand } from '../../../shared/job/curl';
 import type { DestinationSpec, SourceSpec } from '../../../shared/job/endpoints';
 import { parseLinks } from '../../../shared/job/pasted';
 import { parseDestination, parseSource, type UploadStyle } from '../../../shared/job/places';
-import { fileError } from '../../engine/system-errors';
+import { fileError } from '../../engine/common/system/errors';
 import { collect } from './values';
 
 export interface PlaceOptions {

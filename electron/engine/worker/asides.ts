@@ -1,9 +1,9 @@
 import { SluiceError } from '../../../shared/errors';
 import type { DestinationSpec } from '../../../shared/job/endpoints';
 import type { ConflictPolicy } from '../../../shared/job/spec';
-import type { Destination, Item } from '../contracts';
-import { openDestination } from '../endpoints/registry';
-import { realPath } from '../real-paths';
+import type { Destination, Item } from '../common/contracts';
+import { realPath } from '../common/system/real-paths';
+import { openDestination } from '../places/registry';
 import { Courier, type Parcel } from './courier';
 import type { Route } from './route';
 import type { Scope } from './scope';

@@ -1,7 +1,7 @@
 import { SluiceError } from '../../../shared/errors';
-import type { Bytes, Entry, Item } from '../contracts';
-import { verified } from '../stream/digests';
-import { mapItems } from '../stream/entries';
+import type { Bytes, Entry, Item } from '../common/contracts';
+import { verified } from '../common/stream/digests';
+import { mapItems } from '../common/stream/entries';
 import type { Parcel } from './courier';
 
 /** Keeps the pieces of a source from showing until its checksum, which is known only at its end, has been verified. */

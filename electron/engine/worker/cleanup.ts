@@ -1,6 +1,6 @@
 import { SluiceError } from '../../../shared/errors';
 import type { DestinationSpec } from '../../../shared/job/endpoints';
-import { openDestination } from '../endpoints/registry';
+import { openDestination } from '../places/registry';
 import { checkpointScope } from './protocol';
 import { savedState } from './saved-state';
 import { type TaskHost, withContext } from './scope';

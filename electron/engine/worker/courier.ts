@@ -1,9 +1,9 @@
 import { ERROR_KINDS, SluiceError } from '../../../shared/errors';
-import type { Item, Result, Writer } from '../contracts';
-import { isTaken } from '../endpoints/conflict';
-import { verified } from '../stream/digests';
-import { StartOver } from '../stream/retry';
-import { sameOrigin } from '../stream/versions';
+import { isTaken } from '../common/conflict';
+import type { Item, Result, Writer } from '../common/contracts';
+import { verified } from '../common/stream/digests';
+import { StartOver } from '../common/stream/retry';
+import { sameOrigin } from '../common/stream/versions';
 import { discardItem, OWN_DESTINATION } from './cleanup';
 import { hasResult, isUntouched, lookAt, standingOf } from './earlier-results';
 import { cameFromUpstream } from './metering';

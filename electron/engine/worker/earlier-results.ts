@@ -1,9 +1,9 @@
 /** Decides what an earlier run's result is worth, now that the source and the destination may both have changed. */
 import { createHash } from 'node:crypto';
-import type { Bytes, Destination, Entry, Item, Occupant } from '../contracts';
-import { trustedRanges } from '../stream/digests';
-import { finishWith } from '../stream/free';
-import { sameOrigin, sameVersion } from '../stream/versions';
+import type { Bytes, Destination, Entry, Item, Occupant } from '../common/contracts';
+import { trustedRanges } from '../common/stream/digests';
+import { finishWith } from '../common/stream/free';
+import { sameOrigin, sameVersion } from '../common/stream/versions';
 import type { ItemRecord } from './protocol';
 import type { Route } from './route';
 

@@ -1,9 +1,9 @@
 /** The entry point of a worker thread. It runs several jobs and queries at once. */
 import { parentPort, workerData } from 'node:worker_threads';
 import { SluiceError, toProblem } from '../../../shared/errors';
-import type { Preload } from '../queue/thread';
+import { loadPlace } from '../places/registry';
 import { LedgerClient } from './ledger-client';
-import type { Answer, FromWorker, Task, ToWorker } from './protocol';
+import type { Answer, FromWorker, Preload, Task, ToWorker } from './protocol';
 import { runQuery } from './queries';
 import { runJob } from './run';
 import type { TaskHost } from './scope';
@@ -11,8 +11,7 @@ import type { TaskHost } from './scope';
 // Electron's fs would take a user's own .asar file for a folder.
 Object.assign(process, { noAsar: true });
 
-const PRELOADS = { http: () => import('../endpoints/http/source'), s3: () => import('../endpoints/s3/store') };
-for (const name of workerData as Preload) void PRELOADS[name]();
+for (const kind of workerData as Preload) void loadPlace(kind);
 
 const post = (message: FromWorker) => parentPort?.postMessage(message);
 const ledgers = new LedgerClient((batch, calls) => post({ type: 'ledger', batch, calls }));

@@ -1,6 +1,6 @@
-import type { Bytes, Entry, Item, Ranges } from '../contracts';
-import { totalLength } from '../stream/chunks';
-import { type LinkMeter, link, type WaitClock } from '../stream/link';
+import type { Bytes, Entry, Item, Ranges } from '../common/contracts';
+import { totalLength } from '../common/stream/chunks';
+import { type LinkMeter, link, type WaitClock } from '../common/stream/link';
 
 const upstreamErrors = new WeakSet<object>();
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { foldedName } from '../../../shared/names';
-import type { Destination, Entry } from '../contracts';
-import { pathBelow } from '../real-paths';
+import type { Destination, Entry } from '../common/contracts';
+import { pathBelow } from '../common/system/real-paths';
 import { hasResult, isUntouched, lookAt } from './earlier-results';
 import type { RemoteLedger } from './protocol';
 import type { Sources } from './sources';

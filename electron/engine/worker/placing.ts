@@ -1,10 +1,10 @@
 import { SluiceError } from '../../../shared/errors';
 import { numberedName, numberInName, staysInside } from '../../../shared/names';
-import type { Delivery, Entry, Item, Occupant } from '../contracts';
-import { alreadyExists } from '../endpoints/conflict';
-import { trustedRanges } from '../stream/digests';
-import { StartOver } from '../stream/retry';
-import { sameVersion } from '../stream/versions';
+import { alreadyExists } from '../common/conflict';
+import type { Delivery, Entry, Item, Occupant } from '../common/contracts';
+import { trustedRanges } from '../common/stream/digests';
+import { StartOver } from '../common/stream/retry';
+import { sameVersion } from '../common/stream/versions';
 import { discardItem } from './cleanup';
 import { hasResult, hasSameBytes, lookAt, standingOf } from './earlier-results';
 import { type Claim, checkpointScope, FROM_KIN, type ItemRecord } from './protocol';

@@ -1,6 +1,6 @@
 import type { Plan } from '../../../shared/job/plan';
 import type { Progress } from '../../../shared/job/status';
-import { LinkMeter } from '../stream/link';
+import { LinkMeter } from '../common/stream/link';
 import type { MeteredContext, Scope } from './scope';
 
 const WINDOW_MS = 3000;

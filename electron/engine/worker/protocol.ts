@@ -4,7 +4,7 @@ import type { Plan } from '../../../shared/job/plan';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { ItemState, LogLine, Progress, StepDetails } from '../../../shared/job/status';
 import type { Folding } from '../../../shared/names';
-import type { OpenConnection } from '../contracts';
+import type { OpenConnection } from '../common/contracts';
 
 /** `validator` to `site` describe the last result under its name, whatever has been tried since. */
 export interface ItemRecord {
@@ -92,6 +92,9 @@ export interface RunResult {
   /** Some item's bytes were kept for a later run. */
   keptProgress: boolean;
 }
+
+/** Places that a worker should load before its first job names them. */
+export type Preload = JobSpec['sources'][number]['kind'][];
 
 export type Task =
   ({ kind: 'run' } & RunOrder) | { kind: 'query'; jobId: string; name: string; input: unknown; access: Access };

@@ -3,10 +3,10 @@ import type { CsvReading } from '../../../shared/job/csv';
 import type { DestinationSpec, SourceSpec } from '../../../shared/job/endpoints';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { Flow } from '../../../shared/job/traits';
-import type { Entry, Item, StepContext } from '../contracts';
-import { openSource, openStore } from '../endpoints/registry';
-import { createStage } from '../stages/registry';
-import { lookAhead } from '../stream/chunks';
+import type { Entry, Item, StepContext } from '../common/contracts';
+import { lookAhead } from '../common/stream/chunks';
+import { openSource, openStore } from '../places/registry';
+import { createStage, loadCsvPreview } from '../steps/registry';
 import { discardJob } from './cleanup';
 import { type TaskHost, withContext } from './scope';
 
@@ -54,7 +54,7 @@ const queries = {
 
   previewCsv: ({ source, reading }: { source: SourceSpec; reading: CsvReading }, host: TaskHost) =>
     asked(host, async (context) => {
-      const { previewCsv } = await import('../stages/csv/preview');
+      const previewCsv = await loadCsvPreview();
       return withFirstItem(source, context, (item) => previewCsv(item, reading, context));
     }),
 

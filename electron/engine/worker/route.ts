@@ -1,6 +1,6 @@
 import type { DestinationSpec } from '../../../shared/job/endpoints';
 import type { ConflictPolicy } from '../../../shared/job/spec';
-import type { Bounds, Destination, Entry, Item } from '../contracts';
+import type { Bounds, Destination, Entry, Item } from '../common/contracts';
 import type { ProgressMeter } from './progress';
 
 /** One destination of a run, and the rules for what goes there. */

@@ -11,7 +11,7 @@ export async function runJob(order: RunOrder, host: TaskHost): Promise<RunResult
   for (;;) {
     const scope = new Scope(host, order.spec.options);
     const pipeline = order.plan.destination.serves
-      ? new (await import('../server/share')).Share(order, scope)
+      ? new (await import('../places/share/share')).Share(order, scope)
       : new Pipeline(order, scope, passes);
     const report = () =>
       host.tell({ type: 'progress', progress: pipeline.meter.snapshot(), details: scope.freshDetails() });

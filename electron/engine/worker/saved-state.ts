@@ -1,4 +1,4 @@
-import type { SavedState } from '../contracts';
+import type { SavedState } from '../common/contracts';
 import type { RemoteLedger } from './protocol';
 
 const MOST_KEYS_TRACKED = 1000;

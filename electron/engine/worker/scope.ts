@@ -5,12 +5,12 @@ import { type Problem, SluiceError, toProblem } from '../../../shared/errors';
 import type { JobOptions } from '../../../shared/job/spec';
 import type { LogLine, StepDetails } from '../../../shared/job/status';
 import { displayUrlsIn, HIDDEN } from '../../../shared/urls';
-import type { StepContext } from '../contracts';
-import { Account, Budget, StepAllowance } from '../stream/budget';
-import { NO_STATE } from '../stream/entries';
-import { WaitClock } from '../stream/link';
-import { type Direction, RateLimiter } from '../stream/rate-limiter';
-import { ChildAbort, CLOSED } from '../stream/waiting';
+import type { StepContext } from '../common/contracts';
+import { Account, Budget, StepAllowance } from '../common/stream/budget';
+import { NO_STATE } from '../common/stream/entries';
+import { WaitClock } from '../common/stream/link';
+import { type Direction, RateLimiter } from '../common/stream/rate-limiter';
+import { ChildAbort, CLOSED } from '../common/stream/waiting';
 import type { Access, RemoteLedger, TaskNews } from './protocol';
 import { savedState } from './saved-state';
 

@@ -1,8 +1,8 @@
 import { SluiceError } from '../../../shared/errors';
-import type { Entry, SavedState, Source, StepContext } from '../contracts';
-import { openSource } from '../endpoints/registry';
-import { withDigests } from '../stream/digests';
-import { mapItems } from '../stream/entries';
+import type { Entry, SavedState, Source, StepContext } from '../common/contracts';
+import { withDigests } from '../common/stream/digests';
+import { mapItems } from '../common/stream/entries';
+import { openSource } from '../places/registry';
 import type { RunOrder } from './protocol';
 
 export interface Sources extends Source {

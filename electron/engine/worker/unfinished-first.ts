@@ -1,4 +1,4 @@
-import type { Entry } from '../contracts';
+import type { Entry } from '../common/contracts';
 import { hasResult } from './earlier-results';
 import type { RemoteLedger } from './protocol';
 

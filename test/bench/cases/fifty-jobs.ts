@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { Engine } from '../../../electron/engine/engine';
+import { Engine } from '../../../electron/engine/main-thread/engine';
 import { parseJob } from '../../../shared/job/spec';
 import { WORKER } from '../../support/command';
 import { sha256, sha256OfFile, writeOrders } from '../../support/data';

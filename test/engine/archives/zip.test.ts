@@ -11,9 +11,9 @@ import {
 } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { sampleRows } from '../../../electron/engine/endpoints/sample/rows';
-import { zipOf } from '../../../electron/engine/stages/zip/writer';
-import { entryOf } from '../../../electron/engine/stream/entries';
+import { zipOf } from '../../../electron/engine/common/formats/zip/writer';
+import { entryOf } from '../../../electron/engine/common/stream/entries';
+import { sampleRows } from '../../../electron/engine/places/sample/rows';
 import { collect, stepContext } from '../../support/context';
 import { noise, sha256 } from '../../support/data';
 import { run } from '../../support/processes';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { csvChecker } from '../../../electron/engine/stages/csv/stage';
-import { bytesOf } from '../../../electron/engine/stream/chunks';
+import { bytesOf } from '../../../electron/engine/common/stream/chunks';
+import { csvChecker } from '../../../electron/engine/steps/csv/stage';
 import { stepContext } from '../../support/context';
 import { checkCsv, csvAsJson, GENERAL_PATH } from '../../support/csv';
 

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { dispositionName, downloadName } from '../../../electron/engine/endpoints/http/names';
+import { dispositionName, downloadName } from '../../../electron/engine/common/net/file-names';
 import { numberedName } from '../../../shared/names';
 import { publicSamples } from '../../support/samples';
 import { scripted } from '../../support/servers/scripted';

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Growth } from '../../../electron/engine/ranged/growth';
-import { rangedContent } from '../../../electron/engine/ranged/reader';
-import { Retry, TransientError } from '../../../electron/engine/stream/retry';
+import { Growth } from '../../../electron/engine/common/ranged/growth';
+import { rangedContent } from '../../../electron/engine/common/ranged/reader';
+import { Retry, TransientError } from '../../../electron/engine/common/stream/retry';
 import { collect, stepContext } from '../../support/context';
 import { noise, sha256 } from '../../support/data';
 import { until } from '../../support/processes';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { JsonScanner } from '../../../electron/engine/records/json-scanner';
+import { JsonScanner } from '../../../electron/engine/common/formats/records/json-scanner';
 import { until } from '../../support/processes';
 import { scripted } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { MultipartReader } from '../../../electron/engine/stages/parts/multipart';
+import { MultipartReader } from '../../../electron/engine/common/formats/multipart';
 import { collect } from '../../support/context';
 import { noise, sha256 } from '../../support/data';
 import { scripted } from '../../support/servers/scripted';

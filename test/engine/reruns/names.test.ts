@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { DiskNames } from '../../../electron/engine/endpoints/file/disk-names';
+import { DiskNames } from '../../../electron/engine/places/file/disk-names';
 import { CLI, cleanEnv } from '../../support/command';
 import { filesIn, noise, sha256, textsIn, writeTree } from '../../support/data';
 import { exfatStick, hasExfat } from '../../support/exfat';

@@ -1,5 +1,5 @@
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { openDestination, openSource } from '../../../electron/engine/endpoints/registry';
+import { openDestination, openSource } from '../../../electron/engine/places/registry';
 import { collect, stepContext } from '../../support/context';
 import { noise } from '../../support/data';
 import { hasCeph } from '../../support/servers/ceph';

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
-import { ceiling, chooseSizing, requireRoom } from '../../../electron/engine/chunked/sizing';
+import { ceiling, chooseSizing, requireRoom } from '../../../electron/engine/common/chunked/sizing';
 import { S3_PRESETS } from '../../../shared/s3-presets';
 import { jsonLines } from '../../support/command';
 import { noise, sha256, writeTree } from '../../support/data';

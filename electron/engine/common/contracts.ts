@@ -1,0 +1,257 @@
+/** The three interfaces that every job is made of, and what the engine hands to each. */
+import type { Connection, ConnectionSecrets } from '../../../shared/connections';
+import type { DestinationSpec } from '../../../shared/job/endpoints';
+import type { JobOptions } from '../../../shared/job/spec';
+import type { LogLine, StepDetails } from '../../../shared/job/status';
+import type { Folding } from '../../../shared/names';
+
+/** Chunks in order. A chunk belongs to whoever receives it: its maker never uses it again, not even its length, since it may be freed. */
+export type Bytes = AsyncIterable<Buffer>;
+
+/** From `start` up to, but not including, `end`. */
+export interface Span {
+  start: number;
+  end: number;
+}
+
+export interface Digest {
+  algorithm: 'sha256' | 'sha512' | 'sha1' | 'md5';
+  hex: string;
+  /** Who stated it, for the message: "you gave", "the server gave". */
+  statedBy: string;
+}
+
+/** Random access to one version of an item. Reading fails if the content has changed. */
+export interface Ranges {
+  /** Reading again costs next to nothing, so a reader need not keep what it may need twice. */
+  local: boolean;
+  /** `again`: these bytes were read before, and are not counted twice. */
+  read(span: Span, again?: boolean): Bytes;
+  /** Fetches the spans side by side, and hands over each piece as it arrives. The chunks are gone once `write` resolves. */
+  scatter?(spans: Span[], write: (offset: number, chunks: Buffer[]) => Promise<void>): Promise<void>;
+}
+
+/** Where the records of a checked table end, so that a later stage can cut between them. */
+export interface Records {
+  /** Must be called before the item is read. Throws if it cannot be cut. */
+  enable(): void;
+  /** The bytes that a piece must start with to stand alone. Known once the first chunk is out. */
+  header(): Buffer;
+  /** The offsets at which records end within this chunk, ascending. Each chunk starts at a record; the first, at the header. */
+  ends(chunk: Buffer): number[];
+}
+
+export interface Item {
+  /** Relative, with `/` between folders. */
+  name: string;
+  /** A folder has no bytes. It is listed only so that an empty one is not lost. */
+  folder?: boolean;
+  /** Exact, when present. */
+  size?: number;
+  /** Changes whenever the content does. */
+  validator?: string;
+  /** Milliseconds since 1970. */
+  modified?: number;
+  mode?: number;
+  contentType?: string;
+  /** What the content must hash to. `read` checks these before it ends. */
+  digests?: Digest[];
+  /** Present only with `size` and `validator`. */
+  ranges?: Ranges;
+  records?: Records;
+  /** For a stream that cannot seek but can go on: the last point, up to `offset`, at which an earlier run's bytes can be continued. */
+  resumePoint?(offset: number): Promise<number>;
+  /** The content, once, from the start or from a resume point. It ends without an error only if the content is whole and good. */
+  read(from?: number): Bytes;
+  /** Whoever loaded the item calls this, whether or not it was read. It also ends a read that is still waiting. */
+  close?(): Promise<void>;
+}
+
+export type Outcome = 'done' | 'skipped' | 'failed';
+
+/** An item that is listed but not yet opened, so that a rerun can pass over it and many can open at once. */
+export interface Entry {
+  /** Unique within the job, the same in every run, and free of secrets: it is stored. */
+  key: string;
+  /** The name, as far as it is known before loading. */
+  name: string;
+  /** If it is the one that an earlier run delivered, the item need not be loaded. */
+  validator?: string;
+  /** Where it lies, if a destination could write there too: a real path, or an object's address. */
+  location?: string;
+  /** Marks the exact link that it comes from, hidden values included. Only the same origin may replace an earlier result. */
+  origin?: string;
+  /** The job no longer makes this: an earlier run's result is taken away. It has no bytes, and is `skipped` if there was none. */
+  withdrawn?: boolean;
+  /** `afresh`: the validator decides whether the item is sent at all, so it must be asked for and not remembered. */
+  load(afresh?: boolean): Promise<Item>;
+  /** Called once, last, for every entry taken. `skipped` entries may never have been loaded. */
+  settled?(outcome: Outcome, result?: { name?: string; error?: unknown }): Promise<void> | void;
+}
+
+export interface Source {
+  /** May list more than one item. */
+  many: boolean;
+  /** The folder name that every item's name starts with, if there is one. */
+  root?: string;
+  /** Where the file or folder lies: see `Entry.location`. */
+  location?: string;
+  /** The link to `location` by which the user named a folder. */
+  link?: string;
+  list(): AsyncIterable<Entry>;
+  /** The size of all items together, where a second look is cheap. */
+  measure?(): Promise<number>;
+}
+
+/** Nothing is read until a consumer reads the items that come out. */
+export type Stage = (input: AsyncIterable<Entry>) => AsyncIterable<Entry>;
+
+/** Small JSON values that outlive the process. A write has reached the database when its promise resolves. */
+export interface SavedState {
+  get<T>(key: string): Promise<T | undefined>;
+  set(key: string, value: unknown): Promise<void>;
+  /** For a value that may hold a secret, such as a link that a server gave. It is stored encrypted; `get` opens it. */
+  setSealed(key: string, value: unknown): Promise<void>;
+}
+
+/** One item's way to the destination. */
+export interface Delivery {
+  item: Item;
+  /** Under the destination folder. Empty: the destination itself names the result. */
+  name: string;
+  /** A later run can produce the same bytes again, so progress is worth recording. */
+  replayable: boolean;
+  /** What may be replaced: anything, nothing, or only the result with this identity. Else the commit fails with `already-exists`. */
+  replace: boolean | { identity: string };
+  /** The commit may be long in coming, so nothing may show, and no buffer or descriptor be held, once `send` is through. */
+  held?: boolean;
+  /** `get` gives what earlier runs saved. Save here what `discard` needs before creating anything, and progress only after it is durable. */
+  checkpoint: SavedState;
+  /** Counts bytes that the far end has accepted. `earlier`: they were there before this run. */
+  accepted(bytes: number, earlier?: boolean): void;
+}
+
+export interface Result {
+  /** Its path or address, with no secret. */
+  output?: string;
+  /** What `look` will say of it for as long as nobody touches it. */
+  identity?: string;
+}
+
+/** What stands under a name at a destination, whoever put it there. */
+export interface Occupant {
+  /** Changes whenever the content does. */
+  identity: string;
+  size: number;
+  modified?: number;
+  /** Absent for what has no bytes, such as a folder. */
+  read?(): Bytes;
+}
+
+export interface Writer {
+  /** Moves all the bytes, or those that the checkpoint does not vouch for. Nothing shows under the final name yet. */
+  send(): Promise<void>;
+  /** Bytes that `send` took but that go out only with the commit. */
+  readonly pending?: number;
+  /** What was written, for checking digests when it did not arrive in order. */
+  readBack?(): Bytes;
+  /** Makes the result appear. Where the destination `namesLate`, a commit that was refused may be tried under another name. */
+  commit(name?: string): Promise<Result>;
+  /** Always called last. Releases what is open, and says whether the bytes so far are worth keeping after a failure. */
+  close(): Promise<{ worthKeeping: boolean }>;
+}
+
+/** Where a link in a destination may not lead a result. */
+export interface Bounds {
+  /** Out of the destination at all, since strangers choose the names. */
+  confined: boolean;
+  /** Into these locations. */
+  sources: string[];
+  /** Except through these, by which the user named them: results may lie beside their sources. */
+  sourceLinks: string[];
+}
+
+export interface Destination {
+  /** Which server it is, where the job's description leaves that to the environment. */
+  site?: string;
+  /** Takes items under their own names. */
+  isFolder: boolean;
+  /** The destination's own last name, such as `a.csv`, when a sibling of it can be named: `../a (2).csv`. */
+  ownName?: string;
+  /** What was sent for one name can be committed under another. */
+  namesLate?: boolean;
+  /** The name as it will be stored, where some cannot be. Throws for one that must not be written. */
+  storedName?(name: string, bounds: Bounds): Promise<string>;
+  /** What is ignored in telling this name from its neighbours. By default nothing is. */
+  folding?(name: string): Promise<Folding>;
+  /** Undefined if the name is free, and `unknown` if looking is refused. Absent where there is no way to look. */
+  look?(name: string): Promise<Occupant | undefined | 'unknown'>;
+  /** The result of a delivery that was committed by a run which ended before it could say so. `validator` is its item's. */
+  landed?(name: string, checkpoint: SavedState): Promise<(Result & { size: number; validator?: string }) | undefined>;
+  /** Takes away a result that the job made and no longer makes. */
+  remove?(name: string): Promise<void>;
+  /** The name under which a result would lie at an entry's `location`, if that is within this destination. */
+  nameAt?(location: string): string | undefined;
+  /** Absent where folders exist only through the files in them. */
+  makeFolder?(name: string, item: Item): Promise<void>;
+  open(delivery: Delivery): Promise<Writer>;
+  /** Removes what an unfinished delivery left behind. It may run in a later process. */
+  discard?(checkpoint: SavedState): Promise<void>;
+}
+
+export interface Lease {
+  release(): void;
+}
+
+/** A step's share of the memory budget. Nothing here waits, so steps cannot deadlock on it. */
+export interface StepMemory {
+  /** The whole budget. */
+  readonly budget: number;
+  /** Counts a buffer that the step cannot do without. Its traits' `memory` has reserved room for it. */
+  hold(bytes: number): Lease;
+  /** Asks for a buffer that only makes the step faster. */
+  tryLease(bytes: number): Lease | undefined;
+}
+
+export interface OpenConnection {
+  connection: Connection;
+  secrets: ConnectionSecrets;
+}
+
+export interface StepContext {
+  jobId: string;
+  options: JobOptions;
+  /** The real path where Sluice keeps its database and secrets. Opening the database as a file would drop its locks. */
+  home: string;
+  /** From the settings as they are now. It takes the place of the proxy variables. */
+  proxy(): string | undefined;
+  /** Pause, cancel or failure. Every wait must end when it fires. */
+  signal: AbortSignal;
+  /** The user pressed Finish. */
+  finishing: AbortSignal;
+  memory: StepMemory;
+  /** This step's own, kept until the job is done or cancelled. */
+  state: SavedState;
+  /** What the same step saved in unfinished jobs that differ from this one only in hidden values. It proves nothing by itself. */
+  kinStates<T>(key: string): Promise<T[]>;
+  /** For a source that is a link: see `Entry.origin`. */
+  origin?: string;
+  /** Results are committed as they come and are meant to be taken away, so a later run goes on after them. */
+  feed: boolean;
+  /** Endpoints call this for the bytes that they move. It waits as long as the speed limits ask. */
+  pace(bytes: number): Promise<void>;
+  /** Runs work that keeps the thread busy. It stops every queue alike, so only this can show that the step is slow. */
+  compute<T>(work: () => T): T;
+  log(message: string, level?: LogLine['level']): void;
+  /** Shows what the step is waiting for, until the returned function is called. */
+  waiting(message: string): () => void;
+  /** `current` is called a few times a second and once at the end. Return the same object when nothing changed. */
+  detail<Kind extends keyof StepDetails>(kind: Kind, current: () => StepDetails[Kind]): void;
+  /** One for the whole run under this key, such as a connection pool. It is closed when the run ends. */
+  shared<T extends { close(): Promise<void> | void }>(key: string, create: () => T): T;
+  connection(name: string): OpenConnection;
+  /** A private folder that is removed when the run ends. Not for copies of the data. */
+  scratchFolder(): Promise<string>;
+  /** Sends a second output. It is committed after the job's own, and only if they all succeed. */
+  sendAside(destination: DestinationSpec, item: Item): Promise<void>;
+}

@@ -1,0 +1,91 @@
+import { SluiceError } from '../../../../shared/errors';
+import type { ChunkedTarget, Part } from '../chunked/target';
+import type { Span } from '../contracts';
+import type { RangeReply } from '../ranged/origin';
+
+export interface ObjectName {
+  bucket: string;
+  key: string;
+}
+
+export interface ObjectInfo {
+  key: string;
+  size: number;
+  /** Without its quotes. */
+  etag: string;
+  modified?: number;
+  contentType?: string;
+  /** The mark of the Sluice upload that made it. */
+  tag?: string;
+  /** In hex, where the ETag is taken to be one. */
+  md5?: string;
+  /** An empty blob that stands for a folder, as on an Azure account with a hierarchical namespace. */
+  folder?: boolean;
+}
+
+/** A listing may leave facts out. */
+export type ListedObject = Partial<ObjectInfo> & { key: string };
+
+export const isDescribed = (listed: ListedObject): listed is ObjectInfo => listed.size !== undefined && !!listed.etag;
+
+export type Version = Pick<ObjectInfo, 'etag' | 'size'>;
+
+export interface Listing {
+  objects: ListedObject[];
+  /** Whole prefixes, each ending in `/`. */
+  folders: string[];
+  next?: string;
+}
+
+export interface UploadRequest extends ObjectName {
+  contentType: string;
+  tag: string;
+}
+
+/** What must stand under the name for a commit to go through: nothing, or the object with this ETag. */
+export type Condition = 'absent' | { etag: string };
+
+/** The commits return the new object's ETag, empty if it was not stated, and throw `already-exists` if their condition does not hold. */
+export interface StoreUpload extends Pick<ChunkedTarget, 'rules' | 'begin' | 'reopen' | 'send' | 'cutOnce'> {
+  finish(session: string, tokens: string[], condition?: Condition): Promise<string>;
+  sendWhole(part: Part, condition?: Condition): Promise<string>;
+  /** True if a request that can change nothing shows that `finish` may not heed a condition. */
+  joinsUnconditionally?(): Promise<boolean>;
+}
+
+/** The credentials may be good, but they do not allow this request. */
+export class Forbidden extends SluiceError {
+  constructor(message: string) {
+    super('bad-credentials', message);
+  }
+}
+
+/** The store does not know the condition that a commit carried, and did nothing. */
+export class UnknownCondition extends Error {}
+
+/** What S3 and Azure have in common. Each call is one try, and throws Sluice's own errors. */
+export interface ObjectStore {
+  server: string;
+  /** The same for every connection that reaches these buckets. */
+  id: string;
+  /** A commit may carry a condition, as far as is known before trying. */
+  conditionalWrites: boolean;
+  buckets(next?: string): Promise<{ names: string[]; next?: string }>;
+  /** Undefined if there is no such object. */
+  head(name: ObjectName): Promise<ObjectInfo | undefined>;
+  /** One page. `shallow` stops at the next `/`. */
+  list(prefix: ObjectName, options: { shallow: boolean; next?: string; limit: number }): Promise<Listing>;
+  /** Throws `source-changed` if the object is no longer this version. */
+  get(name: ObjectName, version: Version, span: Span, signal: AbortSignal): Promise<RangeReply>;
+  upload(request: UploadRequest): StoreUpload;
+  remove(name: ObjectName): Promise<void>;
+  /** Absent where unfinished uploads expire by themselves. */
+  abort?(name: ObjectName, session: string): Promise<void>;
+  presign(name: ObjectName, seconds: number): Promise<string>;
+}
+
+/** The metadata key that holds an upload's mark. Azure allows only letters and digits in it. */
+export const TAG_KEY = 'sluiceupload';
+export const PAGE_LIMIT = 1000;
+/** Joining the parts of a large object can take minutes. */
+export const COMMIT_REPLY_MS = 900_000;

@@ -1,0 +1,98 @@
+/** What a job's paths are on this disk, which its description alone cannot say. */
+import { fstatSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { resolve, sep } from 'node:path';
+import { SluiceError } from '../../../../shared/errors';
+import type { Plan } from '../../../../shared/job/plan';
+import type { JobSpec } from '../../../../shared/job/spec';
+import { descriptorAt, isSameNode, isStateFile, liesIn, realPath, statsOf } from '../../common/system/real-paths';
+
+const PATH_KEYS = ['path', 'untilFile', 'rejects', 'certificate', 'privateKey'];
+
+function absolute(path: string, base: string): string {
+  const full = resolve(
+    base,
+    path.replace(/^~(?=$|[\\/])/, () => homedir()),
+  );
+  return /[\\/]$/.test(path) && !full.endsWith(sep) ? full + sep : full;
+}
+
+/** A stored job must mean the same files from any folder. */
+export function withAbsolutePaths(spec: JobSpec, base = process.cwd()): JobSpec {
+  const fix = <T extends object>(part: T): T =>
+    Object.fromEntries(
+      Object.entries(part).map(([key, value]) => [
+        key,
+        PATH_KEYS.includes(key) && typeof value === 'string' ? absolute(value, base) : value,
+      ]),
+    ) as T;
+  return { ...spec, sources: spec.sources.map(fix), stages: spec.stages.map(fix), destination: fix(spec.destination) };
+}
+
+function passesOnce(path: string): boolean {
+  if (path === '/dev/null') return false;
+  const stats = statsOf(path);
+  return descriptorAt(path) !== undefined || (stats !== undefined && !stats.isFile() && !stats.isDirectory());
+}
+
+/** Marks pipes and devices, however they are named: their bytes cannot be read again or taken back. */
+export function withPipesMarked(spec: JobSpec): JobSpec {
+  const mark = <T extends { kind: string; path?: string }>(end: T): T =>
+    end.kind === 'file' && end.path ? { ...end, once: passesOnce(end.path) || undefined } : end;
+  const { destination } = spec;
+  const isStdout = destination.kind === 'file' && descriptorAt(destination.path) === 1;
+  return { ...spec, sources: spec.sources.map(mark), destination: isStdout ? { kind: 'stdout' } : mark(destination) };
+}
+
+function refuse(reason: string): never {
+  throw new SluiceError('unsupported-combination', reason);
+}
+
+function refuseSharedPipe({ sources }: JobSpec): void {
+  const pipes = sources.flatMap((source) => {
+    if (source.kind === 'stdin') return [{ place: 'Standard input', node: fstatSync(0, { bigint: true }) }];
+    return source.kind === 'file' && source.once ? [{ place: source.path, node: statsOf(source.path) }] : [];
+  });
+  const twice = pipes.find(({ node }, index) => pipes.slice(0, index).some((other) => isSameNode(node, other.node)));
+  if (twice) refuse(`${twice.place} can be read only once, and this job names it twice.`);
+}
+
+/** Node reads a name that is not UTF-8 with U+FFFD in it, and writing there would make another file or folder. */
+function refuseGarbled(path: string): void {
+  const garbled = /^.*\ufffd[^\\/]*/s.exec(path)?.[0];
+  if (garbled && !statsOf(garbled)) refuse(`The name of ${garbled} is not UTF-8. Rename it, or choose another.`);
+}
+
+const sourcePaths = ({ sources }: JobSpec) => sources.flatMap((source) => ('path' in source ? source.path : []));
+
+/** Only for a job that is about to run: one that is printed will have another standard output. */
+export function refuseOutputInSources(spec: JobSpec): void {
+  const output = spec.destination.kind === 'stdout' ? fstatSync(1, { bigint: true }) : undefined;
+  for (const source of output?.isFile() ? sourcePaths(spec) : []) {
+    if (isSameNode(statsOf(source), output) || liesIn('/dev/stdout', source))
+      refuse(`Standard output goes to ${source}, or into it, so the job would read its own output.`);
+  }
+}
+
+/** Refuses a job that would read what it writes, or write over what it reads. Links are followed, as they are now. */
+export function refuseOverlaps(spec: JobSpec, plan: Plan, home: string): void {
+  const { destination } = spec;
+  const sources = sourcePaths(spec);
+  const rejects = spec.stages.flatMap((stage) => (stage.kind === 'csv' ? (stage.rejects ?? []) : []));
+  const target = 'path' in destination ? destination.path : undefined;
+  if (spec.sources.length > 1) refuseSharedPipe(spec);
+  for (const path of [...sources, ...rejects, ...(target ? [target] : [])]) {
+    refuseGarbled(path);
+    if (isStateFile(home, realPath(path))) refuse(`${path} is part of Sluice's own state, which is in use.`);
+  }
+  for (const source of sources) {
+    const stats = statsOf(source);
+    if (target && plan.flow.many !== 'no' && stats?.isDirectory() && liesIn(target, source))
+      refuse(`${target} is inside ${source}, and a folder cannot be copied into itself.`);
+    const inSource = rejects.find((path) => liesIn(path, source));
+    if (inSource) refuse(`The rejects file ${inSource} is the source, or lies in it. Choose another name for it.`);
+  }
+  const inResult = rejects.find((path) => target && !passesOnce(path) && realPath(path) === realPath(target));
+  if (inResult && inResult !== '/dev/null')
+    refuse(`The rejects file ${inResult} is also the result. Choose another name for it.`);
+}

@@ -1,0 +1,2 @@
+export { fileDestination as destination } from './destination';
+export { fileSource as source } from './source';

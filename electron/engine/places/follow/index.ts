@@ -1,0 +1,1 @@
+export { followSource as source } from './source';

@@ -1,0 +1,1 @@
+export { httpSource as source } from './source';

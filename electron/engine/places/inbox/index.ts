@@ -1,0 +1,1 @@
+export { inboxSource as source } from './inbox';

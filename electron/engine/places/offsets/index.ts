@@ -1,0 +1,1 @@
+export { offsetsDestination as destination } from './destination';

@@ -1,0 +1,1 @@
+export { pagesSource as source } from './source';

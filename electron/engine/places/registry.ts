@@ -1,0 +1,53 @@
+import type { DestinationOf, DestinationSpec, SourceOf, SourceSpec } from '../../../shared/job/endpoints';
+import type { Destination, Source, StepContext } from '../common/contracts';
+import type { StoreBrowser } from '../common/objects/browser';
+import * as file from './file';
+
+type Kind = (SourceSpec | DestinationSpec)['kind'];
+type Opens<Spec, Opened> = (spec: Spec, context: StepContext) => Opened | Promise<Opened>;
+
+/** What a place's folder exports. The compiler asks for each part that its description declares. */
+type Code<K extends Kind> = (K extends SourceSpec['kind'] ? { source: Opens<SourceOf<K>, Source> } : unknown) &
+  (K extends DestinationSpec['kind'] ? { destination: Opens<DestinationOf<K>, Destination> } : unknown);
+
+/** Each loads on first use, so that a job pays only for its own libraries. */
+const PLACES: { [K in Kind]: () => Code<K> | Promise<Code<K>> } = {
+  file: () => file,
+  follow: () => import('./follow'),
+  watch: () => import('./watch'),
+  stdin: () => import('./stdio'),
+  stdout: () => import('./stdio'),
+  discard: () => import('./discard'),
+  http: () => import('./http'),
+  pages: () => import('./pages'),
+  sql: () => import('./sql'),
+  s3: () => import('./s3'),
+  azure: () => import('./azure'),
+  put: () => import('./web-upload'),
+  form: () => import('./web-upload'),
+  tus: () => import('./tus'),
+  offsets: () => import('./offsets'),
+  share: () => import('./share'),
+  inbox: () => import('./inbox'),
+  sample: () => import('./sample'),
+};
+
+interface AnyCode {
+  source: Opens<SourceSpec, Source>;
+  destination: Opens<DestinationSpec, Destination>;
+  folders: Opens<string | undefined, StoreBrowser>;
+}
+
+export const loadPlace = (kind: Kind) => PLACES[kind]() as AnyCode | Promise<AnyCode>;
+
+export async function openSource(spec: SourceSpec, context: StepContext): Promise<Source> {
+  return (await loadPlace(spec.kind)).source(spec, context);
+}
+
+export async function openDestination(spec: DestinationSpec, context: StepContext): Promise<Destination> {
+  return (await loadPlace(spec.kind)).destination(spec, context);
+}
+
+export async function openStore(connection: string, context: StepContext): Promise<StoreBrowser> {
+  return (await loadPlace(context.connection(connection).connection.kind)).folders(connection, context);
+}

@@ -1,0 +1,1 @@
+export { sqlSource as source } from './source';

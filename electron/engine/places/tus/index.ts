@@ -1,0 +1,1 @@
+export { tusDestination as destination } from './destination';

@@ -1,0 +1,1 @@
+export { watchSource as source } from './source';

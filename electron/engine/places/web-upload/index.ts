@@ -1,0 +1,1 @@
+export { requestDestination as destination } from './destination';

@@ -1,0 +1,320 @@
+import type { CsvReport } from '../../../../../shared/csv/report';
+import { formatCount, formatSize, MiB } from '../../../../../shared/units';
+import type { StepMemory } from '../../../common/contracts';
+import { distinctNames } from '../../../common/formats/records/column-names';
+import { isBlank } from '../reading/dialect';
+import { totalIn } from '../reading/guesses';
+import type { OpenedTable } from '../reading/open';
+import { INCOMPLETE, MAX_COLUMNS, RowScanner } from '../reading/scanner';
+import type { Schema } from '../schema/compile';
+import { Inference } from '../schema/inference';
+import { Column } from './column';
+import { Findings } from './findings';
+import { Keys, type RowValues } from './keys';
+import { matchLabels } from './labels';
+import { QuickRows } from './quick-rows';
+
+const MAX_ROW_BYTES = 16 * MiB;
+const LF = 0x0a;
+const SPACE = 0x20;
+const HASH = 0x23;
+const COMMA = 0x2c;
+
+export type RowKind = 'above' | 'blank' | 'good' | 'bad';
+
+/** Gets each row's place in the bytes. `cells` and `values` are of the row last told of. */
+export type RowListener = (kind: RowKind, bytes: Buffer, start: number, end: number) => void;
+
+export interface CheckOptions {
+  schema?: Schema;
+  strict: boolean;
+  setsAside: boolean;
+  /** Every row's values are wanted, for a conversion. */
+  wantsValues: boolean;
+  scratchFolder: string;
+  memory: StepMemory;
+}
+
+/** The first characters of the last line before `end` that has any. */
+function lastLineStart(bytes: Buffer, end: number): string | undefined {
+  const last = bytes.subarray(0, end).findLastIndex((byte) => byte > SPACE);
+  const start = bytes.lastIndexOf(LF, last) + 1;
+  return last < 0 ? undefined : bytes.toString('latin1', start, Math.min(end, start + 20));
+}
+
+/** Judges the rows of one table as its bytes are fed in. */
+export class Checker {
+  readonly findings: Findings;
+  readonly columns: Column[];
+  /** By the schema's fields. */
+  readonly values: RowValues = [];
+  readonly fieldOf: (number | undefined)[];
+  rows = 0;
+  rejected = 0;
+  /** An error that leaves no way to go on, or that setting rows aside cannot cure. */
+  hopeless = false;
+  listener: RowListener | undefined;
+  readonly #scanner: RowScanner;
+  readonly #keys: Keys | undefined;
+  #quick: QuickRows;
+  #bytes: Buffer = Buffer.alloc(0);
+  /** Where the current row starts, if it came by the byte path. */
+  #unscannedRow: number | undefined;
+  #row = 1;
+  #line = 1;
+  #lastLine = '';
+
+  constructor(
+    private readonly table: OpenedTable,
+    private readonly options: CheckOptions,
+  ) {
+    const { schema, memory, scratchFolder } = options;
+    this.#scanner = new RowScanner(table.syntax, table.codec.decode);
+    this.findings = new Findings((field) => this.columns[field - 1]?.name, options.strict);
+    this.findings.warnings.push(...table.notes);
+    if (table.refusal) this.findings.fileError(table.refusal);
+    this.fieldOf = table.refusal ? [] : matchLabels(table.labels, table.dialect.headerRow > 0, schema, this.findings);
+    this.hopeless = table.refusal !== undefined || (options.setsAside && this.findings.errorCount > 0);
+    const keyFields = new Set([
+      ...(schema?.keys ?? []).flatMap(({ fields }) => fields),
+      ...(schema?.foreignKeys ?? []).flatMap(({ fields, references }) => [...fields, ...references]),
+    ]);
+    const names = distinctNames(
+      this.fieldOf.map((index, column) => schema?.fields[index ?? -1]?.name ?? table.labels[column] ?? ''),
+    );
+    this.columns = this.fieldOf.map((index, column) => {
+      const sample = schema ? [] : table.sampleRows.map((row) => row[column] ?? '');
+      return new Column(
+        names[column] ?? '',
+        schema?.fields[index ?? -1],
+        keyFields.has(index ?? -1) || options.wantsValues,
+        schema ? undefined : new Inference(table.syntax.delimiter !== COMMA),
+        sample,
+      );
+    });
+    this.#keys =
+      schema && keyFields.size > 0
+        ? new Keys(
+            schema,
+            this.findings,
+            (field) => this.fieldOf.indexOf(field) + 1,
+            options.setsAside,
+            scratchFolder,
+            memory,
+          )
+        : undefined;
+    this.#quick = this.#newQuick();
+  }
+
+  readonly cells = (): string[] => {
+    if (this.#unscannedRow !== undefined) this.#scanner.scan(this.#bytes, this.#unscannedRow, true);
+    return this.#scanner.cells(this.#bytes);
+  };
+
+  /** Takes whole rows from the start of the bytes, and returns how many bytes that was. */
+  feed(bytes: Buffer, final: boolean): number {
+    const { syntax, codec, firstDataRow, hasComments } = this.table;
+    const limit = bytes.lastIndexOf(LF) + 1;
+    const soundUpTo = limit > 0 && codec.isValid(bytes.subarray(0, limit)) ? limit : 0;
+    const mayBeQuick = !syntax.backslash && !syntax.padded && !hasComments;
+    let at = 0;
+    this.#bytes = bytes;
+    while (at < bytes.length && !this.hopeless) {
+      if (mayBeQuick && this.#quick.usable && at < soundUpTo && this.#row >= firstDataRow) {
+        const quick = this.#quick;
+        at = quick.run(bytes, at, soundUpTo, this.listener !== undefined);
+        this.#unscannedRow = undefined;
+        const { rows } = quick;
+        this.rows += rows;
+        this.#row += rows;
+        this.#line += rows;
+        if (at === bytes.length) break;
+      }
+      const end = this.#scanner.scan(bytes, at, final);
+      this.findings.beginRow(this.#row, this.#line, this.cells);
+      if (this.#isPastLimits((end === INCOMPLETE ? bytes.length : end) - at, end !== INCOMPLETE) || end === INCOMPLETE)
+        break;
+      const kind = this.#judge(bytes, at, end <= soundUpTo || codec.isValid(bytes.subarray(at, end)));
+      this.listener?.(kind, bytes, at, end);
+      this.#row++;
+      this.#line += 1 + this.#scanner.innerLines;
+      at = end;
+    }
+    this.#lastLine = lastLineStart(bytes, at) ?? this.#lastLine;
+    return at;
+  }
+
+  async finish(signal: AbortSignal): Promise<void> {
+    const before = this.findings.errorCount;
+    await this.#keys?.finish(signal);
+    // These rows have already gone by.
+    this.hopeless ||= this.options.setsAside && this.findings.errorCount > before;
+  }
+
+  close(): void {
+    this.#keys?.close();
+  }
+
+  report(name: string, complete: boolean, givenSchema?: Record<string, unknown>): CsvReport {
+    this.#quick.flush();
+    const { errorCount, errors, warnings, groups } = this.findings;
+    const fields = this.columns.map(({ summary }) => summary);
+    const doubts = fields.flatMap(({ name: column, note }, index) =>
+      note ? [{ type: 'ambiguous-column', field: index + 1, message: `Column "${column}": ${note}` }] : [],
+    );
+    const schema = givenSchema ?? { fields: this.columns.map(({ description }) => description) };
+    const { rows, rejected } = this;
+    return {
+      name,
+      valid: errorCount === 0,
+      complete,
+      rows,
+      rejected,
+      dialect: this.table.dialect,
+      fields,
+      errorCount,
+      errors: [...errors],
+      groups,
+      warnings: [...warnings, ...doubts, ...(complete && rows > 1 ? totalIn(this.#lastLine) : [])],
+      schema,
+    };
+  }
+
+  #newQuick(): QuickRows {
+    return new QuickRows(this.columns, this.table.syntax.delimiter, this.table.syntax.quote, (start, end, index) =>
+      this.#finishQuickRow(start, end, index),
+    );
+  }
+
+  /** So that a rule or a key costs a string for its own column, and not for the whole row. */
+  #finishQuickRow(start: number, end: number, index: number): boolean {
+    const [quick, bytes] = [this.#quick, this.#bytes];
+    this.#unscannedRow = start;
+    this.findings.beginRow(this.#row + index, this.#line + index, this.cells);
+    for (const column of quick.slowColumns) {
+      const text = this.table.codec.decode(bytes, quick.starts[column] as number, quick.ends[column] as number);
+      this.#judgeCell(this.columns[column] as Column, column, text);
+    }
+    this.#keys?.check(this.values);
+    const kind = this.#verdict();
+    this.listener?.(kind, bytes, start, end);
+    return quick === this.#quick;
+  }
+
+  #verdict(): RowKind {
+    if (!this.findings.rowIsBad) return 'good';
+    if (this.options.setsAside) this.rejected++;
+    return 'bad';
+  }
+
+  #isPastLimits(length: number, whole: boolean): boolean {
+    const { openQuote, count } = this.#scanner;
+    const unclosed = openQuote >= 0 && (whole || length > MAX_ROW_BYTES);
+    if (!unclosed && length <= MAX_ROW_BYTES && count <= MAX_COLUMNS) return false;
+    const line = this.#line + Math.max(0, openQuote);
+    const tooBig =
+      count > MAX_COLUMNS
+        ? `has more than ${formatCount(MAX_COLUMNS, 'column')}`
+        : `is longer than ${formatSize(MAX_ROW_BYTES)}`;
+    const words = unclosed
+      ? `has a quote that opens on line ${line} and is ${whole ? 'never closed' : `not closed within ${formatSize(MAX_ROW_BYTES)}`}. If quotes are plain text in this file, set --quote ""`
+      : `${tooBig}, which is the limit`;
+    this.findings.beginRow(this.#row, line);
+    this.findings.error('source-error', undefined, () => words);
+    this.hopeless = true;
+    return true;
+  }
+
+  #judge(bytes: Buffer, start: number, decodable: boolean): RowKind {
+    const { findings, columns, table } = this;
+    const scanner = this.#scanner;
+    if (!decodable)
+      findings.error(
+        'encoding-error',
+        undefined,
+        () =>
+          `has a byte on line ${this.#line} that is not valid ${table.codec.name}. If the whole file is in another encoding, set --encoding`,
+      );
+    if (this.#row < table.firstDataRow) {
+      this.hopeless ||= !decodable && this.options.setsAside;
+      return 'above';
+    }
+    if (bytes[start] === HASH && scanner.count !== columns.length && (table.hasComments || scanner.count === 1)) {
+      findings.warning('comment-row', undefined, () => 'starts with # and was taken for a comment');
+      return 'blank';
+    }
+    const cells = this.cells();
+    const blank = isBlank(cells);
+    if (blank) findings.blemish('blank-row', undefined, () => 'is blank');
+    else if (decodable) this.#judgeCells(cells);
+    if (blank && !findings.rowIsBad) return 'blank';
+    this.rows++;
+    return this.#verdict();
+  }
+
+  #judgeCells(cells: string[]): void {
+    const { findings, columns } = this;
+    const { strayQuote, innerLines } = this.#scanner;
+    // A quote left open runs on to the next one, and the rows between would vanish into this cell.
+    if (strayQuote && innerLines > 0 && /[\r\n]/.test(cells[strayQuote - 1] ?? ''))
+      findings.error(
+        'source-error',
+        strayQuote,
+        () =>
+          'opens a quote that is not closed where a cell ends, and runs into later lines. If quotes are plain text in this file, set --quote ""',
+      );
+    else if (strayQuote)
+      findings.warning('stray-quote', strayQuote, () => 'has text after its closing quote, and was kept as it is');
+    this.values.fill(undefined);
+    for (let index = 0; index < Math.min(columns.length, cells.length); index++)
+      this.#judgeCell(columns[index] as Column, index, cells[index] as string);
+    for (let index = cells.length; index < columns.length; index++)
+      findings.error(
+        'missing-cell',
+        index + 1,
+        () => `is missing: the row has ${cells.length} of ${columns.length} cells`,
+      );
+    for (let index = columns.length; index < cells.length; index++) {
+      findings[cells[index]?.trim() === '' ? 'blemish' : 'error'](
+        'extra-cell',
+        index + 1,
+        () =>
+          `is one too many: the table has ${formatCount(columns.length, 'column')}${columns.length === 1 ? '. If each line is one value, set --delimiter tab' : ''}`,
+      );
+    }
+    this.#keys?.check(this.values);
+  }
+
+  #judgeCell(column: Column, index: number, text: string): void {
+    const { field } = column;
+    if (!field) {
+      if (column.profile(text)) this.#retune();
+      return;
+    }
+    const value = field.missing.includes(text) ? null : field.type.read(text);
+    this.values[this.fieldOf[index] as number] = value;
+    if (value === null) {
+      column.empties++;
+      if (field.required) this.findings.error('constraint-error', index + 1, () => 'is empty, but a value is required');
+    } else if (value === undefined) {
+      const { type, format = 'default' } = field.description;
+      this.findings.error(
+        'type-error',
+        index + 1,
+        () =>
+          `is not ${/^[aeiou]/.test(type) ? 'an' : 'a'} ${type}${format === 'default' ? '' : ` in the format ${format}`}`,
+      );
+    } else {
+      column.noteValue(value);
+      for (const rule of field.rules) {
+        const fault = rule(value);
+        if (fault) this.findings.error('constraint-error', index + 1, () => fault);
+      }
+    }
+  }
+
+  #retune(): void {
+    this.#quick.flush();
+    this.#quick = this.#newQuick();
+  }
+}

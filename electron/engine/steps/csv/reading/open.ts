@@ -1,0 +1,100 @@
+import type { CsvDialect, CsvIssue } from '../../../../../shared/csv/report';
+import type { CsvReading } from '../../../../../shared/job/csv';
+import { KiB } from '../../../../../shared/units';
+import type { Bytes, Item } from '../../../common/contracts';
+import { bytesOf, lookAhead, readUpTo } from '../../../common/stream/chunks';
+import { gunzip } from '../../gzip/stages';
+import { detectSyntax, isBlank, readSample } from './dialect';
+import { binaryKind, type Codec, chooseCodec } from './encoding';
+import { guessesIn } from './guesses';
+import { locateTable } from './header';
+import type { Syntax } from './scanner';
+
+const SAMPLE_BYTES = 256 * KiB;
+const SAMPLE_ROWS = 1000;
+/** A slow source, such as a followed log, is judged by the lines that it has given in this time. */
+const PATIENCE_MS = 2000;
+
+/** A table that has been looked at and not yet read. */
+export interface OpenedTable {
+  /** All of it, from its first row, as the scanner reads it. */
+  bytes: Bytes;
+  codec: Codec;
+  syntax: Syntax;
+  dialect: CsvDialect;
+  firstDataRow: number;
+  /** Rows that start with `#` are comments, since one stood above the header. */
+  hasComments: boolean;
+  labels: string[];
+  sampleRows: string[][];
+  /** How many of `bytes` were read ahead. Infinite if that was all of them. */
+  readAhead: number;
+  /** Guesses that the user should know of. */
+  notes: CsvIssue[];
+  /** Why it cannot be read at all. */
+  refusal?: CsvIssue;
+}
+
+export async function openTable(
+  raw: Bytes,
+  { name, size }: Pick<Item, 'name' | 'size'>,
+  given: CsvReading,
+  fieldNames?: string[],
+): Promise<OpenedTable> {
+  const magic = await lookAhead(raw, 2);
+  const gzip = magic.start[0] === 0x1f && magic.start[1] === 0x8b;
+  const { start, whole, bytes } = await lookAhead(
+    gzip ? gunzip(magic.bytes, name) : magic.bytes,
+    SAMPLE_BYTES,
+    // A file that only stalls must be judged by the same sample in every run, or a resumed upload could differ.
+    size === undefined ? PATIENCE_MS : undefined,
+  );
+  const codec = await chooseCodec(start, given.encoding);
+  const sample = await readUpTo(codec.scannable(bytesOf(start)), Number.POSITIVE_INFINITY);
+  const syntax = detectSyntax(sample, whole, codec, given);
+  const { rows } = readSample(sample, whole, syntax, codec, SAMPLE_ROWS + (given.headerRow ?? 0));
+  const { headerRow, firstDataRow } = locateTable(rows, given.headerRow, fieldNames);
+  const above = rows.slice(0, (headerRow || firstDataRow) - 1);
+  const hasComments = above.some((row) => row[0]?.startsWith('#'));
+  const sampleRows = rows
+    .slice(firstDataRow - 1)
+    .filter((row) => !isBlank(row) && !(hasComments && row[0]?.startsWith('#')));
+  const labels = headerRow
+    ? (rows[headerRow - 1] ?? []).map((label) => label.trim())
+    : (sampleRows[0] ?? []).map((_, index) => `field${index + 1}`);
+
+  const kind = binaryKind(start);
+  const noHeader = whole && headerRow > rows.length ? `has no row ${headerRow} to be its header` : undefined;
+  const empty = whole && rows.every(isBlank) ? 'is empty' : noHeader;
+  const refusal = kind
+    ? { type: 'format-error', message: `${name} is not CSV: it is ${kind}.` }
+    : empty
+      ? { type: 'source-error', message: `${name} ${empty}.` }
+      : undefined;
+  const lineEnd =
+    ({ '\r\n': 'crlf', '\r': 'cr' } as const)[/\r\n|\r|\n/.exec(sample.toString('latin1'))?.[0] ?? ''] ?? 'lf';
+  const quote = syntax.quote < 0 ? '' : String.fromCharCode(syntax.quote);
+  const escaping = syntax.backslash ? 'backslash' : 'double';
+  const dialect = {
+    delimiter: String.fromCharCode(syntax.delimiter),
+    quote,
+    escape: escaping,
+    encoding: codec.name,
+    lineEnd,
+    headerRow,
+    gzip,
+  } as const;
+  return {
+    bytes: codec.scannable(bytes),
+    codec,
+    syntax,
+    dialect,
+    firstDataRow,
+    hasComments,
+    labels,
+    sampleRows,
+    readAhead: whole ? Number.POSITIVE_INFINITY : sample.length,
+    notes: refusal ? [] : guessesIn({ codec, dialect, labels, sampleRows, firstDataRow }, above, given),
+    refusal,
+  };
+}
