@@ -1,6 +1,6 @@
 /** The three interfaces that every job is made of, and what the engine hands to each. */
 import type { Connection, ConnectionSecrets } from '../../../shared/connections';
-import type { DestinationSpec } from '../../../shared/job/endpoints';
+import type { DestinationSpec, SourceSpec } from '../../../shared/job/endpoints';
 import type { JobOptions } from '../../../shared/job/spec';
 import type { LogLine, StepDetails } from '../../../shared/job/status';
 import type { Folding } from '../../../shared/names';
@@ -171,6 +171,25 @@ export interface Bounds {
   sourceLinks: string[];
 }
 
+/** The figures of a job whose destination is asked for its sources. */
+export interface ServingMeter {
+  /** `done` counts the answers that arrived whole. */
+  readonly items: { done: number };
+  /** Bytes that went out. */
+  accepted: number;
+}
+
+/** What a job lends to a destination that is asked for its sources. */
+export interface Serving {
+  /** Unopened, since each request reads them as they are then. */
+  sources: SourceSpec[];
+  meter: ServingMeter;
+  /** Puts the job's bounded, metered queue between the reading of an answer and its sending. */
+  queue(bytes: Bytes, capacity: number, signal: AbortSignal): Bytes;
+  /** Runs as many answers side by side as the budget has room for. The work must not reject. */
+  lanes(bytesEach: number): { start(work: () => Promise<void>): Promise<void> };
+}
+
 export interface Destination {
   /** Which server it is, where the job's description leaves that to the environment. */
   site?: string;
@@ -197,6 +216,8 @@ export interface Destination {
   open(delivery: Delivery): Promise<Writer>;
   /** Removes what an unfinished delivery left behind. It may run in a later process. */
   discard?(checkpoint: SavedState): Promise<void>;
+  /** For one whose traits say that it `serves`: it is sent nothing, and answers requests until this resolves. */
+  serve?(serving: Serving): Promise<void>;
 }
 
 export interface Lease {

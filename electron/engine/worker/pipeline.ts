@@ -15,7 +15,9 @@ import type { Passes } from './passes';
 import { ProgressMeter } from './progress';
 import type { ItemRecord, RunOrder } from './protocol';
 import type { MeteredContext, Scope } from './scope';
+import { serve } from './serving';
 import { listMeasured, openSources } from './sources';
+import { stepContexts } from './step-contexts';
 import { unfinishedFirst } from './unfinished-first';
 
 /** The destination's errors that concern one item. Any other would meet the next item too. */
@@ -50,25 +52,12 @@ export class Pipeline {
     private readonly scope: Scope,
     private readonly passes: Passes,
   ) {
-    const { plan, spec, hasKin } = order;
+    const { plan, spec } = order;
     this.#asides = new Asides(scope, spec.options.onConflict ?? 'fail');
     this.#guard = new ChecksumGuard(!plan.destination.showsWhenSent, plan.to);
     this.#lanes = new Lanes(scope.account, plan.memory, plan.lanes);
-    const last = plan.steps.length - 1;
-    // The limits count bytes where they cross a network, and at the destination of a job that has none.
-    const paced = {
-      0: plan.remoteSource ? 'down' : undefined,
-      [last]: plan.destination.remote || !plan.remoteSource ? 'up' : undefined,
-    } as const;
-    this.#contexts = plan.steps.map(({ memory }, index) =>
-      scope.step({
-        name: `step ${index}`,
-        reserved: () => memory * this.#lanes.reserved,
-        paced: paced[index],
-        hasKin,
-        feed: plan.feed,
-        sendAside: (destination, item) => this.#asides.send(destination, item, this.#destination),
-      }),
+    this.#contexts = stepContexts(order, scope, this.#lanes, (destination, item) =>
+      this.#asides.send(destination, item, this.#destination),
     );
     this.meter = new ProgressMeter(plan, scope, this.#contexts);
   }
@@ -78,8 +67,10 @@ export class Pipeline {
   }
 
   async run(): Promise<void> {
+    const { spec, plan } = this.order;
     try {
-      await this.#deliverAll();
+      if (plan.destination.serves) await serve(spec, this.#context(-1), this.meter, this.scope.account);
+      else await this.#deliverAll();
       if (!this.startOver) await this.#asides.commit();
     } catch (error) {
       this.scope.abort(error);

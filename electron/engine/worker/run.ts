@@ -10,9 +10,7 @@ export async function runJob(order: RunOrder, host: TaskHost): Promise<RunResult
   const passes = new Passes();
   for (;;) {
     const scope = new Scope(host, order.spec.options);
-    const pipeline = order.plan.destination.serves
-      ? new (await import('../places/share/share')).Share(order, scope)
-      : new Pipeline(order, scope, passes);
+    const pipeline = new Pipeline(order, scope, passes);
     const report = () =>
       host.tell({ type: 'progress', progress: pipeline.meter.snapshot(), details: scope.freshDetails() });
     const timer = setInterval(report, REPORT_EVERY_MS);

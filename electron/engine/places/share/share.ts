@@ -3,20 +3,14 @@ import { basename } from 'node:path';
 import { percentDecode } from '../../../../shared/addresses';
 import type { FollowSource } from '../../../../shared/job/growing';
 import type { ShareDestination } from '../../../../shared/job/serving';
-import type { JobSpec } from '../../../../shared/job/spec';
 import { KiB } from '../../../../shared/units';
-import type { Bytes, StepContext } from '../../common/contracts';
+import type { Bytes, Destination, Serving, StepContext } from '../../common/contracts';
 import { DEFAULT_LEVEL } from '../../common/formats/deflate/blocks';
 import { zipOf } from '../../common/formats/zip/writer';
 import { type Exchange, Listener, Refusal } from '../../common/serving/listener';
 import { NO_STATE } from '../../common/stream/entries';
-import { Lanes } from '../../common/stream/lanes';
-import { type LinkMeter, link } from '../../common/stream/link';
 import { outgoing } from '../../common/stream/outgoing';
 import { ChildAbort, CLOSED, Notifier, unlessAborted } from '../../common/stream/waiting';
-import { ProgressMeter } from '../../worker/progress';
-import type { RunOrder } from '../../worker/protocol';
-import type { Scope } from '../../worker/scope';
 import { fileItem } from '../file/source';
 import { followSource } from '../follow/source';
 import { Arrival } from './arrival';
@@ -34,42 +28,37 @@ const FILE_BYTES = 1536 * KiB;
 /** A client that comes straight back after a break may be here before the break is known. */
 const TURN_WAIT_MS = 2000;
 
-/** A job that serves its sources to whoever asks, in place of sending them. Each request is a small pipeline of its own. */
-export class Share {
-  readonly meter: ProgressMeter;
-  readonly startOver = false;
-  readonly keptProgress = false;
+/** Gives a job's sources to whoever asks. Each request is a small pipeline of its own. */
+class Share {
   readonly #spec: ShareDestination;
-  readonly #sources: JobSpec['sources'];
   readonly #context: StepContext;
+  readonly #serving: Serving;
   readonly #listener: Listener;
-  readonly #lanes: Lanes;
+  readonly #lanes: ReturnType<Serving['lanes']>;
   readonly #versions: ServedVersions;
   readonly #pieces = new DownloadPieces();
   readonly #responseSettled = new Notifier();
   #tree: SharedTree | undefined;
   #wholeUnderWay = 0;
 
-  constructor({ spec, plan }: RunOrder, scope: Scope) {
-    this.#spec = spec.destination as ShareDestination;
-    this.#sources = spec.sources;
-    const context = scope.step({ name: 'share', reserved: () => plan.memory, paced: 'up' });
+  constructor(spec: ShareDestination, context: StepContext, serving: Serving) {
+    this.#spec = spec;
     this.#context = context;
-    this.meter = new ProgressMeter(plan, scope, [context]);
-    this.#lanes = new Lanes(scope.account, FILE_BYTES, Number.POSITIVE_INFINITY);
+    this.#serving = serving;
+    this.#lanes = serving.lanes(FILE_BYTES);
     this.#listener = new Listener(this.#spec, context, (exchange) => this.#handle(exchange));
     this.#versions = new ServedVersions(this.#listener);
   }
 
   get #growing(): FollowSource | undefined {
-    return this.#sources.find((source) => source.kind === 'follow');
+    return this.#serving.sources.find((source) => source.kind === 'follow');
   }
 
   async run(): Promise<void> {
     const [listener, context, growing] = [this.#listener, this.#context, this.#growing];
-    this.meter.items.done = (await context.state.get<number>(DOWNLOADS_KEY)) ?? 0;
+    this.#serving.meter.items.done = (await context.state.get<number>(DOWNLOADS_KEY)) ?? 0;
     this.#tree = await SharedTree.of(
-      this.#sources.flatMap((source) => (source.kind === 'file' ? source.path : [])),
+      this.#serving.sources.flatMap((source) => (source.kind === 'file' ? source.path : [])),
       context,
     );
     await listener.open(growing ? basename(growing.path) : this.#tree.linkName);
@@ -113,7 +102,7 @@ export class Share {
 
   /** A download that is under way holds its place in the limit until it has arrived or broken off. */
   async #takeTurn(): Promise<void> {
-    const left = () => (this.#spec.maxDownloads ?? Number.POSITIVE_INFINITY) - this.meter.items.done;
+    const left = () => (this.#spec.maxDownloads ?? Number.POSITIVE_INFINITY) - this.#serving.meter.items.done;
     let patience: AbortSignal | undefined;
     while (this.#wholeUnderWay >= left()) {
       if (left() <= 0) throw new Refusal(410, 'The downloads of this link are used up.');
@@ -159,18 +148,18 @@ export class Share {
   }
 
   async #send({ response }: Exchange, bytes: Bytes, sending: Sending, signal: AbortSignal): Promise<void> {
-    for await (const chunk of link(bytes, this.meter.links[0] as LinkMeter, QUEUE_BYTES, signal)) {
+    for await (const chunk of this.#serving.queue(bytes, QUEUE_BYTES, signal)) {
       sending.written += chunk.length;
       const timer = setTimeout(() => response.destroy(), this.#listener.idleMs);
       await unlessAborted(new Promise((resolve) => response.write(chunk, resolve)), signal).finally(() =>
         clearTimeout(timer),
       );
-      this.meter.accepted += chunk.length;
+      this.#serving.meter.accepted += chunk.length;
     }
   }
 
   async #count(download: Download, sending: Sending): Promise<void> {
-    const { items } = this.meter;
+    const { items } = this.#serving.meter;
     const isComplete = this.#pieces.add(download, sending);
     items.done += Number(isComplete);
     this.#responseSettled.notify();
@@ -178,6 +167,14 @@ export class Share {
     await this.#context.state.set(DOWNLOADS_KEY, items.done);
     if (items.done >= (this.#spec.maxDownloads ?? Number.POSITIVE_INFINITY)) this.#listener.end();
   }
+}
+
+export function shareDestination(spec: ShareDestination, context: StepContext): Destination {
+  return {
+    isFolder: true,
+    open: () => Promise.reject(new Error('a share is asked for its files, and is never sent any')),
+    serve: (serving) => new Share(spec, context, serving).run(),
+  };
 }
 
 function writeHead(response: ServerResponse, { status = 200, headers, length }: Answer): ServerResponse {
