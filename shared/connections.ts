@@ -1,43 +1,65 @@
 import { z } from 'zod';
-import { S3_PRESETS, type S3PresetName } from './s3-presets';
+import type { Values } from './describe/option';
+import type { ConnectionDescription, Having, Place, SecretField } from './describe/part';
+import { shapeOf, unionOf } from './describe/schema';
+import { type DescribedPlace, PLACES } from './places';
+
+type Opened<P> = P extends { kind: infer Kind; connection?: infer Saved }
+  ? NonNullable<Saved> extends { fields: infer Fields extends ConnectionDescription['fields']; secrets: infer Secrets }
+    ? { connection: { kind: Kind; name: string } & Values<Fields>; secrets: { [_ in keyof Secrets]?: string } }
+    : never
+  : never;
+
+/** A connection with its own secrets, as only a worker gets it. */
+export type OpenConnection<Kind = string> = Extract<
+  Opened<Having<DescribedPlace, 'connection'>>,
+  { connection: { kind: Kind } }
+>;
+
+/** What is stored and shown of a connection. Its secrets travel apart. */
+export type Connection = OpenConnection['connection'];
+export type ConnectionSecrets = Record<string, string | undefined>;
+
+export const CONNECTABLE = PLACES.filter(({ connection }) => connection) as Required<Place>[];
+
+export const connectionOf = ({ kind }: { kind: string }): ConnectionDescription =>
+  (CONNECTABLE.find((place) => place.kind === kind) as Required<Place>).connection;
+
+/** The secrets that a connection has a use for, as its other fields stand. */
+export function secretFieldsOf(connection: { kind: string }): Record<string, SecretField> {
+  const fields: Record<string, unknown> = connection;
+  const all = Object.entries(connectionOf(connection).secrets);
+  return Object.fromEntries(all.filter(([, { goesWith }]) => !goesWith || fields[goesWith]));
+}
 
 // At least two characters, so that `NAME:path` is never mistaken for a Windows drive.
 const name = z
   .string()
   .regex(/^[\p{L}\p{N}][\p{L}\p{N}_. -]{1,63}$/u, 'use 2 to 64 letters, digits, spaces, dots, dashes or underscores');
-const endpoint = z
-  .url({ protocol: /^https?$/, error: 'expected an http:// or https:// address' })
-  .regex(/^[^?@]*$/, 'leave keys and tokens out of the address')
-  .optional();
-const text = z.string().trim().min(1).optional();
 
-/** What is stored and shown of a connection. Its secrets travel apart. */
-export const connectionSchema = z.discriminatedUnion('kind', [
-  z.strictObject({
-    kind: z.literal('s3'),
-    name,
-    preset: z.enum(Object.keys(S3_PRESETS) as S3PresetName[]),
-    endpoint,
-    region: text,
-    /** With none, credentials come from the standard AWS chain. */
-    accessKeyId: text,
-    profile: text,
-    /** Where browsing starts, for keys that may not list buckets. */
-    bucket: text,
-  }),
-  z.strictObject({ kind: z.literal('azure'), name, account: text, endpoint, bucket: text }),
-]);
+export const connectionSchema = unionOf<Connection>(
+  CONNECTABLE.map(({ kind, connection }) => [kind, { name, ...shapeOf(connection.fields, true) }]),
+);
 
-export const connectionSecrets = z.strictObject({
-  secretAccessKey: text,
-  sessionToken: text,
-  accountKey: text,
-  connectionString: text,
-  sas: text,
-});
+const secret = z.string().trim().min(1).optional();
 
-export type Connection = z.infer<typeof connectionSchema>;
-export type ConnectionSecrets = z.infer<typeof connectionSecrets>;
+export const connectionSecrets: z.ZodType<ConnectionSecrets> = z.strictObject(
+  Object.fromEntries(
+    CONNECTABLE.flatMap(({ connection }) => Object.keys(connection.secrets).map((key) => [key, secret])),
+  ),
+);
+
+/** `reports` and `secretAccessKey` give `SLUICE_REPORTS_SECRET_ACCESS_KEY`. */
+export function secretVariable(connection: string, key: string): string {
+  return `SLUICE_${connection}_${key.replace(/[A-Z]/g, '_$&')}`.toUpperCase().replace(/[^A-Z0-9]/g, '_');
+}
+
+/** The folder in which browsing starts. */
+export function topOf(connection: Connection): string {
+  const { fields } = connectionOf(connection);
+  const top = Object.entries(connection).find(([key, value]) => fields[key]?.top && value)?.[1];
+  return top ? `${top.replace(/\/$/, '')}/` : '';
+}
 
 export interface ConnectionStatus {
   connection: Connection;

@@ -30,6 +30,19 @@ export function formatSize(bytes: number): string {
   return `${value.toFixed(power > 0 && value < 9.95 ? 1 : 0)} ${SIZE_LETTERS[power]}B`;
 }
 
+/** Exact, unlike `formatSize`, so that a value survives being edited. */
+export function sizeText(bytes: number | undefined): string {
+  if (!bytes) return '';
+  const power = [4, 3, 2, 1].find((each) => bytes % KiB ** each === 0) ?? 0;
+  return `${bytes / KiB ** power}${SIZE_LETTERS[power]}`;
+}
+
+/** Exact too. */
+export function durationText(milliseconds: number): string {
+  const [unit, length] = Object.entries(DURATION_UNITS).findLast(([, each]) => milliseconds % each === 0) ?? ['ms', 1];
+  return `${milliseconds / length}${unit}`;
+}
+
 export function formatRate(bytesPerSecond: number): string {
   return `${formatSize(bytesPerSecond)}/s`;
 }

@@ -15,11 +15,6 @@ export function displayUrl(url: string): string {
   return (scheme + host + path).replace(/\$\{SLUICE_SECRET_\w+\}/g, HIDDEN);
 }
 
-/** Text in which every address is as `displayUrl` shows it. */
-export function displayUrlsIn(text: string): string {
-  return text.replace(/\b(?:https?|postgres(?:ql)?):\/\/[^\s"<>]*[^\s"<>.,:;')]/gi, displayUrl);
-}
-
 /** The file name that the address's path ends in. */
 export function nameInUrl(url: string): string | undefined {
   return safeFileName(percentDecode(addressParts(url).path));

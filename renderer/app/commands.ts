@@ -1,7 +1,7 @@
 import type { PickKind, WindowCommand } from '../../shared/api/contract';
-import type { DestinationSpec, SourceSpec } from '../../shared/job/endpoints';
 import { parseLinks } from '../../shared/job/pasted';
 import { parseJob } from '../../shared/job/spec';
+import type { DestinationSpec, SourceSpec } from '../../shared/places';
 import type { Recipe } from '../../shared/settings';
 import { api, isDesktop, pathOf } from './api';
 import { attempt, navigate, showJob, toast } from './navigation';

@@ -1,10 +1,16 @@
 import { useCallback } from 'react';
 import type { CsvPreview } from '../../shared/csv/report';
-import type { CsvReading } from '../../shared/job/csv';
-import type { SourceSpec } from '../../shared/job/endpoints';
+import { nameOf, type Option } from '../../shared/describe/option';
+import type { Addressed } from '../../shared/job/addressing';
+import { dataPathsOf } from '../../shared/job/parts';
+import { placeOf } from '../../shared/places';
+import { SEND_NOTHING } from '../../shared/places/discard';
+import { file } from '../../shared/places/file';
+import { CSV_READING, type CsvReading, csv } from '../../shared/steps/csv';
 import { api } from '../app/api';
-import type { Draft } from '../form/draft';
-import { type Binder, type Bound, Check, Choice, Note, Text } from '../ui/fields';
+import type { Answers } from '../form/answers';
+import { type Answering, OptionField } from '../form/OptionField';
+import { type Bound, Choice, Note, Text } from '../ui/fields';
 import { useLoaded } from '../ui/useLoaded';
 import { Rules } from './Rules';
 
@@ -57,13 +63,13 @@ function Reading({ value, onChange, preview }: Bound<CsvReading> & { preview?: C
   return (
     <div className="grid four">
       <Choice<string>
-        label="Delimiter"
+        label={CSV_READING.delimiter.label}
         options={{ ...detected(DELIMITERS[found?.delimiter ?? '']?.toLowerCase(), value.delimiter), ...DELIMITERS }}
         value={value.delimiter ?? ''}
         onChange={(delimiter) => change({ delimiter: delimiter || undefined })}
       />
       <Choice<string>
-        label="Encoding"
+        label={CSV_READING.encoding.label}
         options={{
           ...detected(found?.encoding, value.encoding),
           ...Object.fromEntries(ENCODINGS.map((name) => [name, name])),
@@ -72,13 +78,13 @@ function Reading({ value, onChange, preview }: Bound<CsvReading> & { preview?: C
         onChange={(encoding) => change({ encoding: encoding || undefined })}
       />
       <Choice<string>
-        label="Quoting"
+        label={CSV_READING.quote.label}
         options={{ ...detected(found && quotings[quotingOf(found)], value.quote), ...quotings }}
         value={quotingOf(value)}
         onChange={(key) => change(QUOTING[key]?.[1] ?? { quote: undefined, escape: undefined })}
       />
       <Text
-        label="Header row (0: none)"
+        label={CSV_READING.headerRow.label}
         type="number"
         min={0}
         placeholder={found && `Auto: ${found.headerRow}`}
@@ -117,12 +123,21 @@ function Grid({ preview: { fields, rows } }: { preview: CsvPreview }) {
   );
 }
 
-export function CheckOptions({ source, bind }: { source?: SourceSpec; bind: Binder<Draft> }) {
-  const reading = bind('reading');
-  // As text, so that edits elsewhere in the form do not fetch the file again.
+const { schema, onBadRows, rejects, strict } = csv.options;
+
+export function CheckOptions({ source, ...answering }: Answering & { source?: Addressed }) {
+  const { answers, answer } = answering;
+  const options = Object.entries<Option>(CSV_READING);
+  const typed = Object.fromEntries(options.map(([key, option]) => [key, answers[nameOf(option)]]));
+  const reading: Bound<CsvReading> = {
+    value: { ...typed, headerRow: typed.headerRow ? Number(typed.headerRow) : undefined },
+    onChange: (value: Answers) =>
+      answer(Object.fromEntries(options.map(([key, option]) => [nameOf(option), value[key]?.toString()]))),
+  };
+  const path = source && dataPathsOf(placeOf('source', source), source)[0]?.[1];
+  // As text, so that edits elsewhere in the form do not fetch the file again. A growing file is read as it is now.
   const request =
-    source &&
-    JSON.stringify({ source: 'path' in source ? { kind: 'file', path: source.path } : source, reading: reading.value });
+    source && JSON.stringify({ source: path ? { kind: file.kind, path } : source, reading: reading.value });
   const { value: preview, problem } = useLoaded(
     useCallback(async () => (request ? api('csv.preview', JSON.parse(request)) : undefined), [request]),
     undefined,
@@ -136,22 +151,18 @@ export function CheckOptions({ source, bind }: { source?: SourceSpec; bind: Bind
       {preview?.warnings.map(({ message }) => (
         <Note key={message}>{message}</Note>
       ))}
-      <Rules {...bind('schema')} inferred={preview?.schema} />
+      <Rules
+        value={answers[nameOf(schema)] as CsvPreview['schema'] | undefined}
+        onChange={(value) => answer({ [nameOf(schema)]: value })}
+        inferred={preview?.schema}
+      />
       <div className="grid">
-        <Choice
-          label="If a row is bad"
-          options={{
-            stop: 'Stop, and send nothing',
-            'set-aside': 'Set it aside, and go on',
-            report: 'Only report it',
-          }}
-          {...bind('badRows')}
-        />
-        {bind('badRows').value === 'set-aside' && <Text label="File for the bad rows" {...bind('rejects')} />}
+        <OptionField option={onBadRows} {...answering} />
+        {answers[nameOf(onBadRows)] === 'set-aside' && <OptionField option={rejects} {...answering} />}
       </div>
       <div className="row wrap">
-        <Check label="Blank rows and labels are errors" {...bind('strict')} />
-        <Check label="Only check; send nothing" {...bind('checkOnly')} />
+        <OptionField option={strict} {...answering} />
+        <OptionField option={SEND_NOTHING} {...answering} />
       </div>
     </div>
   );

@@ -1,14 +1,17 @@
 import { useState } from 'react';
 import { reportAsCsv } from '../../shared/csv/export';
 import type { CsvIssue, CsvIssueGroup, CsvReport } from '../../shared/csv/report';
+import { nameOf } from '../../shared/describe/option';
 import type { JobSpec } from '../../shared/job/spec';
 import type { JobSummary } from '../../shared/job/status';
 import { baseName, splitExtension } from '../../shared/names';
+import { SEND_NOTHING } from '../../shared/places/discard';
+import { csv } from '../../shared/steps/csv';
 import { formatCount } from '../../shared/units';
 import { asFolder, saveText } from '../app/commands';
 import { attempt, navigate } from '../app/navigation';
 import { usePreferences } from '../app/store';
-import { draftOf } from '../form/draft-of';
+import { draftOf } from '../form/draft';
 import { Button } from '../ui/Button';
 import { Note } from '../ui/fields';
 import { inWindowTerms } from '../ui/wording';
@@ -103,17 +106,14 @@ export function Report({ report, job, spec }: { report: CsvReport; job: JobSumma
   const stem = splitExtension(baseName(report.name))[0];
   const verdict = errorCount > 0 ? formatCount(errorCount, 'error') : 'No errors';
   async function sendGoodRows(): Promise<void> {
-    navigate({
-      form: {
-        replaces: job.id,
-        draft: {
-          ...draftOf(spec),
-          checkOnly: false,
-          badRows: 'set-aside',
-          rejects: `${asFolder(downloadFolder)}${stem}.rejected.csv`,
-        },
-      },
-    });
+    const draft = draftOf(spec);
+    const answers = {
+      ...draft.answers,
+      [nameOf(SEND_NOTHING)]: false,
+      [nameOf(csv.options.onBadRows)]: 'set-aside',
+      [nameOf(csv.options.rejects)]: `${asFolder(downloadFolder)}${stem}.rejected.csv`,
+    };
+    navigate({ form: { replaces: job.id, draft: { ...draft, answers } } });
   }
   return (
     <>

@@ -1,12 +1,12 @@
 import { Cloud, Folder, Plus } from 'lucide-react';
-import type { Connection } from '../../shared/connections';
+import { type Connection, topOf } from '../../shared/connections';
 import { asFolder, pick } from '../app/commands';
 import { attempt, navigate } from '../app/navigation';
 import { usePreferences } from '../app/store';
 import { Button } from '../ui/Button';
 import { type Bound, Text } from '../ui/fields';
 
-const startOf = ({ name, bucket }: Connection) => `${name}:${bucket ? `${bucket}/` : ''}`;
+const startOf = (connection: Connection) => `${connection.name}:${topOf(connection)}`;
 
 export function DestinationField({ label, ...bound }: Bound<string> & { label: string }) {
   const { connections } = usePreferences();

@@ -1,9 +1,10 @@
 import { File, Folder } from 'lucide-react';
 import { useMemo, useState } from 'react';
 import type { PickKind } from '../../shared/api/contract';
-import type { Connection } from '../../shared/connections';
+import type { Part } from '../../shared/describe/part';
 import { messageOf } from '../../shared/errors';
-import type { SourceSpec } from '../../shared/job/endpoints';
+import type { Addressed } from '../../shared/job/addressing';
+import { type Question, triggersOf } from '../../shared/job/asking';
 import { planJob } from '../../shared/job/plan';
 import { splitSecrets } from '../../shared/job/secrets';
 import { type JobSpec, parseJob } from '../../shared/job/spec';
@@ -11,50 +12,66 @@ import { api } from '../app/api';
 import { asFolder, pick, saveText, startJob } from '../app/commands';
 import { attempt, navigate } from '../app/navigation';
 import { usePreferences } from '../app/store';
-import { CheckOptions } from '../csv/CheckOptions';
 import { Button, OpenFileButton } from '../ui/Button';
 import { Dialog } from '../ui/Dialog';
-import { binder, Check, Lines, Note } from '../ui/fields';
+import { binder, Lines, Note } from '../ui/fields';
 import { DestinationField } from './DestinationField';
-import { BLANK, type Draft, sourcesOf, specOf } from './draft';
-import { draftOf } from './draft-of';
+import { type Draft, draftOf, Form } from './draft';
+import { EDITORS } from './editors';
+import type { Answering } from './OptionField';
+import { Chips, Fields, Folds } from './Questions';
 import { RecordsPreview } from './RecordsPreview';
-import { GrowingOptions, RareOptions, UploadOptions } from './sections';
 
-const STAND_IN: SourceSpec[] = [{ kind: 'file', path: 'dropped' }];
+const STAND_IN = [{ kind: 'file', path: 'dropped' }];
 
 /** The job that the form makes now, or why it makes none. */
-function judge(
-  draft: Draft,
-  connections: Connection[],
-): { source?: SourceSpec; spec?: JobSpec; notices?: string[]; problem?: string } {
-  let source: SourceSpec | undefined;
+function judge(form: Form): { source?: Addressed; spec?: JobSpec; notices?: string[]; problem?: string } {
+  let source: Addressed | undefined;
   try {
-    [source] = sourcesOf(draft, connections);
-    const spec = source && specOf(draft, connections);
+    [source] = form.sources();
+    const spec = source && form.job();
     return { source, spec, notices: spec && planJob(spec).notices };
   } catch (error) {
     return { source, problem: messageOf(error) };
   }
 }
 
+const editorOf = ({ kind }: Part) => EDITORS[kind as keyof typeof EDITORS];
+
+/** Where a field stands: below the place that it belongs to, below the chips, or in a fold or an editor. */
+function areaOf({ section, parts }: Question, form: Form): 'from' | 'steps' | 'to' | undefined {
+  if (section.fold || parts.every(editorOf)) return undefined;
+  if (parts.some((part) => form.destinations.includes(part))) return 'to';
+  return parts.some((part) => triggersOf(part).length > 0) ? 'steps' : 'from';
+}
+
 export function JobForm({ draft: initial, replaces }: { draft: Partial<Draft>; replaces?: string }) {
   const { settings, connections: saved } = usePreferences();
-  const connections = useMemo(() => saved.map(({ connection }) => connection), [saved]);
-  const [draft, setDraft] = useState<Draft>({ ...BLANK, to: asFolder(settings.downloadFolder), ...initial });
+  const blank = { from: '', to: asFolder(settings.downloadFolder), answers: {} };
+  const [draft, setDraft] = useState<Draft>({ ...blank, ...initial });
   const update = (change: Partial<Draft>) => setDraft((before) => ({ ...before, ...change }));
   const bind = binder(draft, update);
-  const { source, spec, notices, problem } = useMemo(() => judge(draft, connections), [draft, connections]);
+  const answering: Answering = {
+    answers: draft.answers,
+    answer: (change) => setDraft((before) => ({ ...before, answers: { ...before.answers, ...change } })),
+  };
+  const form = useMemo(
+    () =>
+      new Form(
+        draft,
+        saved.map(({ connection }) => connection),
+      ),
+    [draft, saved],
+  );
+  const { source, spec, notices, problem } = useMemo(() => judge(form), [form]);
   const add = (kind: PickKind) =>
     attempt(pick(kind).then((paths) => update({ from: [draft.from.trim(), ...paths].filter(Boolean).join('\n') })));
-  const toggle = <Key extends 'pack' | 'growing'>(key: Key, on: Draft[Key]) => ({
-    chip: true,
-    value: draft[key] === on,
-    onChange: (value: boolean) => update({ [key]: value ? on : '' }),
-  });
+  const fields = (area: ReturnType<typeof areaOf>) => (
+    <Fields questions={form.questions.filter((question) => areaOf(question, form) === area)} {...answering} />
+  );
 
   async function saveRecipe(): Promise<void> {
-    const { stages, destination, options } = specOf(draft, connections, STAND_IN);
+    const { stages, destination, options } = form.job(STAND_IN);
     const act = (name: string) =>
       api('settings.update', {
         recipes: [...settings.recipes.filter((recipe) => recipe.name !== name), { name, stages, destination, options }],
@@ -95,7 +112,7 @@ export function JobForm({ draft: initial, replaces }: { draft: Partial<Draft>; r
             </Button>
           ) : (
             <OpenFileButton
-              onText={(text) => run(async () => setDraft({ ...BLANK, ...draftOf(parseJob(JSON.parse(text))) }))}
+              onText={(text) => run(async () => setDraft({ ...blank, ...draftOf(parseJob(JSON.parse(text))) }))}
             >
               Open job file…
             </OpenFileButton>
@@ -111,22 +128,20 @@ export function JobForm({ draft: initial, replaces }: { draft: Partial<Draft>; r
           Folder…
         </Button>
       </Lines>
-      {source?.kind === 'sql' && <Lines label="Query" placeholder="SELECT * FROM orders" {...bind('query')} />}
+      {fields('from')}
       <fieldset className="row wrap">
         <legend>Steps</legend>
-        <Check chip label="Check CSV" {...bind('check')} />
-        <Check label="Zip" {...toggle('pack', 'zip')} />
-        <Check label="Follow as it grows" {...toggle('growing', 'follow')} />
-        <Check label="Watch the folder" {...toggle('growing', 'watch')} />
+        <Chips questions={form.questions} {...answering} />
       </fieldset>
-      {draft.growing && <GrowingOptions bind={bind} />}
-      {!(draft.check && draft.checkOnly) && <DestinationField label="To" {...bind('to')} />}
-      {/^\s*https?:/i.test(draft.to) && <UploadOptions bind={bind} />}
-      {draft.check && <CheckOptions source={source} bind={bind} />}
-      <RareOptions bind={bind} />
-      {spec && (source?.kind === 'sql' || draft.pages || draft.parts || draft.convert) && (
-        <RecordsPreview spec={spec} />
-      )}
+      {fields('steps')}
+      {!form.sendsNothing && <DestinationField label="To" {...bind('to')} />}
+      {fields('to')}
+      {form.parts.map((part) => {
+        const Editor = editorOf(part);
+        return Editor && <Editor key={part.kind} source={source} {...answering} />;
+      })}
+      <Folds questions={form.questions} {...answering} />
+      {spec && form.parts.some(({ makesRecords }) => makesRecords) && <RecordsPreview spec={spec} />}
     </Dialog>
   );
 }

@@ -1,188 +1,122 @@
 import type { Connection } from '../../shared/connections';
+import { holds, nameOf, type Option } from '../../shared/describe/option';
+import type { Part, Place } from '../../shared/describe/part';
 import { SluiceError } from '../../shared/errors';
-import type { CsvReading } from '../../shared/job/csv';
+import { type Addressed, readAddress, writeAddress } from '../../shared/job/addressing';
+import { COPY_PARTS, type Question, questionsOf, triggersOf } from '../../shared/job/asking';
+import { Composer } from '../../shared/job/composer';
 import { isCurlCommand } from '../../shared/job/curl';
-import type { DestinationSpec, SourceSpec } from '../../shared/job/endpoints';
+import { wholeJob } from '../../shared/job/options';
 import { parseLinks } from '../../shared/job/pasted';
-import { parseDestination, parseSource, type UploadStyle } from '../../shared/job/places';
-import { formatInName, type PagesSource, type RecordFormat } from '../../shared/job/records';
-import { parseRange } from '../../shared/job/reshaping';
-import { type ConflictPolicy, inNaturalOrder, type JobSpec, parseJob, type StageSpec } from '../../shared/job/spec';
-import { readCount, readDuration, readSize } from '../ui/amounts';
+import { type JobSpec, parseJob } from '../../shared/job/spec';
+import { placeOf, placesAs, type Role } from '../../shared/places';
+import { discard, SEND_NOTHING } from '../../shared/places/discard';
+import { STEPS, stepOf } from '../../shared/steps';
+import { CHECK_CSV } from '../../shared/steps/csv';
+import { type Answers, answersOf, answerTo, choicesOf, isAnswered, linesOf, quotedLabel } from './answers';
 
-/** The form as it is typed. `specOf` makes a job of it, and `draftOf` goes back. */
-export const BLANK = {
-  from: '',
-  to: '',
-  headers: '',
-  sha256: '',
-  range: '',
-  growing: '' as '' | 'follow' | 'watch',
-  untilIdle: '',
-  untilPid: '',
-  untilFile: '',
-  settle: '',
-  pages: '' as '' | PagesSource['style'],
-  pageParam: '',
-  items: '',
-  next: '',
-  columns: '',
-  query: '',
-  parts: false,
-  unpack: '' as '' | 'unzip' | 'gunzip',
-  maxUnzipped: '',
-  nameEncoding: '',
-  check: false,
-  checkOnly: false,
-  reading: {} as CsvReading,
-  schema: undefined as Record<string, unknown> | undefined,
-  strict: false,
-  badRows: 'stop' as 'stop' | 'set-aside' | 'report',
-  rejects: '',
-  convert: '' as '' | RecordFormat,
-  rotateSize: '',
-  rotateEvery: '',
-  split: '',
-  pack: '' as '' | 'zip' | 'gzip',
-  level: '',
-  upload: 'put' as UploadStyle,
-  uploadHeaders: '',
-  formField: '',
-  formFields: '',
-  onConflict: 'fail' as ConflictPolicy,
-  limitRate: '',
-  connections: '',
-  retries: '',
-  stall: '',
-  startAt: '',
-};
-
-export type Draft = typeof BLANK;
-
-const linesOf = (text: string) =>
-  text
-    .split('\n')
-    .map((line) => line.trim())
-    .filter(Boolean);
-const given = (text: string) => text.trim() || undefined;
-
-function pairsOf(text: string, separator: string, what: string): Record<string, string> | undefined {
-  const pairs = linesOf(text).map((line) => {
-    const at = line.indexOf(separator);
-    if (at < 1) throw new SluiceError('invalid-call', `Write each ${what} as Name${separator}value, one to a line.`);
-    return [line.slice(0, at).trim(), line.slice(at + 1).trim()];
-  });
-  return pairs.length > 0 ? Object.fromEntries(pairs) : undefined;
+/** The form as it is typed. */
+export interface Draft {
+  from: string;
+  to: string;
+  answers: Answers;
 }
 
-const jsonReading = (draft: Draft) => ({ items: given(draft.items), columns: given(draft.columns)?.split(/\s*,\s*/) });
+const QUESTIONS = questionsOf(COPY_PARTS);
 
-export function sourcesOf(draft: Draft, connections: Connection[]): SourceSpec[] {
-  const places = isCurlCommand(draft.from)
-    ? parseLinks(draft.from)
-    : linesOf(draft.from).map((line) => parseSource(line.replace(/^"(.*)"$/, '$1'), connections));
-  const format = draft.convert || formatInName(draft.to);
-  return places.map((source): SourceSpec => {
-    if (source.kind === 'stdin') throw new SluiceError('invalid-call', 'Standard input is for the command line.');
-    if (source.kind === 'sql') return { ...source, query: draft.query, to: format ?? 'csv' };
-    if (source.kind === 'file' && draft.growing) {
-      const until = {
-        untilIdleMs: readDuration(draft.untilIdle, 'The quiet time'),
-        untilPid: readCount(draft.untilPid, 'The process id'),
-        untilFile: given(draft.untilFile),
-      };
-      return draft.growing === 'watch'
-        ? { ...source, ...until, kind: 'watch', settleMs: readDuration(draft.settle, 'The settling time') }
-        : { ...source, ...until, kind: 'follow' };
-    }
-    if (draft.growing)
-      throw new SluiceError('invalid-call', 'Only a local file can be followed, and only a local folder watched.');
-    if (source.kind !== 'http') return source;
-    const typed = pairsOf(draft.headers, ':', 'header');
-    const link = typed ? { ...source, headers: { ...source.headers, ...typed } } : source;
-    return draft.pages
-      ? {
-          ...link,
-          ...jsonReading(draft),
-          kind: 'pages',
-          style: draft.pages,
-          param: given(draft.pageParam),
-          next: given(draft.next),
-          to: format ?? 'json',
-        }
-      : link;
-  });
+/** In the form, a part that has a switch is asked for by that alone: its other fields keep their text while it is off. */
+const waysTo = (part: Part): readonly Option[] => part.switches ?? triggersOf(part);
+
+function orNothing<T>(read: () => T[]): T[] {
+  try {
+    return read();
+  } catch {
+    return [];
+  }
 }
 
-function stagesOf(draft: Draft, sources: SourceSpec[]): StageSpec[] {
-  const to = sources.some((source) => 'to' in source) ? undefined : draft.convert || undefined;
-  const range = draft.range.trim() === '' ? undefined : parseRange(draft.range);
-  if (draft.range.trim() && !range)
-    throw new SluiceError('invalid-call', 'The byte range must be written as 0-999, or 1000- for the rest.');
-  const [bytes, everyMs, pieces] = [
-    readSize(draft.rotateSize, 'The piece size'),
-    readDuration(draft.rotateEvery, 'The piece time'),
-    readCount(draft.split, 'The number of pieces'),
-  ];
-  const onBadRows = draft.checkOnly && draft.badRows !== 'set-aside' ? 'count' : draft.badRows;
-  const rejects = draft.badRows === 'set-aside' ? given(draft.rejects) : undefined;
-  const stages: (StageSpec | false | undefined | '')[] = [
-    range,
-    draft.parts && { kind: 'parts' },
-    draft.unpack === 'gunzip' && { kind: 'gunzip' },
-    draft.unpack === 'unzip' && {
-      kind: 'unzip',
-      maxBytes: readSize(draft.maxUnzipped, 'The most to extract'),
-      nameEncoding: given(draft.nameEncoding),
-    },
-    draft.check
-      ? {
-          kind: 'csv',
-          ...draft.reading,
-          schema: draft.schema,
-          strict: draft.strict || undefined,
-          onBadRows,
-          rejects,
-          to,
-        }
-      : to && { kind: 'convert', to, ...jsonReading(draft) },
-    (bytes ?? everyMs) !== undefined && { kind: 'rotate', bytes, everyMs },
-    pieces !== undefined && { kind: 'split', pieces },
-    draft.pack && { kind: draft.pack, level: readCount(draft.level, 'The compression level') },
-  ];
-  return inNaturalOrder(stages.filter((stage) => typeof stage === 'object'));
+/** What a draft means: which fields it needs, and the job that it makes. Only the fields that show count. */
+export class Form {
+  /** The parts that the draft names or asks for. */
+  readonly parts: Part[];
+  readonly destinations: Part[];
+  readonly questions: Question[];
+  readonly sendsNothing: boolean;
+
+  constructor(
+    private readonly draft: Draft,
+    private readonly connections: Connection[],
+  ) {
+    const { answers } = draft;
+    const isAsked = (part: Part) => waysTo(part).some((option) => isAnswered(option, answers));
+    const named = (role: Role, read: () => Addressed[]) => orNothing(read).map((each) => placeOf(role, each));
+    this.sendsNothing = [CHECK_CSV, SEND_NOTHING].every((option) => isAnswered(option, answers));
+    const sources: Place[] = named('source', () => this.#from());
+    const targets: Place[] = this.sendsNothing ? [] : named('destination', () => [this.#to()]);
+    const styles = placesAs('destination').filter(({ address }) => address && address === targets[0]?.address);
+    const offered = [...placesAs('source'), ...STEPS, ...styles];
+    this.destinations = [...targets, ...styles];
+    this.parts = [...new Set([wholeJob, ...sources, ...targets, ...offered.filter(isAsked)])];
+    const applying = this.parts.flatMap(({ options }) =>
+      Object.values(options).filter(({ when }) => holds(when, (key) => answerTo(options[key] as Option, answers))),
+    );
+    const shown = new Set([...offered.flatMap(waysTo), ...applying].map(nameOf));
+    this.questions = QUESTIONS.filter(({ name, option }) => option.always || shown.has(name));
+  }
+
+  /** Throws, as `job` does, with a sentence for the user. */
+  sources(): Addressed[] {
+    return this.#composer().sources(this.#from());
+  }
+
+  /** `standIn` takes the place of the sources, for a recipe. */
+  job(standIn?: Addressed[]): JobSpec {
+    const composer = this.#composer();
+    return parseJob({
+      sources: standIn ?? composer.sources(this.#from()),
+      stages: composer.stages(),
+      destination: this.sendsNothing ? composer.part(discard) : composer.destination(this.#to()),
+      options: composer.options(),
+    });
+  }
+
+  #composer(): Composer {
+    const options = [...this.questions.map(({ option }) => option), ...(this.sendsNothing ? [SEND_NOTHING] : [])];
+    return new Composer(choicesOf(options, this.draft.answers), this.draft.to.trim(), quotedLabel);
+  }
+
+  #from(): Addressed[] {
+    const { from } = this.draft;
+    if (isCurlCommand(from)) return parseLinks(from);
+    return linesOf(from).map((line) => {
+      const text = line.replace(/^"(.*)"$/, '$1');
+      if (text === '-') throw new SluiceError('invalid-call', 'Standard input is for the command line.');
+      return readAddress(text, 'source', this.connections);
+    });
+  }
+
+  #to(): Addressed {
+    const to = this.draft.to.trim();
+    if (to === '' || to === '-') throw new SluiceError('invalid-call', 'Say where it should go.');
+    return readAddress(to, 'destination', this.connections);
+  }
 }
 
-function destinationOf(draft: Draft, connections: Connection[]): DestinationSpec {
-  if (draft.check && draft.checkOnly) return { kind: 'discard' };
-  if (['', '-'].includes(draft.to.trim())) throw new SluiceError('invalid-call', 'Say where it should go.');
-  const destination = parseDestination(draft.to.trim(), connections, draft.upload);
-  if (!('url' in destination)) return destination;
-  const headers = pairsOf(draft.uploadHeaders, ':', 'header');
-  if (destination.kind === 'put' || destination.kind === 'tus') return { ...destination, headers };
+function addressOf(spec: { kind: string }, role: Role): string {
+  const address = writeAddress(spec, role);
+  if (address !== undefined && address !== '-') return address;
+  throw new SluiceError('invalid-call', 'This kind of job cannot be edited in the form.');
+}
+
+export function draftOf({ sources, stages, destination, options }: JobSpec): Partial<Draft> {
   return {
-    ...destination,
-    headers,
-    fields: pairsOf(draft.formFields, '=', 'field'),
-    ...(destination.kind === 'form' && { fileField: given(draft.formField) }),
+    from: sources.map((source) => addressOf(source, 'source')).join('\n'),
+    ...(destination.kind !== discard.kind && { to: addressOf(destination, 'destination') }),
+    answers: Object.assign(
+      answersOf(wholeJob, options),
+      ...sources.slice(0, 1).map((source) => answersOf(placeOf('source', source), source)),
+      ...stages.map((stage) => answersOf(stepOf(stage), stage)),
+      answersOf(placeOf('destination', destination), destination),
+    ),
   };
-}
-
-/** Throws with a sentence for the user if the form does not make a job yet. */
-export function specOf(draft: Draft, connections: Connection[], sources = sourcesOf(draft, connections)): JobSpec {
-  const options = {
-    onConflict: draft.onConflict,
-    limitRate: readSize(draft.limitRate, 'The speed limit') || undefined,
-    connections: readCount(draft.connections, 'The number of connections'),
-    retries: readCount(draft.retries, 'The number of retries'),
-    stallMs: readDuration(draft.stall, 'The stall time'),
-    sha256: given(draft.sha256),
-    startAt: Date.parse(draft.startAt) || undefined,
-  };
-  return parseJob({
-    sources,
-    stages: stagesOf(draft, sources),
-    destination: destinationOf(draft, connections),
-    options,
-  });
 }

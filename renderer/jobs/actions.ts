@@ -1,12 +1,12 @@
 import { ERROR_KINDS, type Remedy } from '../../shared/errors';
 import { isFinished, type JobSummary } from '../../shared/job/status';
-import { formatCount } from '../../shared/units';
+import { formatCount, sizeText } from '../../shared/units';
 import { api, isDesktop } from '../app/api';
 import { saveText } from '../app/commands';
 import { navigate, showJob } from '../app/navigation';
 import { useEngine } from '../app/store';
-import { draftOf } from '../form/draft-of';
-import { readSize, sizeText } from '../ui/amounts';
+import { draftOf } from '../form/draft';
+import { readSize } from '../ui/amounts';
 
 export interface Action {
   label: string;

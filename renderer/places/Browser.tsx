@@ -1,8 +1,9 @@
 import { ArrowUp, Download, File, Folder, Link, Upload } from 'lucide-react';
 import { useCallback, useState } from 'react';
-import type { Connection } from '../../shared/connections';
+import { type Connection, topOf } from '../../shared/connections';
 import type { FolderEntry } from '../../shared/folders';
-import type { ObjectPlace } from '../../shared/job/endpoints';
+import { placeAt } from '../../shared/job/addressing';
+import { type DestinationSpec, placeOf, type SourceSpec } from '../../shared/places';
 import { formatSize } from '../../shared/units';
 import { api } from '../app/api';
 import { copyText, download, pick, sendFiles } from '../app/commands';
@@ -14,14 +15,11 @@ import { useLoaded } from '../ui/useLoaded';
 
 const LINK_SECONDS = 24 * 3600;
 
-function placeAt({ kind, name }: Connection, path: string): ObjectPlace {
-  const [bucket = '', ...key] = path.split('/');
-  return { kind, connection: name, bucket, key: key.join('/') };
-}
+const placeIn = (connection: Connection, path: string) => placeAt(connection, path) as SourceSpec & DestinationSpec;
 
 function Entry({ connection, entry, onOpen }: { connection: Connection; entry: FolderEntry; onOpen(): void }) {
   const { name, path, folder, size, modified } = entry;
-  const place = placeAt(connection, path);
+  const place = placeIn(connection, path);
   const drop = useDrop((paths) => sendFiles(paths, { destination: place }));
   const copyLink = () =>
     api('connections.presign', { connection: connection.name, path, seconds: LINK_SECONDS }).then(copyText);
@@ -41,7 +39,7 @@ function Entry({ connection, entry, onOpen }: { connection: Connection; entry: F
           .filter(Boolean)
           .join(' · ')}
       </span>
-      {!folder && (
+      {!folder && placeOf('source', connection).folders.signsLinks && (
         <IconButton
           icon={Link}
           label={`Copy a link to ${name} that works for a day`}
@@ -54,7 +52,7 @@ function Entry({ connection, entry, onOpen }: { connection: Connection; entry: F
 }
 
 export function Browser({ connection }: { connection: Connection }) {
-  const top = connection.bucket ? `${connection.bucket}/` : '';
+  const top = topOf(connection);
   const [path, setPath] = useState(top);
   /** The marks of the pages before this one, for going back. */
   const [pages, setPages] = useState<string[]>([]);
@@ -64,14 +62,15 @@ export function Browser({ connection }: { connection: Connection }) {
       [connection, path, pages],
     ),
   );
-  const upload = (paths: string[]) => sendFiles(paths, { destination: placeAt(connection, path) });
+  const takesFiles = path !== '' || !placeOf('source', connection).folders.buckets;
+  const upload = (paths: string[]) => sendFiles(paths, { destination: placeIn(connection, path) });
   const drop = useDrop(upload);
   const open = (folder: string) => {
     setPath(folder);
     setPages([]);
   };
   return (
-    <section className="browser" aria-label="Files" {...(path && drop)}>
+    <section className="browser" aria-label="Files" {...(takesFiles && drop)}>
       <div className="row">
         <IconButton
           icon={ArrowUp}
@@ -84,7 +83,7 @@ export function Browser({ connection }: { connection: Connection }) {
         </strong>
         {pages.length > 0 && <Button onClick={() => setPages(pages.slice(0, -1))}>Previous</Button>}
         {page?.next && <Button onClick={() => setPages([...pages, page.next ?? ''])}>Next</Button>}
-        {path && (
+        {takesFiles && (
           <Button icon={Upload} onClick={() => attempt(pick('files').then(upload))}>
             Upload…
           </Button>
@@ -92,7 +91,7 @@ export function Browser({ connection }: { connection: Connection }) {
       </div>
       <Note kind="problem">{problem}</Note>
       {page?.entries.length === 0 && (
-        <p className="muted">{path ? 'Nothing here yet. Drop files to upload them.' : 'There are no buckets.'}</p>
+        <p className="muted">{takesFiles ? 'Nothing here yet. Drop files to upload them.' : 'There are no buckets.'}</p>
       )}
       <ul className="listing">
         {page?.entries.map((entry) => (

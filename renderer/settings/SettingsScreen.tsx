@@ -1,14 +1,14 @@
 import { Plus, Trash2 } from 'lucide-react';
 import { type ComponentProps, useState } from 'react';
-import { destinationTraits } from '../../shared/job/endpoints';
-import { stageTraits } from '../../shared/job/spec';
+import { destinationTraits } from '../../shared/places';
 import type { Settings } from '../../shared/settings';
-import { MiB } from '../../shared/units';
+import { stageTraits } from '../../shared/steps';
+import { MiB, sizeText } from '../../shared/units';
 import { api } from '../app/api';
 import { copyText, pick } from '../app/commands';
 import { attempt } from '../app/navigation';
 import { usePreferences } from '../app/store';
-import { readCount, readSize, sizeText } from '../ui/amounts';
+import { readCount, readSize } from '../ui/amounts';
 import { Button, IconButton } from '../ui/Button';
 import { Choice, Text } from '../ui/fields';
 import { SecretsChoice } from './SecretsChoice';

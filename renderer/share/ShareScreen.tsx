@@ -1,89 +1,76 @@
 import { File, Folder, Inbox } from 'lucide-react';
 import { useState } from 'react';
 import type { PickKind } from '../../shared/api/contract';
-import { parseDestination } from '../../shared/job/places';
-import { type Listening, shareTraits } from '../../shared/job/serving';
+import { nameOf, type Option } from '../../shared/describe/option';
+import type { Part } from '../../shared/describe/part';
+import { readAddress } from '../../shared/job/addressing';
+import { questionsOf } from '../../shared/job/asking';
+import { Composer } from '../../shared/job/composer';
+import { file } from '../../shared/places/file';
+import { follow } from '../../shared/places/growing';
+import { inbox, LISTENING, listeningNotices, share } from '../../shared/places/serving';
+import { zip } from '../../shared/steps/archives';
+import { csv } from '../../shared/steps/csv';
 import { asFolder, pick, startJob } from '../app/commands';
 import { attempt } from '../app/navigation';
 import { usePreferences } from '../app/store';
 import { Rules } from '../csv/Rules';
+import { type Answers, choicesOf, quotedLabel } from '../form/answers';
 import { DestinationField } from '../form/DestinationField';
-import { readCount, readDuration, readSize } from '../ui/amounts';
+import { OptionField } from '../form/OptionField';
+import { Fields } from '../form/Questions';
 import { Button } from '../ui/Button';
-import { binder, Check, Choice, Note, Text } from '../ui/fields';
+import { binder, Check, Note } from '../ui/fields';
 import { useDrop } from '../ui/useDrop';
 
+const HOST: Option = {
+  ...LISTENING.host,
+  choices: { '127.0.0.1': 'Only this computer', '0.0.0.0': 'Anyone on my network' },
+};
+const IN_VIEW = [HOST, LISTENING.expiresMs];
+const FOLDED = questionsOf([share, inbox]).filter(({ name }) => !IN_VIEW.some((option) => nameOf(option) === name));
+
 const BLANK = {
-  host: '127.0.0.1',
-  port: '',
-  certificate: '',
-  privateKey: '',
-  expires: '',
-  connections: '',
-  idle: '',
-  downloads: '',
+  answers: {} as Answers,
   follow: false,
   to: '',
   check: false,
   schema: undefined as Record<string, unknown> | undefined,
   zip: false,
-  fileSize: '',
-  totalSize: '',
-  parts: '',
 };
-
-function listening(values: typeof BLANK): Listening {
-  return {
-    host: values.host,
-    port: readCount(values.port, 'The port'),
-    certificate: values.certificate || undefined,
-    privateKey: values.privateKey || undefined,
-    expiresMs: readDuration(values.expires, 'The expiry'),
-    maxConnections: readCount(values.connections, 'The number of connections'),
-    idleMs: readDuration(values.idle, 'The idle time'),
-  };
-}
 
 export function ShareScreen() {
   const { settings, connections } = usePreferences();
   const [values, setValues] = useState({ ...BLANK, to: asFolder(settings.downloadFolder) });
   const bind = binder(values, (change) => setValues((before) => ({ ...before, ...change })));
+  const { answers } = values;
+  const answering = { answers, answer: (change: Answers) => bind('answers').onChange({ ...answers, ...change }) };
+  const specOf = (place: Part) =>
+    new Composer(choicesOf([...Object.values(place.options), HOST], answers), '', quotedLabel).part(place);
+  const [notice] = listeningNotices({
+    host: answers[nameOf(HOST)]?.toString(),
+    certificate: answers[nameOf(LISTENING.certificate)]?.toString(),
+  });
 
-  async function share(paths: string[]): Promise<void> {
-    const destination = {
-      kind: 'share',
-      ...listening(values),
-      maxDownloads: readCount(values.downloads, 'The number of downloads'),
-    };
+  async function give(paths: string[]): Promise<void> {
+    const { kind } = values.follow ? follow : file;
     if (paths.length > 0)
-      await startJob({
-        sources: paths.map((path) => ({ kind: values.follow ? 'follow' : 'file', path })),
-        destination,
-      });
+      await startJob({ sources: paths.map((path) => ({ kind, path })), destination: specOf(share) });
   }
 
   async function receive(): Promise<void> {
-    const limits = {
-      maxFileBytes: readSize(values.fileSize, 'The file size'),
-      maxTotalBytes: readSize(values.totalSize, 'The total size'),
-      maxParts: readCount(values.parts, 'The number of parts'),
-    };
-    const stages = [values.check && { kind: 'csv', schema: values.schema }, values.zip && { kind: 'zip' }].filter(
-      Boolean,
-    );
-    const destination = parseDestination(
-      values.to.trim(),
-      connections.map(({ connection }) => connection),
-    );
+    const saved = connections.map(({ connection }) => connection);
     await startJob({
-      sources: [{ kind: 'inbox', ...listening(values), ...limits }],
-      stages,
-      destination,
+      sources: [specOf(inbox)],
+      stages: [values.check && { kind: csv.kind, schema: values.schema }, values.zip && { kind: zip.kind }].filter(
+        Boolean,
+      ),
+      destination: readAddress(values.to.trim(), 'destination', saved),
       options: { onConflict: 'rename' },
     });
   }
 
-  const choose = (kind: PickKind) => attempt(pick(kind).then(share));
+  const choose = (kind: PickKind) => attempt(pick(kind).then(give));
   return (
     <>
       <div className="toolbar">
@@ -91,17 +78,12 @@ export function ShareScreen() {
       </div>
       <div className="page">
         <div className="grid">
-          <Choice<string>
-            label="Who can reach the link"
-            options={{ '127.0.0.1': 'Only this computer', '0.0.0.0': 'Anyone on my network' }}
-            {...bind('host')}
-          />
-          <Text label="The link expires after" placeholder="Never, or 1h" {...bind('expires')} />
+          {IN_VIEW.map((option) => (
+            <OptionField key={nameOf(option)} option={option} {...answering} />
+          ))}
         </div>
-        <Note kind="warning">
-          {shareTraits({ kind: 'share', host: values.host, certificate: values.certificate }).notices?.[0]}
-        </Note>
-        <section className="panel" aria-label="Send" {...useDrop(share)}>
+        <Note kind="warning">{notice}</Note>
+        <section className="panel" aria-label="Send" {...useDrop(give)}>
           <h2>Send</h2>
           <p className="muted">Drop files or a folder here to get a link that opens in any browser.</p>
           <div className="row">
@@ -128,17 +110,7 @@ export function ShareScreen() {
         </section>
         <details>
           <summary>Limits and HTTPS</summary>
-          <div className="grid">
-            <Text label="Most downloads" placeholder="No limit" {...bind('downloads')} />
-            <Text label="Largest file to receive" placeholder="1T" {...bind('fileSize')} />
-            <Text label="Most to receive in all" placeholder="No limit" {...bind('totalSize')} />
-            <Text label="Most parts in a form" placeholder="1000" {...bind('parts')} />
-            <Text label="Most connections" placeholder="256" {...bind('connections')} />
-            <Text label="Drop a silent connection after" placeholder="2m" {...bind('idle')} />
-            <Text label="Port" placeholder="Any free one" {...bind('port')} />
-            <Text label="Certificate file (PEM)" {...bind('certificate')} />
-            <Text label="Private key file (PEM)" {...bind('privateKey')} />
-          </div>
+          <Fields questions={FOLDED} {...answering} />
         </details>
       </div>
     </>

@@ -1,12 +1,12 @@
 import { z } from 'zod';
 import { type ConnectionStatus, connectionSchema, connectionSecrets, type Leftover } from '../connections';
 import type { CsvPreview } from '../csv/report';
+import { schemaOf } from '../describe/schema';
 import type { FolderPage } from '../folders';
-import { csvReading } from '../job/csv';
-import { sourceSpec } from '../job/endpoints';
-import { jobSpec } from '../job/spec';
+import { jobSpec, sourceSpec } from '../job/spec';
 import type { ItemStatus, JobDetail, JobSummary } from '../job/status';
 import { type Settings, settingsSchema } from '../settings';
+import { CSV_READING } from '../steps/csv';
 import { call } from './call';
 
 const id = z.string().min(1);
@@ -78,7 +78,7 @@ export const engineCalls = {
   /** Rejects with the reason when the store cannot be reached. */
   'connections.test': call(connectionDraft).returning<void>(),
   'connections.remove': call(connection).returning<void>(),
-  /** An empty `path` lists the buckets. */
+  /** An empty `path` lists the top, which in a store is its buckets. */
   'connections.browse': call(
     connection.extend({ path: z.string(), next: z.string().optional() }),
   ).returning<FolderPage>(),
@@ -90,7 +90,7 @@ export const engineCalls = {
 
   /** The first lines that the job would write, or the names of its first parts. */
   'records.preview': call(z.strictObject({ spec: jobSpec })).returning<string[]>(),
-  'csv.preview': call(z.strictObject({ source: sourceSpec, reading: csvReading })).returning<CsvPreview>(),
+  'csv.preview': call(z.strictObject({ source: sourceSpec, reading: schemaOf(CSV_READING) })).returning<CsvPreview>(),
 };
 
 export interface EngineEvents {

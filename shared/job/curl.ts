@@ -1,5 +1,5 @@
 import { SluiceError } from '../errors';
-import type { SourceOf } from './endpoints';
+import type { SourceOf } from '../places';
 import { splitCommands } from './shell-words';
 
 const HEADER_OPTIONS: Record<string, string> = {

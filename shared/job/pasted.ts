@@ -1,6 +1,6 @@
 import { SluiceError } from '../errors';
+import type { SourceOf } from '../places';
 import { isCurlCommand, parseCurl } from './curl';
-import type { SourceOf } from './endpoints';
 
 /** The downloads in pasted text or a list file: one link a line, or "Copy as cURL" commands. `#` starts a comment line. */
 export function parseLinks(text: string): SourceOf<'http'>[] {

@@ -1,12 +1,13 @@
 import { SluiceError } from '../errors';
+import { destinationTraits, sourceTraits } from '../places';
+import { stageTraits } from '../steps';
 import { formatCount, MiB } from '../units';
-import { destinationTraits, sourceTraits } from './endpoints';
-import { type JobSpec, stageTraits } from './spec';
+import { JOB_OPTIONS } from './options';
+import type { JobSpec } from './spec';
 import type { DestinationTraits, Flow, SourceTraits } from './traits';
 
 /** The queue after each step holds about this much. */
 const LINK_BYTES = MiB;
-const LANES = 16;
 
 /** What follows from a job's description, before a byte moves. */
 export interface Plan {
@@ -30,6 +31,8 @@ export interface Plan {
   flow: Flow;
   /** Items run side by side, and one may fail without the rest. */
   independentItems: boolean;
+  /** A stage writes a second output. */
+  writesAside: boolean;
   finishable: boolean;
   /** Results are committed as they come and are meant to be taken away, so a later run goes on after them. */
   feed: boolean;
@@ -90,7 +93,8 @@ export function planJob(spec: JobSpec): Plan {
   if (sources.length > 1 && sources.some((source) => source.finishable)) {
     refuse('A followed file or a watched folder must be the only source of its job.');
   }
-  if (spec.sources.filter(({ kind }) => kind === 'stdin').length > 1) refuse('Standard input can be read only once.');
+  const [single, again] = sources.filter((source) => source.single);
+  if (single && again) refuse(`${single.title} can be read only once.`);
 
   let flow = mergedFlow(sources);
   if (spec.options.sha256 && flow.many === 'yes') refuse('A SHA-256 describes one file, but this job reads several.');
@@ -105,12 +109,9 @@ export function planJob(spec: JobSpec): Plan {
 
   const source = sources.reduce((a, b) => (b.memory > a.memory ? b : a));
   const steps = [source, ...stages, destination].map(({ label, memory }) => ({ label, memory }));
-  const { lanes, linkBytes } = first.crowd ?? { lanes: LANES, linkBytes: LINK_BYTES };
+  const { lanes, linkBytes } = first.crowd ?? { lanes: JOB_OPTIONS.connections.default, linkBytes: LINK_BYTES };
   const serves = first.serves === true || destination.serves === true;
-  if (
-    destination.serves &&
-    (stages.length > 0 || spec.sources.some(({ kind }) => kind !== 'file' && kind !== 'follow'))
-  )
+  if (destination.serves && (stages.length > 0 || sources.some(({ canBeServed }) => !canBeServed)))
     refuse('Only local files and folders can be shared, as they are.');
   if (first.serves && spec.options.onConflict === 'overwrite')
     refuse('A sender may never replace a file, so an inbox cannot overwrite.');
@@ -128,10 +129,8 @@ export function planJob(spec: JobSpec): Plan {
     destination,
     inputs,
     flow,
-    // With an endless input, even a zip is made of each item alone.
-    independentItems: spec.stages.every(
-      ({ kind }, index) => stages[index]?.oneToOne || (kind === 'zip' && flow.endless),
-    ),
+    independentItems: stages.every((stage) => stage.oneToOne || (stage.oneToOneIfEndless && flow.endless)),
+    writesAside: stages.some((stage) => stage.writesAside),
     finishable: first.finishable === true || serves,
     // Under a checksum nothing is committed before the end.
     feed: first.finishable === true && flow.many === 'yes' && !spec.options.sha256,

@@ -7,6 +7,8 @@ import {
   withoutSecrets,
 } from '../addresses';
 import { SluiceError } from '../errors';
+import { placeOf } from '../places';
+import { linkOf, mapValues } from './parts';
 import type { JobSpec } from './spec';
 
 /** Variable name to value. A job file or the database holds only `${SLUICE_SECRET_1}`. */
@@ -19,23 +21,17 @@ const PLAIN_HEADER =
 
 export const isSecretHeader = (name: string) => !PLAIN_HEADER.test(name);
 
-type Rewrite = (text: string, part: 'url' | 'header' | 'field', name: string) => string;
+type Holder = 'link' | 'header' | 'field' | 'secret';
 
 /** Applies `rewrite` to every text of a job that can hold a secret. */
-function rewriteJob(spec: JobSpec, rewrite: Rewrite): JobSpec {
-  const all = (values: Record<string, string>, part: 'header' | 'field') =>
-    Object.fromEntries(Object.entries(values).map(([name, value]) => [name, rewrite(value, part, name)]));
-  const place = <
-    T extends { kind: string; url?: string; headers?: Record<string, string>; fields?: Record<string, string> },
-  >(
-    end: T,
-  ): T => ({
-    ...end,
-    ...(end.url && { url: rewrite(end.url, 'url', '') }),
-    ...(end.headers && { headers: all(end.headers, 'header') }),
-    ...(end.fields && { fields: all(end.fields, 'field') }),
+function rewriteJob(spec: JobSpec, rewrite: (text: string, holder: Holder, name: string) => string): JobSpec {
+  return mapValues(spec, (value, { type, label }, key) => {
+    if (type === 'link' || type === 'secret') return rewrite(value as string, type, label ?? key);
+    if (type !== 'headers' && type !== 'fields') return value;
+    const holder = type === 'headers' ? 'header' : 'field';
+    const pairs = Object.entries(value as Record<string, string>);
+    return Object.fromEntries(pairs.map(([name, text]) => [name, rewrite(text, holder, name)]));
   });
-  return { ...spec, sources: spec.sources.map(place), destination: place(spec.destination) };
 }
 
 /** Takes the secrets out of a job, and leaves references in their places. */
@@ -46,9 +42,10 @@ export function splitSecrets(spec: JobSpec): { spec: JobSpec; secrets: JobSecret
     variables.set(value, variable);
     return `\${${variable}}`;
   };
-  const hidden = rewriteJob(spec, (text, part, name) => {
-    if (part === 'url') return joinAddress(withoutSecrets(text, hide));
-    const secret = part === 'header' ? text !== '' && isSecretHeader(name) : isSecretValue(name, text);
+  const hidden = rewriteJob(spec, (text, holder, name) => {
+    if (holder === 'link') return joinAddress(withoutSecrets(text, hide));
+    if (holder === 'secret') return hide(text);
+    const secret = holder === 'header' ? text !== '' && isSecretHeader(name) : isSecretValue(name, text);
     return secret ? hide(text) : text;
   });
   return { spec: hidden, secrets: Object.fromEntries([...variables].map(([value, variable]) => [variable, value])) };
@@ -57,8 +54,9 @@ export function splitSecrets(spec: JobSpec): { spec: JobSpec; secrets: JobSecret
 /** The secrets that are a whole segment of a path in a split job. Only their look made them secrets, and it often misleads. */
 export function pathValuesOf({ sources, destination }: JobSpec, secrets: JobSecrets): JobSecrets {
   const values: JobSecrets = {};
-  for (const end of [...sources, destination]) {
-    const segments = 'url' in end ? addressParts(end.url).path.split('/') : [];
+  const links = sources.map((source) => linkOf(placeOf('source', source), source));
+  for (const link of [...links, linkOf(placeOf('destination', destination), destination)]) {
+    const segments = link ? addressParts(link).path.split('/') : [];
     for (const [index, segment] of segments.entries()) {
       const variable = WHOLE_REFERENCE.exec(segment)?.[1] ?? '';
       const value = secrets[variable];
@@ -71,13 +69,13 @@ export function pathValuesOf({ sources, destination }: JobSpec, secrets: JobSecr
 
 /** Puts secrets back in place of their references. */
 export function joinSecrets(spec: JobSpec, secrets: Record<string, string | undefined>): JobSpec {
-  return rewriteJob(spec, (text, part, name) =>
+  return rewriteJob(spec, (text, holder, name) =>
     text.replace(REFERENCE, (_, variable: string) => {
       const value = secrets[variable];
       if (value !== undefined) return value;
       throw new SluiceError(
         'secret-missing',
-        `This job needs a secret that was not kept: ${part === 'url' ? 'a part of its link' : `its ${name} ${part}`}. Give it again by repeating the command or editing the job, or set ${variable}.`,
+        `This job needs a secret that was not kept: ${holder === 'link' ? 'a part of its link' : holder === 'secret' ? `its "${name}"` : `its ${name} ${holder}`}. Give it again by repeating the command or editing the job, or set ${variable}.`,
       );
     }),
   );

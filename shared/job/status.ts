@@ -1,6 +1,5 @@
 import type { CsvReport } from '../csv/report';
 import type { Problem } from '../errors';
-import type { TailDetail } from './growing';
 import type { JobSpec } from './spec';
 
 /** A paused job has an `error` when something other than the user paused it, such as a full disk. */
@@ -65,6 +64,13 @@ export interface JobSummary {
   elsewhere: boolean;
   progress: Progress;
   error?: Problem;
+}
+
+/** What the window shows of a file that is being followed. */
+export interface TailDetail {
+  lines: string[];
+  /** Bytes written to the file and not yet read. */
+  behind: number;
 }
 
 export interface RangeMapDetail {

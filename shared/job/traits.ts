@@ -14,14 +14,16 @@ export interface Flow {
   endless: boolean;
 }
 
+export const streamed = (input: Flow): Flow => ({ ...input, sized: false, seekable: false });
+
 interface StepTraits {
-  /** The step's name in the flow view. */
-  label: string;
   /** Bytes reserved for each item in flight, beyond the small queue after every step. */
   memory: number;
 }
 
 interface EndTraits extends StepTraits {
+  /** Its name in the flow view. */
+  label: string;
   /** Others connect to it, and one of them failing does not fail the job. */
   serves?: boolean;
   /** What the user should know before starting. */
@@ -41,11 +43,21 @@ export interface SourceTraits extends EndTraits {
   finishable?: boolean;
   /** Tied to the process that started the job, as standard input is. */
   terminalOnly?: boolean;
+  /** A job can name it only once. */
+  single?: boolean;
+  /** A destination that serves can give it to whoever asks. */
+  canBeServed?: boolean;
 }
 
 export interface StageTraits extends StepTraits {
   /** Each item is handled alone, so items may run side by side and one may fail without the rest. */
   oneToOne: boolean;
+  /** It would wait for all items, so when they never end it takes each alone. */
+  oneToOneIfEndless?: boolean;
+  /** It writes a second output. */
+  writesAside?: boolean;
+  /** A preview of the job's records runs it. */
+  inPreview?: boolean;
   /** Why the stage cannot take this input, if it cannot. */
   refuses?(input: Flow): string | undefined;
   output(input: Flow): Flow;

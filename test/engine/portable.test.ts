@@ -4,14 +4,14 @@ import { expect, test } from 'vitest';
 import { sluiceHome } from '../../electron/engine/main-thread/home';
 import { writeLog } from '../../electron/engine/main-thread/log-file';
 import { isAlive } from '../../electron/engine/main-thread/queue/lease';
+import { readAddress } from '../../shared/job/addressing';
 import { parseLinks } from '../../shared/job/pasted';
-import { parseSource } from '../../shared/job/places';
 import { baseName, staysInside } from '../../shared/names';
 import { workspace } from '../support/workspace';
 
 test('Windows paths are paths, and each platform has its own state folder', () => {
   for (const path of ['C:\\data\\a.csv', 'C:/data/a.csv', '\\\\server\\share\\a.csv'])
-    expect([parseSource(path, []), baseName(path), staysInside(path)]).toEqual([
+    expect([readAddress(path, 'source', []), baseName(path), staysInside(path)]).toEqual([
       { kind: 'file', path },
       'a.csv',
       false,

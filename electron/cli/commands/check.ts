@@ -2,21 +2,29 @@ import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { reportAsCsv } from '../../../shared/csv/export';
 import type { CsvReport } from '../../../shared/csv/report';
+import { nameOf } from '../../../shared/describe/option';
 import { EXIT, SluiceError } from '../../../shared/errors';
-import { parseJob } from '../../../shared/job/spec';
+import { questionsOf } from '../../../shared/job/asking';
+import type { JobSpec } from '../../../shared/job/spec';
+import { discard } from '../../../shared/places/discard';
+import { HEADERS, http } from '../../../shared/places/http';
+import { stdout } from '../../../shared/places/stdio';
+import { unzip } from '../../../shared/steps/archives';
+import { CHECK_CSV, csv } from '../../../shared/steps/csv';
 import { formatCount } from '../../../shared/units';
 import { codeOf, fileError } from '../../engine/common/system/errors';
 import type { Engine } from '../../engine/main-thread/engine';
 import { problemOf, watchJob } from '../attend';
 import { issueLines, profileLines, verdict } from '../csv-report';
-import { addCsvOptions, type CsvOptions, csvStageOf } from '../options/csv';
-import { headerOption, type PlaceOptions, sourcesOf } from '../options/places';
-import { jsonOption, memoryOption } from '../options/values';
+import { jsonOption, memoryOption } from '../options/common';
+import { addFlags, type Given, only } from '../options/flags';
+import { jobOf, readSources, savedConnections } from '../options/job';
 import { print, printable, printJson, say } from '../output';
 import { type CommonOptions, withEngine } from '../session';
 
-interface CheckOptions extends CommonOptions, CsvOptions, PlaceOptions {
-  unzip?: boolean;
+interface CheckOptions extends CommonOptions {
+  rejects?: string;
+  to?: string;
   saveSchema?: string;
   saveReport?: string;
 }
@@ -31,30 +39,28 @@ function saveNew(path: string, text: string): void {
   }
 }
 
-async function reportOn(source: string, options: CheckOptions, engine: Engine): Promise<CsvReport> {
-  const sources = sourcesOf(
-    [source],
-    options,
-    engine.connections.list().map(({ connection }) => connection),
-  );
-  const stage = { ...csvStageOf({ ...options, checkCsv: true }), onBadRows: options.rejects ? 'set-aside' : 'count' };
-  // With --to the converted rows are the output, and the report goes to standard error.
-  const { id } = await engine.add(
-    parseJob({
-      sources,
-      stages: options.unzip ? [{ kind: 'unzip' }, stage] : [stage],
-      destination: { kind: options.to ? 'stdout' : 'discard' },
-    }),
-  );
+function checkJob(source: string, given: Given, options: CheckOptions, engine: Engine): JobSpec {
+  given.choices[nameOf(CHECK_CSV)] = true;
+  given.choices[nameOf(csv.options.onBadRows)] = options.rejects ? 'set-aside' : 'count';
+  return jobOf(given, '', (composer) => ({
+    sources: composer.sources(readSources([source], savedConnections(engine))),
+    stages: composer.stages(),
+    // With --to the converted rows are the output, and the report goes to standard error.
+    destination: composer.part(options.to ? stdout : discard),
+  }));
+}
+
+async function reportOn(spec: JobSpec, engine: Engine): Promise<CsvReport> {
+  const { id } = await engine.add(spec);
   try {
     const job = await watchJob(engine, id);
-    const { csv } = engine.details(id);
+    const report = engine.details(id).csv;
     const { done, failed } = job.progress.items;
     if (done + failed > 1)
       say(
-        `${formatCount(done + failed, 'file')} were checked, and ${failed} failed. This is the report of ${csv?.name}.`,
+        `${formatCount(done + failed, 'file')} were checked, and ${failed} failed. This is the report of ${report?.name}.`,
       );
-    if (csv && (job.state === 'done' || job.error?.code === 'invalid-csv')) return csv;
+    if (report && (job.state === 'done' || job.error?.code === 'invalid-csv')) return report;
     throw job.state === 'done'
       ? new SluiceError('not-found', 'There is no file to check.')
       : SluiceError.from(problemOf(job, false));
@@ -70,14 +76,16 @@ export function addCheckCommand(program: Command): void {
     .argument('<source>')
     .addOption(jsonOption())
     .addOption(memoryOption())
-    .addOption(headerOption())
-    .option('--unzip', 'check the files in a zip')
     .option('--save-schema <file>', 'write the inferred Table Schema to a new file')
     .option('--save-report <file>', 'write the errors to a new CSV file');
-  addCsvOptions(check);
+  const read = addFlags(check, [
+    only(http, HEADERS),
+    only(unzip, unzip.switches?.[0], { help: 'check the files in a zip' }),
+    ...questionsOf([csv]),
+  ]);
   check.action((source: string, options: CheckOptions) =>
     withEngine(options, async (engine) => {
-      const report = await reportOn(source, options, engine);
+      const report = await reportOn(checkJob(source, read(), options, engine), engine);
       if (options.saveSchema) saveNew(options.saveSchema, `${JSON.stringify(report.schema, undefined, 2)}\n`);
       if (options.saveReport) saveNew(options.saveReport, reportAsCsv(report));
       const { valid, rows, dialect, fields, errorCount, warnings, complete, rejected } = report;

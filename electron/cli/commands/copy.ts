@@ -1,59 +1,62 @@
 import { dirname, resolve } from 'node:path';
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import type { Connection } from '../../../shared/connections';
+import { nameOf } from '../../../shared/describe/option';
 import { EXIT, SluiceError } from '../../../shared/errors';
+import { type Addressed, addressForms, readAddress } from '../../../shared/job/addressing';
+import { COPY_PARTS, questionsOf } from '../../../shared/job/asking';
+import { linkOf } from '../../../shared/job/parts';
+import { parseLinks } from '../../../shared/job/pasted';
 import { sampleJob } from '../../../shared/job/sample';
 import { joinSecrets } from '../../../shared/job/secrets';
-import { type ConflictPolicy, conflictPolicy, inNaturalOrder, type JobSpec, parseJob } from '../../../shared/job/spec';
+import { type JobSpec, parseJob } from '../../../shared/job/spec';
+import { placeOf } from '../../../shared/places';
+import { HEADERS, WEB_LINK } from '../../../shared/places/http';
+import { UPLOAD_HEADERS } from '../../../shared/places/web-upload';
+import { listed } from '../../../shared/words';
 import type { Engine } from '../../engine/main-thread/engine';
 import { withAbsolutePaths } from '../../engine/main-thread/queue/local-paths';
 import { attend } from '../attend';
-import { addCsvOptions } from '../options/csv';
-import { addGrowingOptions, type GrowingOptions, withGrowing } from '../options/growing';
-import { addPlaceOptions, destinationOf, type PlaceOptions, readTextFile, sourcesOf } from '../options/places';
-import { addRecordOptions, type RecordOptions, withRecords } from '../options/records';
-import { addReshapingOptions, type ReshapingOptions, reshapingStagesOf } from '../options/reshaping';
-import { duration, integer, jsonOption, memoryOption, moment, size } from '../options/values';
+import { jsonOption, memoryOption } from '../options/common';
+import { readTextFile } from '../options/files';
+import { addFlags, type Given, parserOf } from '../options/flags';
+import { jobOf, readSources, savedConnections } from '../options/job';
 import { print, say } from '../output';
 import { type CommonOptions, withEngine } from '../session';
 
-interface CopyOptions extends CommonOptions, PlaceOptions, RecordOptions, ReshapingOptions, GrowingOptions {
-  onConflict?: ConflictPolicy;
-  limitRate?: number;
-  connections?: number;
-  retries?: number;
-  stallTimeout?: number;
-  sha256?: string;
-  startAt?: number;
+interface CopyOptions extends CommonOptions {
+  inputList?: string;
   printJob?: boolean;
 }
 
-function jobOf(places: string[], options: CopyOptions, saved: Connection[]): JobSpec {
+function readList(path: string): Addressed[] {
+  const links = parseLinks(readTextFile(path));
+  if (links.length === 0) throw new SluiceError('invalid-call', `${path} holds no links.`);
+  return links;
+}
+
+/** One server's credentials must not reach another, so --header serves the destination only if there is no other. */
+function isOnlyServer(target: string, sources: Addressed[]): boolean {
+  const origin = (url: string) => (URL.canParse(url) ? new URL(url).origin : url);
+  return sources.every((source) => origin(linkOf(placeOf('source', source), source) ?? target) === origin(target));
+}
+
+function copyJob(places: string[], given: Given, list: string | undefined, saved: Connection[]): JobSpec {
   const target = places.at(-1);
-  if (!target || (places.length < 2 && !options.inputList))
+  if (!target || (places.length < 2 && !list))
     throw new SluiceError('invalid-call', 'Name a source and a destination: sluice copy SOURCE... DESTINATION');
-  const { sources, stages } = withRecords(
-    withGrowing(sourcesOf(places.slice(0, -1), options, saved), options),
-    target,
-    options,
-  );
-  const { onConflict, limitRate, connections, retries, sha256 } = options;
+  const sources = [...readSources(places.slice(0, -1), saved), ...(list ? readList(list) : [])];
   // A list is many files by intent, even on the day when it has one line.
-  const folder = options.inputList && !/[\\/]$|^-$|^https?:/.test(target) ? `${target}/` : target;
-  return parseJob({
-    sources,
-    stages: inNaturalOrder([...stages, ...reshapingStagesOf(options)]),
-    destination: destinationOf(folder, options, saved, sources),
-    options: {
-      onConflict,
-      limitRate: limitRate || undefined,
-      connections,
-      retries,
-      stallMs: options.stallTimeout,
-      startAt: options.startAt,
-      sha256,
-    },
-  });
+  const folder = list && !/[\\/]$|^-$|^https?:/.test(target) ? `${target}/` : target;
+  const destination = readAddress(folder, 'destination', saved);
+  const headers = given.choices[nameOf(HEADERS)];
+  if (headers && placeOf('destination', destination).address === WEB_LINK && isOnlyServer(target, sources))
+    given.choices[nameOf(UPLOAD_HEADERS)] ??= headers;
+  return jobOf(given, target, (composer) => ({
+    sources: composer.sources(sources),
+    stages: composer.stages(),
+    destination: composer.destination(destination),
+  }));
 }
 
 function printJob(engine: Engine, job: JobSpec): number {
@@ -91,32 +94,17 @@ export function addCopyCommands(program: Command): void {
   const copy = program
     .command('copy')
     .summary('run a job; the same command again resumes it')
-    .description(
-      'Runs a job. A place is a path, -, http(s)://..., s3://bucket/key, az://container/blob or CONNECTION:bucket/key.',
-    )
+    .description(`Runs a job. A place is ${listed([...addressForms(), 'CONNECTION:bucket/key'])}.`)
     .usage('[options] SOURCE... DESTINATION')
     .argument('<places...>')
     .addOption(jsonOption())
-    .addOption(
-      new Option('--on-conflict <policy>', 'when the name is taken (default fail)').choices(conflictPolicy.options),
-    )
-    .option('--limit-rate <size>', 'bytes a second, such as 5M', size)
-    .option('--connections <n>', 'the most connections, and files at once (default 16)', integer(1, 64))
     .addOption(memoryOption())
-    .option('--retries <n>', 'tries in a row without progress (default 8)', integer(0, 1000))
-    .option('--stall-timeout <time>', 'how long a connection may be silent before it is tried again', duration)
-    .option('--sha256 <hex>', 'commit only if the source has this checksum')
-    .option('--start-at <time>', 'wait until this time, such as 2027-01-31T22:00', moment)
+    .option('--input-list <file>', 'download the links in a file, one a line; - reads standard input')
     .option('--print-job', 'write the job as JSON for "sluice run", and do not run it');
-  for (const addOptions of [addPlaceOptions, addCsvOptions, addReshapingOptions, addGrowingOptions, addRecordOptions])
-    addOptions(copy);
+  const read = addFlags(copy, questionsOf(COPY_PARTS));
   copy.action((places: string[], options: CopyOptions) =>
     withEngine(options, (engine) => {
-      const spec = jobOf(
-        places,
-        options,
-        engine.connections.list().map(({ connection }) => connection),
-      );
+      const spec = copyJob(places, read(), options.inputList, savedConnections(engine));
       return options.printJob ? printJob(engine, spec) : start(engine, spec, options);
     }),
   );
@@ -134,7 +122,7 @@ export function addCopyCommands(program: Command): void {
   program
     .command('demo')
     .summary('run the sample job, which needs no account or network')
-    .option('--size <size>', 'how much CSV to generate (default 1G)', size)
+    .option('--size <size>', 'how much CSV to generate (default: 1G)', parserOf({ type: 'size' }))
     .addOption(jsonOption())
     .addOption(memoryOption())
     .action((options: CommonOptions & { size?: number }) =>

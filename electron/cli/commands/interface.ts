@@ -6,7 +6,9 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
 import { EXIT, SluiceError } from '../../../shared/errors';
-import { integer, jsonOption } from '../options/values';
+import { LISTENING } from '../../../shared/places/serving';
+import { jsonOption } from '../options/common';
+import { flagOf } from '../options/flags';
 import { print, printJson, say } from '../output';
 import { type CommonOptions, withEngine } from '../session';
 
@@ -65,7 +67,7 @@ export function addInterfaceCommands(program: Command): void {
   program
     .command('ui')
     .summary('serve the interface to a browser on this computer')
-    .option('--port <n>', '0 picks a free one (default)', integer(0, 65_535))
+    .addOption(flagOf(LISTENING.port))
     .addOption(jsonOption())
     .action(serve);
 

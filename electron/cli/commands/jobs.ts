@@ -4,7 +4,7 @@ import type { JobSummary } from '../../../shared/job/status';
 import { formatSize } from '../../../shared/units';
 import { replaceLink } from '../../engine/main-thread/api';
 import { attend } from '../attend';
-import { jsonOption, memoryOption } from '../options/values';
+import { jsonOption, memoryOption } from '../options/common';
 import { print, printable, printJson, say } from '../output';
 import { type CommonOptions, withEngine } from '../session';
 

@@ -1,9 +1,9 @@
 /** The three interfaces that every job is made of, and what the engine hands to each. */
-import type { Connection, ConnectionSecrets } from '../../../shared/connections';
-import type { DestinationSpec, SourceSpec } from '../../../shared/job/endpoints';
-import type { JobOptions } from '../../../shared/job/spec';
+import type { OpenConnection } from '../../../shared/connections';
+import type { JobOptions } from '../../../shared/job/options';
 import type { LogLine, StepDetails } from '../../../shared/job/status';
 import type { Folding } from '../../../shared/names';
+import type { DestinationSpec, SourceSpec } from '../../../shared/places';
 
 /** Chunks in order. A chunk belongs to whoever receives it: its maker never uses it again, not even its length, since it may be freed. */
 export type Bytes = AsyncIterable<Buffer>;
@@ -232,11 +232,6 @@ export interface StepMemory {
   hold(bytes: number): Lease;
   /** Asks for a buffer that only makes the step faster. */
   tryLease(bytes: number): Lease | undefined;
-}
-
-export interface OpenConnection {
-  connection: Connection;
-  secrets: ConnectionSecrets;
 }
 
 export interface StepContext {

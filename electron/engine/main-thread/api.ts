@@ -1,14 +1,18 @@
 import type { Handlers } from '../../../shared/api/call';
 import type { engineCalls } from '../../../shared/api/engine';
-import type { Leftover } from '../../../shared/connections';
+import { type Leftover, topOf } from '../../../shared/connections';
 import { SluiceError } from '../../../shared/errors';
 import { parseLinks } from '../../../shared/job/pasted';
 import { planJob } from '../../../shared/job/plan';
 import { splitSecrets } from '../../../shared/job/secrets';
 import { type JobSpec, parseJob } from '../../../shared/job/spec';
 import { baseName } from '../../../shared/names';
+import { placeOf, type SourceOf, type SourceSpec } from '../../../shared/places';
+import { WEB_LINK } from '../../../shared/places/http';
 import type { Engine } from './engine';
 import { withAbsolutePaths } from './queue/local-paths';
+
+const isWebLink = (source: SourceSpec): source is SourceOf<'http'> => placeOf('source', source).address === WEB_LINK;
 
 /** Puts a new link in place of the job's only link, or of the first one that failed. */
 export async function replaceLink(engine: Engine, id: string, link: string): Promise<void> {
@@ -20,8 +24,7 @@ export async function replaceLink(engine: Engine, id: string, link: string): Pro
     // A zip of several links fails as one item, whose key names none of them.
     const index = spec.sources.length === 1 ? 0 : Number(/(\d+):/.exec(failed)?.[1]);
     const old = spec.sources[index];
-    if (old?.kind !== 'http' && old?.kind !== 'pages')
-      throw new SluiceError('invalid-call', 'This job has no link to replace.');
+    if (!old || !isWebLink(old)) throw new SluiceError('invalid-call', 'This job has no link to replace.');
     // Credentials were given for one server, so only a link to the same one inherits them.
     const sameOrigin = URL.canParse(replacement.url) && new URL(old.url).origin === new URL(replacement.url).origin;
     const headers = replacement.headers ?? (sameOrigin ? old.headers : undefined);
@@ -100,10 +103,10 @@ export function engineHandlers(engine: Engine): Handlers<typeof engineCalls> {
     },
     async 'connections.test'(draft) {
       const value = await connections.complete(draft);
-      const { name, bucket } = value.connection;
+      const { name } = value.connection;
       await dispatcher.query(
         'browse',
-        { connection: name, path: bucket ? `${bucket}/` : '' },
+        { connection: name, path: topOf(value.connection) },
         { connections: { [name]: { value } } },
       );
     },

@@ -2,10 +2,11 @@ import {
   type Connection,
   type ConnectionSecrets,
   type ConnectionStatus,
-  connectionSecrets,
+  type OpenConnection,
+  secretFieldsOf,
+  secretVariable,
 } from '../../../shared/connections';
 import { SluiceError, toProblem } from '../../../shared/errors';
-import type { OpenConnection } from '../common/contracts';
 import type { Access } from '../worker/protocol';
 import type { Database } from './store/database';
 import { PreferenceTable } from './store/preferences';
@@ -24,18 +25,17 @@ export interface ConnectionDraft {
 
 const vaultName = (name: string) => `connection ${name}`;
 
-/** `reports` and `secretAccessKey` give `SLUICE_REPORTS_SECRET_ACCESS_KEY`. */
-function secretVariable(connection: string, secret: string): string {
-  return `SLUICE_${connection}_${secret.replace(/[A-Z]/g, '_$&')}`.toUpperCase().replace(/[^A-Z0-9]/g, '_');
-}
-
-function secretsFromEnvironment(name: string): ConnectionSecrets | undefined {
-  const found = Object.keys(connectionSecrets.shape).flatMap((key) => {
-    const value = process.env[secretVariable(name, key)];
-    return value ? [[key, value] as const] : [];
-  });
+/** Of the secrets that `lookUp` knows, those that this connection has a use for. Undefined if that is none. */
+function ownSecrets(
+  connection: Connection,
+  lookUp: (key: string) => string | undefined,
+): ConnectionSecrets | undefined {
+  const found = Object.keys(secretFieldsOf(connection)).flatMap((key) => (lookUp(key) ? [[key, lookUp(key)]] : []));
   return found.length > 0 ? Object.fromEntries(found) : undefined;
 }
+
+const fromEnvironment = (connection: Connection) =>
+  ownSecrets(connection, (key) => process.env[secretVariable(connection.name, key)]);
 
 /** Saved connections. Their secrets leave the vault only for a worker. */
 export class Connections {
@@ -50,7 +50,7 @@ export class Connections {
 
   list(): ConnectionStatus[] {
     return this.#table.entries().map(([name, { connection, hasSecrets }]) => {
-      const stored = this.vault.has(vaultName(name)) || secretsFromEnvironment(name) !== undefined;
+      const stored = this.vault.has(vaultName(name)) || fromEnvironment(connection) !== undefined;
       return { connection, secrets: stored ? 'stored' : hasSecrets ? 'missing' : 'none' };
     });
   }
@@ -67,13 +67,11 @@ export class Connections {
 
   /** A draft with the secrets that were saved before, if it brings none. */
   async complete({ connection, secrets, previousName }: ConnectionDraft): Promise<OpenConnection> {
-    const given = secrets && Object.values(secrets).some(Boolean) ? secrets : undefined;
-    const complete = given ?? (previousName ? await this.vault.get(vaultName(previousName)) : undefined) ?? {};
-    if (connection.kind === 's3' && !connection.accessKeyId) return { connection, secrets: {} };
-    if (connection.kind === 's3' && !complete.secretAccessKey && !secretsFromEnvironment(connection.name)) {
-      throw new SluiceError('invalid-call', 'An access key needs its secret key.');
-    }
-    return { connection, secrets: complete };
+    const before = previousName ? await this.vault.get(vaultName(previousName)) : undefined;
+    const own = ownSecrets(connection, (key) => secrets?.[key]) ?? ownSecrets(connection, (key) => before?.[key]) ?? {};
+    for (const [key, { missing }] of Object.entries(secretFieldsOf(connection)))
+      if (missing && !own[key] && !fromEnvironment(connection)) throw new SluiceError('invalid-call', missing);
+    return { connection, secrets: own } as OpenConnection;
   }
 
   remove(name: string): void {
@@ -97,12 +95,12 @@ export class Connections {
   async #open(name: string): Promise<OpenConnection> {
     const saved = this.#table.get(name);
     if (!saved) throw new SluiceError('unknown-connection', `There is no saved connection named "${name}".`);
-    const secrets = secretsFromEnvironment(name) ?? (await this.vault.get(vaultName(name)));
-    if (secrets || !saved.hasSecrets) return { connection: saved.connection, secrets: secrets ?? {} };
+    const secrets = fromEnvironment(saved.connection) ?? (await this.vault.get(vaultName(name)));
+    if (secrets || !saved.hasSecrets) return { connection: saved.connection, secrets: secrets ?? {} } as OpenConnection;
     const why = this.vault.isSealed(vaultName(name))
       ? 'is in the keychain, which only the window can open'
       : 'was kept for one run only';
-    const variable = secretVariable(name, saved.connection.kind === 's3' ? 'secretAccessKey' : 'connectionString');
+    const variable = secretVariable(name, Object.keys(secretFieldsOf(saved.connection))[0] ?? '');
     throw new SluiceError(
       'bad-credentials',
       `The secret of the connection "${name}" ${why}. Enter it again in the window, or set ${variable}.`,

@@ -1,7 +1,7 @@
 import { appendFileSync, renameSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { displayUrlsIn } from '../../../shared/job/addressing';
 import { MiB } from '../../../shared/units';
-import { displayUrlsIn } from '../../../shared/urls';
 
 const LOG_BYTES = MiB;
 

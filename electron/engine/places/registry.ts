@@ -1,4 +1,4 @@
-import type { DestinationOf, DestinationSpec, SourceOf, SourceSpec } from '../../../shared/job/endpoints';
+import type { DestinationOf, DestinationSpec, SourceOf, SourceSpec } from '../../../shared/places';
 import type { Destination, Source, StepContext } from '../common/contracts';
 import type { StoreBrowser } from '../common/objects/browser';
 import * as file from './file';

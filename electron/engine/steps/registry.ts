@@ -1,5 +1,5 @@
-import type { StageOf, StageSpec } from '../../../shared/job/spec';
 import type { Flow } from '../../../shared/job/traits';
+import type { StageOf, StageSpec } from '../../../shared/steps';
 import type { Stage, StepContext } from '../common/contracts';
 
 /** `input` is what is known of the items that it will get. */

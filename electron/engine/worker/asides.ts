@@ -1,6 +1,6 @@
 import { SluiceError } from '../../../shared/errors';
-import type { DestinationSpec } from '../../../shared/job/endpoints';
-import type { ConflictPolicy } from '../../../shared/job/spec';
+import type { ConflictPolicy } from '../../../shared/job/options';
+import type { DestinationSpec } from '../../../shared/places';
 import type { Destination, Item } from '../common/contracts';
 import { realPath } from '../common/system/real-paths';
 import { openDestination } from '../places/registry';

@@ -1,5 +1,5 @@
 import { SluiceError } from '../../../shared/errors';
-import type { DestinationSpec } from '../../../shared/job/endpoints';
+import type { DestinationSpec } from '../../../shared/places';
 import { openDestination } from '../places/registry';
 import { checkpointScope } from './protocol';
 import { savedState } from './saved-state';

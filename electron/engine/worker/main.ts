@@ -11,7 +11,7 @@ import type { TaskHost } from './scope';
 // Electron's fs would take a user's own .asar file for a folder.
 Object.assign(process, { noAsar: true });
 
-for (const kind of workerData as Preload) void loadPlace(kind);
+for (const kind of workerData as Preload) void loadPlace(kind as never);
 
 const post = (message: FromWorker) => parentPort?.postMessage(message);
 const ledgers = new LedgerClient((batch, calls) => post({ type: 'ledger', batch, calls }));

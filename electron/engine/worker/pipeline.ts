@@ -105,9 +105,7 @@ export class Pipeline {
         bounds: { confined: plan.serves, sources: source.locations, sourceLinks: source.links.map(({ link }) => link) },
         // One result has read all its sources by the time that it is committed.
         overwrites: (name, entry) => (many && overlap.isOtherSource(name, entry) ? 'nothing' : 'anything'),
-        mustRead:
-          !many &&
-          (spec.options.sha256 !== undefined || spec.stages.some((stage) => stage.kind === 'csv' && stage.rejects)),
+        mustRead: !many && (spec.options.sha256 !== undefined || plan.writesAside),
         nameFor: await this.#naming(source, destination, many),
         meter: this.meter,
       },

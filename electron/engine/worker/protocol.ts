@@ -1,10 +1,10 @@
 /** Messages between the main thread and a worker. Payload never travels here. */
+import type { OpenConnection } from '../../../shared/connections';
 import type { Problem } from '../../../shared/errors';
 import type { Plan } from '../../../shared/job/plan';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { ItemState, LogLine, Progress, StepDetails } from '../../../shared/job/status';
 import type { Folding } from '../../../shared/names';
-import type { OpenConnection } from '../common/contracts';
 
 /** `validator` to `site` describe the last result under its name, whatever has been tried since. */
 export interface ItemRecord {
@@ -93,8 +93,8 @@ export interface RunResult {
   keptProgress: boolean;
 }
 
-/** Places that a worker should load before its first job names them. */
-export type Preload = JobSpec['sources'][number]['kind'][];
+/** The kinds of the places that a worker should load before its first job names them. */
+export type Preload = string[];
 
 export type Task =
   ({ kind: 'run' } & RunOrder) | { kind: 'query'; jobId: string; name: string; input: unknown; access: Access };

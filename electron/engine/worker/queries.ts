@@ -1,8 +1,9 @@
 import { SluiceError } from '../../../shared/errors';
-import type { CsvReading } from '../../../shared/job/csv';
-import type { DestinationSpec, SourceSpec } from '../../../shared/job/endpoints';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { Flow } from '../../../shared/job/traits';
+import type { DestinationSpec, SourceSpec } from '../../../shared/places';
+import { stageTraits } from '../../../shared/steps';
+import type { CsvReading } from '../../../shared/steps/csv';
 import type { Entry, Item, StepContext } from '../common/contracts';
 import { lookAhead } from '../common/stream/chunks';
 import { openSource, openStore } from '../places/registry';
@@ -28,12 +29,12 @@ const PREVIEW = { lines: 12, bytes: 16 * 1024, lineLength: 400, patienceMs: 1000
 async function firstRecords({ sources, stages }: JobSpec, inputs: Flow[], context: StepContext): Promise<string[]> {
   let entries: AsyncIterable<Entry> = (await openSource(sources[0] as SourceSpec, context)).list();
   for (const [index, stage] of stages.entries()) {
-    if (['parts', 'gunzip', 'convert', 'range'].includes(stage.kind))
-      entries = (await createStage(stage, inputs[index] as Flow, context))(entries);
+    if (stageTraits(stage).inPreview) entries = (await createStage(stage, inputs[index] as Flow, context))(entries);
   }
+  const makesMany = stages.map(stageTraits).some(({ inPreview, oneToOne }) => inPreview && !oneToOne);
   const names: string[] = [];
   for await (const entry of entries) {
-    if (!stages.some(({ kind }) => kind === 'parts')) {
+    if (!makesMany) {
       const item = await entry.load();
       const { start } = await lookAhead(item.read(), PREVIEW.bytes, PREVIEW.patienceMs).finally(() => item.close?.());
       return start

@@ -1,5 +1,5 @@
-import type { DestinationSpec } from '../../../shared/job/endpoints';
-import type { ConflictPolicy } from '../../../shared/job/spec';
+import type { ConflictPolicy } from '../../../shared/job/options';
+import type { DestinationSpec } from '../../../shared/places';
 import type { Bounds, Destination, Entry, Item } from '../common/contracts';
 import type { ProgressMeter } from './progress';
 

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { ceiling, chooseSizing, requireRoom } from '../../../electron/engine/common/chunked/sizing';
-import { S3_PRESETS } from '../../../shared/s3-presets';
+import { S3_PRESETS } from '../../../shared/places/s3-presets';
 import { jsonLines } from '../../support/command';
 import { noise, sha256, writeTree } from '../../support/data';
 import { run, until } from '../../support/processes';

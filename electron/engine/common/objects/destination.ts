@@ -1,4 +1,4 @@
-import { type ObjectPlace, objectAddress } from '../../../../shared/job/endpoints';
+import { type ObjectPlace, objectAddress } from '../../../../shared/places';
 import { openChunked } from '../chunked/driver';
 import { loadUpload, ofOneItem, taggedVersion } from '../chunked/record';
 import type { Destination, StepContext } from '../contracts';

@@ -1,4 +1,4 @@
-import { type ObjectPlace, objectAddress } from '../../../../shared/job/endpoints';
+import { type ObjectPlace, objectAddress } from '../../../../shared/places';
 import type { StepContext } from '../contracts';
 import type { ObjectStore } from './store';
 

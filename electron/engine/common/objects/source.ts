@@ -1,6 +1,6 @@
 import { SluiceError } from '../../../../shared/errors';
-import { type ObjectPlace, objectAddress } from '../../../../shared/job/endpoints';
 import { staysInside } from '../../../../shared/names';
+import { type ObjectPlace, objectAddress } from '../../../../shared/places';
 import type { Entry, Item, Source, StepContext } from '../contracts';
 import { entryOf, singleSource } from '../stream/entries';
 import { Retry } from '../stream/retry';

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { SluiceError } from '../../../../shared/errors';
+import { JOB_OPTIONS } from '../../../../shared/job/options';
 import { MiB } from '../../../../shared/units';
 import type { Lease, Span, StepContext } from '../contracts';
 import { WaitClock } from '../stream/link';
@@ -10,7 +11,7 @@ import { Growth } from './growth';
 import type { RangeOrigin, RangeReply } from './origin';
 import { type ReadAhead, Work } from './work';
 
-const MOST_CONNECTIONS = 16;
+const MOST_CONNECTIONS = JOB_OPTIONS.connections.default;
 /** What a reply queues, and as much again on its way to the sink. */
 const CONNECTION_BYTES = 2 * MiB;
 /** With less than this left for each, another connection is not worth opening. */

@@ -4,7 +4,8 @@ import { createServer as createSecureServer } from 'node:https';
 import type { Socket } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { messageOf, SluiceError, toProblem } from '../../../../shared/errors';
-import { type Listening, SERVING_DEFAULTS } from '../../../../shared/job/serving';
+import type { Listening } from '../../../../shared/places/serving';
+import { LISTENING } from '../../../../shared/places/serving';
 import type { StepContext } from '../contracts';
 import { isToken, listenOn, newToken } from '../net/listening';
 import { Notifier, onAbort } from '../stream/waiting';
@@ -100,13 +101,13 @@ export class Listener {
     private readonly context: StepContext,
     private readonly handle: (exchange: Exchange) => Promise<void>,
   ) {
-    this.idleMs = spec.idleMs ?? SERVING_DEFAULTS.idleMs;
+    this.idleMs = spec.idleMs ?? LISTENING.idleMs.default;
   }
 
   /** `name` is put at the end of the link that the user is shown. */
   async open(name = ''): Promise<void> {
     const { spec, context } = this;
-    const { host = SERVING_DEFAULTS.host, expiresMs } = spec;
+    const { host = LISTENING.host.default, expiresMs } = spec;
     const fresh = { token: newToken(), port: spec.port ?? 0, expiresAt: expiresMs && Date.now() + expiresMs };
     const saved = (await context.state.get<SavedLink>(STATE_KEY)) ?? fresh;
     this.isNew = saved === fresh;
@@ -120,7 +121,7 @@ export class Listener {
       this.#connections.set(peer, socket);
       socket.on('close', () => this.#connections.get(peer) === socket && this.#connections.delete(peer));
     });
-    server.maxConnections = spec.maxConnections ?? SERVING_DEFAULTS.maxConnections;
+    server.maxConnections = spec.maxConnections ?? LISTENING.maxConnections.default;
     const port = await listenOn(server, host, saved.port).catch((error: unknown) =>
       spec.port ? Promise.reject(error) : listenOn(server, host, 0),
     );

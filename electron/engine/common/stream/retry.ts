@@ -1,11 +1,12 @@
 import { networkInterfaces } from 'node:os';
 import { type ErrorCode, SluiceError } from '../../../../shared/errors';
+import { JOB_OPTIONS } from '../../../../shared/job/options';
 import { formatDuration } from '../../../../shared/units';
 import { isLoopback } from '../../../../shared/urls';
 import type { StepContext } from '../contracts';
 import { sleep } from './waiting';
 
-const DEFAULT_RETRIES = 8;
+const DEFAULT_RETRIES = JOB_OPTIONS.retries.default;
 /** A server that has never answered is more often a typing mistake than an outage. */
 const RETRIES_BEFORE_FIRST_CONTACT = 2;
 const FIRST_DELAY_MS = 250;

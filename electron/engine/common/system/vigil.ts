@@ -1,5 +1,5 @@
 import { existsSync, type FSWatcher, watch } from 'node:fs';
-import type { FollowSource } from '../../../../shared/job/growing';
+import type { SourceOf } from '../../../../shared/places';
 import type { StepContext } from '../contracts';
 import { CLOSED, Notifier, onAbort } from '../stream/waiting';
 import { isRunning } from './processes';
@@ -7,7 +7,7 @@ import { isRunning } from './processes';
 /** File events are lost on network disks and under load, so a timer stands behind them. */
 const POLL_MS = 200;
 
-type EndConditions = Pick<FollowSource, 'untilPid' | 'untilIdleMs' | 'untilFile'>;
+type EndConditions = Pick<SourceOf<'follow'>, 'untilPid' | 'untilIdleMs' | 'untilFile'>;
 
 /** Waits for something to happen in a folder, and knows when the waiting should end. */
 export class Vigil {

@@ -3,11 +3,12 @@ import { fstatSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { resolve, sep } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
+import { dataPathsOf, mapValues } from '../../../../shared/job/parts';
 import type { Plan } from '../../../../shared/job/plan';
 import type { JobSpec } from '../../../../shared/job/spec';
+import { placeOf } from '../../../../shared/places';
+import { stepOf } from '../../../../shared/steps';
 import { descriptorAt, isSameNode, isStateFile, liesIn, realPath, statsOf } from '../../common/system/real-paths';
-
-const PATH_KEYS = ['path', 'untilFile', 'rejects', 'certificate', 'privateKey'];
 
 function absolute(path: string, base: string): string {
   const full = resolve(
@@ -19,14 +20,7 @@ function absolute(path: string, base: string): string {
 
 /** A stored job must mean the same files from any folder. */
 export function withAbsolutePaths(spec: JobSpec, base = process.cwd()): JobSpec {
-  const fix = <T extends object>(part: T): T =>
-    Object.fromEntries(
-      Object.entries(part).map(([key, value]) => [
-        key,
-        PATH_KEYS.includes(key) && typeof value === 'string' ? absolute(value, base) : value,
-      ]),
-    ) as T;
-  return { ...spec, sources: spec.sources.map(fix), stages: spec.stages.map(fix), destination: fix(spec.destination) };
+  return mapValues(spec, (value, { type }) => (type === 'localPath' ? absolute(value as string, base) : value));
 }
 
 function passesOnce(path: string): boolean {
@@ -63,7 +57,8 @@ function refuseGarbled(path: string): void {
   if (garbled && !statsOf(garbled)) refuse(`The name of ${garbled} is not UTF-8. Rename it, or choose another.`);
 }
 
-const sourcePaths = ({ sources }: JobSpec) => sources.flatMap((source) => ('path' in source ? source.path : []));
+const sourcePaths = ({ sources }: JobSpec) =>
+  sources.flatMap((source) => dataPathsOf(placeOf('source', source), source).map(([, path]) => path));
 
 /** Only for a job that is about to run: one that is printed will have another standard output. */
 export function refuseOutputInSources(spec: JobSpec): void {
@@ -78,10 +73,10 @@ export function refuseOutputInSources(spec: JobSpec): void {
 export function refuseOverlaps(spec: JobSpec, plan: Plan, home: string): void {
   const { destination } = spec;
   const sources = sourcePaths(spec);
-  const rejects = spec.stages.flatMap((stage) => (stage.kind === 'csv' ? (stage.rejects ?? []) : []));
-  const target = 'path' in destination ? destination.path : undefined;
+  const asides = spec.stages.flatMap((stage) => dataPathsOf(stepOf(stage), stage));
+  const target = dataPathsOf(placeOf('destination', destination), destination)[0]?.[1];
   if (spec.sources.length > 1) refuseSharedPipe(spec);
-  for (const path of [...sources, ...rejects, ...(target ? [target] : [])]) {
+  for (const path of [...sources, ...asides.map(([, aside]) => aside), ...(target ? [target] : [])]) {
     refuseGarbled(path);
     if (isStateFile(home, realPath(path))) refuse(`${path} is part of Sluice's own state, which is in use.`);
   }
@@ -89,10 +84,11 @@ export function refuseOverlaps(spec: JobSpec, plan: Plan, home: string): void {
     const stats = statsOf(source);
     if (target && plan.flow.many !== 'no' && stats?.isDirectory() && liesIn(target, source))
       refuse(`${target} is inside ${source}, and a folder cannot be copied into itself.`);
-    const inSource = rejects.find((path) => liesIn(path, source));
-    if (inSource) refuse(`The rejects file ${inSource} is the source, or lies in it. Choose another name for it.`);
   }
-  const inResult = rejects.find((path) => target && !passesOnce(path) && realPath(path) === realPath(target));
-  if (inResult && inResult !== '/dev/null')
-    refuse(`The rejects file ${inResult} is also the result. Choose another name for it.`);
+  for (const [name, path] of asides) {
+    if (sources.some((source) => liesIn(path, source)))
+      refuse(`The ${name} file ${path} is the source, or lies in it. Choose another name for it.`);
+    if (target && path !== '/dev/null' && !passesOnce(path) && realPath(path) === realPath(target))
+      refuse(`The ${name} file ${path} is also the result. Choose another name for it.`);
+  }
 }

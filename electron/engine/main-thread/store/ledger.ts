@@ -1,6 +1,6 @@
+import { displayUrlsIn } from '../../../../shared/job/addressing';
 import type { ItemStatus } from '../../../../shared/job/status';
 import { type Folding, foldedName } from '../../../../shared/names';
-import { displayUrlsIn } from '../../../../shared/urls';
 import { type Claim, checkpointScope, type ItemRecord, type Ledger } from '../../worker/protocol';
 import { type Database, fromJson, toJson } from './database';
 import { HAS_CHECKPOINT, HOLDS_NAME, type ItemRow, recordOf, SELECT_ITEMS } from './item-rows';

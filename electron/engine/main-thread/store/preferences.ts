@@ -1,4 +1,4 @@
-import { displayUrlsIn } from '../../../../shared/urls';
+import { displayUrlsIn } from '../../../../shared/job/addressing';
 import { type Database, fromJson } from './database';
 
 /** Named JSON values of one kind: settings, connections or sealed secrets. */

@@ -2,8 +2,9 @@ import { PassThrough } from 'node:stream';
 import { toHttpHeadersLike } from '@azure/core-http-compat';
 import { createHttpHeaders } from '@azure/core-rest-pipeline';
 import { BlobServiceClient, type StoragePipelineOptions, StorageSharedKeyCredential } from '@azure/storage-blob';
+import type { OpenConnection } from '../../../../shared/connections';
 import { SluiceError } from '../../../../shared/errors';
-import type { OpenConnection, StepContext } from '../../common/contracts';
+import type { StepContext } from '../../common/contracts';
 import { HttpClient } from '../../common/net/client';
 import type { Reply } from '../../common/net/reply';
 import { flatHeaders } from '../../common/objects/replies';
@@ -46,7 +47,7 @@ function pipelineOptions(context: StepContext): StoragePipelineOptions {
   };
 }
 
-function fromEnvironment(): OpenConnection {
+function fromEnvironment(): OpenConnection<'azure'> {
   const {
     AZURE_STORAGE_ACCOUNT: account,
     AZURE_STORAGE_CONNECTION_STRING: connectionString,
@@ -56,10 +57,10 @@ function fromEnvironment(): OpenConnection {
   return { connection: { kind: 'azure', name: '', account }, secrets: { connectionString, accountKey, sas } };
 }
 
-export function connect(saved: OpenConnection | undefined, context: StepContext): BlobServiceClient {
+export function connect(saved: OpenConnection<'azure'> | undefined, context: StepContext): BlobServiceClient {
   const { connection, secrets } = saved ?? fromEnvironment();
   const { connectionString, accountKey, sas } = secrets;
-  const account = connection.kind === 'azure' ? connection.account : undefined;
+  const { account } = connection;
   const endpoint = connection.endpoint ?? (account && `https://${account}.blob.core.windows.net`);
   const options = pipelineOptions(context);
   try {

@@ -1,6 +1,7 @@
 import { type BlobItem, BlobSASPermissions, StorageSharedKeyCredential } from '@azure/storage-blob';
+import type { OpenConnection } from '../../../../shared/connections';
 import { SluiceError } from '../../../../shared/errors';
-import type { OpenConnection, Span, StepContext } from '../../common/contracts';
+import type { Span, StepContext } from '../../common/contracts';
 import type { Reply } from '../../common/net/reply';
 import { versionOf } from '../../common/net/version';
 import { bareEtag, checkedListing, objectChanged, rangeOf, strangeReply } from '../../common/objects/replies';
@@ -35,7 +36,7 @@ function listed({ name, properties, metadata }: BlobItem): ListedObject {
   };
 }
 
-export function azureStore(saved: OpenConnection | undefined, context: StepContext): ObjectStore {
+export function azureStore(saved: OpenConnection<'azure'> | undefined, context: StepContext): ObjectStore {
   const service = connect(saved, context);
   const { host: server, pathname } = new URL(service.url);
   const blobOf = ({ bucket, key }: ObjectName) => {

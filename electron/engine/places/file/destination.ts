@@ -2,7 +2,7 @@ import { createReadStream, type Stats } from 'node:fs';
 import { mkdir, rm, rmdir, stat } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
-import type { DestinationOf } from '../../../../shared/job/endpoints';
+import type { DestinationOf } from '../../../../shared/places';
 import type { Destination, Occupant, StepContext } from '../../common/contracts';
 import { sameVersion } from '../../common/stream/versions';
 import { descriptorWriter } from '../../common/system/descriptors';

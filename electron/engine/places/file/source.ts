@@ -2,7 +2,7 @@ import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
-import type { SourceOf } from '../../../../shared/job/endpoints';
+import type { SourceOf } from '../../../../shared/places';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Entry, Item, Source, Span, StepContext } from '../../common/contracts';
 import { entryOf, singleSource } from '../../common/stream/entries';

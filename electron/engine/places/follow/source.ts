@@ -2,7 +2,8 @@ import { fstatSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { SluiceError } from '../../../../shared/errors';
-import type { FollowSource, TailDetail } from '../../../../shared/job/growing';
+import type { TailDetail } from '../../../../shared/job/status';
+import type { SourceOf } from '../../../../shared/places';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Item, Source, StepContext } from '../../common/contracts';
 import { singleSource } from '../../common/stream/entries';
@@ -36,7 +37,7 @@ class Follower {
   #closed = false;
 
   constructor(
-    private readonly spec: FollowSource,
+    private readonly spec: SourceOf<'follow'>,
     earlier: Generation[],
     private readonly context: StepContext,
   ) {
@@ -198,7 +199,7 @@ class Follower {
   }
 }
 
-export function followSource(spec: FollowSource, context: StepContext): Source {
+export function followSource(spec: SourceOf<'follow'>, context: StepContext): Source {
   const load = async () => new Follower(spec, (await context.state.get<Generation[]>(STATE_KEY)) ?? [], context).item();
   return singleSource({ key: 'follow', name: basename(spec.path), load });
 }

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { SluiceError } from '../../../../shared/errors';
-import type { SourceOf } from '../../../../shared/job/endpoints';
+import type { SourceOf } from '../../../../shared/places';
 import type { StepContext } from '../../common/contracts';
 import { transientStatus } from '../../common/net/errors';
 import type { Reply } from '../../common/net/reply';

@@ -1,4 +1,4 @@
-import type { SourceOf } from '../../../../shared/job/endpoints';
+import type { SourceOf } from '../../../../shared/places';
 import { bareUrl, nameInUrl, shownNameInUrl } from '../../../../shared/urls';
 import type { Item, Source, StepContext } from '../../common/contracts';
 import { downloadName } from '../../common/net/file-names';

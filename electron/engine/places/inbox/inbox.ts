@@ -1,7 +1,8 @@
 import mime from 'mime';
 import { percentDecode } from '../../../../shared/addresses';
 import { SluiceError } from '../../../../shared/errors';
-import { type InboxSource, SERVING_DEFAULTS } from '../../../../shared/job/serving';
+import type { SourceOf } from '../../../../shared/places';
+import { inbox } from '../../../../shared/places/serving';
 import type { Entry, Source, StepContext } from '../../common/contracts';
 import { boundaryOf, MultipartReader } from '../../common/formats/multipart';
 import { dispositionName } from '../../common/net/file-names';
@@ -27,7 +28,7 @@ class Inbox {
   readonly #tus: TusInbox;
 
   constructor(
-    private readonly spec: InboxSource,
+    private readonly spec: SourceOf<'inbox'>,
     private readonly context: StepContext,
   ) {
     this.#listener = new Listener(spec, context, (exchange) =>
@@ -37,7 +38,7 @@ class Inbox {
     this.#tus = new TusInbox(
       this.#intake,
       this.#listener.idleMs,
-      spec.maxConnections ?? SERVING_DEFAULTS.maxConnections,
+      spec.maxConnections ?? inbox.options.maxConnections.default,
     );
   }
 
@@ -106,7 +107,7 @@ class Inbox {
       this.#intake.body(exchange),
       boundary,
       'The form',
-      this.spec.maxParts ?? SERVING_DEFAULTS.maxParts,
+      this.spec.maxParts ?? inbox.options.maxParts.default,
     );
     const files: Received[] = [];
     let textBytes = 0;
@@ -123,6 +124,6 @@ class Inbox {
   }
 }
 
-export function inboxSource(spec: InboxSource, context: StepContext): Source {
+export function inboxSource(spec: SourceOf<'inbox'>, context: StepContext): Source {
   return { many: true, list: () => new Inbox(spec, context).list() };
 }

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { ERROR_KINDS, EXIT, SluiceError } from '../../../../shared/errors';
-import { type InboxSource, SERVING_DEFAULTS } from '../../../../shared/job/serving';
 import { safeFileName } from '../../../../shared/names';
+import type { SourceOf } from '../../../../shared/places';
+import { inbox } from '../../../../shared/places/serving';
 import { formatSize } from '../../../../shared/units';
 import type { Bytes, Entry, StepContext } from '../../common/contracts';
 import { InvalidCsv } from '../../common/formats/records/invalid-csv';
@@ -57,11 +58,11 @@ export class Intake {
   #stored = 0;
 
   constructor(
-    private readonly spec: InboxSource,
+    private readonly spec: SourceOf<'inbox'>,
     private readonly listener: Listener,
     private readonly context: StepContext,
   ) {
-    this.maxFileBytes = spec.maxFileBytes ?? SERVING_DEFAULTS.maxFileBytes;
+    this.maxFileBytes = spec.maxFileBytes ?? inbox.options.maxFileBytes.default;
   }
 
   async load(): Promise<void> {

@@ -1,6 +1,6 @@
 import { SluiceError } from '../../../../shared/errors';
-import type { DestinationOf } from '../../../../shared/job/endpoints';
 import { baseName } from '../../../../shared/names';
+import type { DestinationOf } from '../../../../shared/places';
 import { openChunked } from '../../common/chunked/driver';
 import type { ChunkedTarget, Holdings, Part } from '../../common/chunked/target';
 import type { Destination, Item, Span, StepContext } from '../../common/contracts';

@@ -1,5 +1,5 @@
-import type { PagesSource } from '../../../../shared/job/records';
 import { isSecretHeader } from '../../../../shared/job/secrets';
+import type { SourceOf } from '../../../../shared/places';
 import type { SavedState } from '../../common/contracts';
 
 const LAST_PAGE = 'last page';
@@ -30,7 +30,7 @@ export class Marks {
   readonly #ownValues: string[];
 
   constructor(
-    { url, headers = {} }: PagesSource,
+    { url, headers = {} }: SourceOf<'pages'>,
     private readonly state: SavedState,
   ) {
     this.#ownValues = [

@@ -1,6 +1,6 @@
 import { isSecretValue } from '../../../../shared/addresses';
 import { SluiceError } from '../../../../shared/errors';
-import type { PagesSource } from '../../../../shared/job/records';
+import type { SourceOf } from '../../../../shared/places';
 import { cleanPath, valueAt } from '../../common/formats/records/json-values';
 import type { Site } from '../../common/net/site';
 
@@ -48,7 +48,7 @@ export class Paging {
   readonly #param: string;
 
   constructor(
-    private readonly spec: PagesSource,
+    private readonly spec: SourceOf<'pages'>,
     private readonly site: Site,
     private readonly warn: (message: string) => void,
   ) {

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { SluiceError } from '../../../../shared/errors';
-import type { PagesSource } from '../../../../shared/job/records';
 import { splitExtension } from '../../../../shared/names';
+import type { SourceOf } from '../../../../shared/places';
 import { formatCount, formatSize, MiB } from '../../../../shared/units';
 import { nameInUrl, shownNameInUrl } from '../../../../shared/urls';
 import type { Bytes, Source, StepContext } from '../../common/contracts';
@@ -44,7 +44,7 @@ class Pages {
   #checkedByEtag = false;
 
   constructor(
-    private readonly spec: PagesSource,
+    private readonly spec: SourceOf<'pages'>,
     private readonly context: StepContext,
   ) {
     this.#link = new Link(spec, context);
@@ -222,7 +222,7 @@ class Pages {
   }
 }
 
-export function pagesSource(spec: PagesSource, context: StepContext): Source {
+export function pagesSource(spec: SourceOf<'pages'>, context: StepContext): Source {
   const name = `${splitExtension(nameInUrl(spec.url) ?? 'records')[0]}.${spec.to}`;
   return singleSource({
     key: 'pages',

@@ -1,8 +1,9 @@
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { loadSharedConfigFiles } from '@smithy/core/config';
+import type { OpenConnection } from '../../../../shared/connections';
 import { SluiceError } from '../../../../shared/errors';
-import { presetForEndpoint, S3_PRESETS, type S3Preset } from '../../../../shared/s3-presets';
-import type { OpenConnection, StepContext } from '../../common/contracts';
+import { presetForEndpoint, S3_PRESETS, type S3Preset } from '../../../../shared/places/s3-presets';
+import type { StepContext } from '../../common/contracts';
 import { carrier, type SdkRequest } from './carrier';
 import { describe, hasExpired, isFromCeph, regionNamedBy } from './errors';
 import { isDirectoryBucket } from './parts';
@@ -24,12 +25,12 @@ export class S3Access {
   readonly #config: S3ClientConfig;
 
   constructor(
-    saved: OpenConnection | undefined,
+    saved: OpenConnection<'s3'> | undefined,
     private readonly context: StepContext,
   ) {
     // The SDK would tell every user of Node 20 to upgrade, in the middle of their progress bar.
     process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
-    const connection = saved?.connection.kind === 's3' ? saved.connection : undefined;
+    const connection = saved?.connection;
     const endpoint = connection
       ? connection.endpoint
       : process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL || undefined;

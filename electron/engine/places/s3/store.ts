@@ -8,7 +8,8 @@ import {
   ListObjectsV2Command,
   type S3Client,
 } from '@aws-sdk/client-s3';
-import type { OpenConnection, StepContext } from '../../common/contracts';
+import type { OpenConnection } from '../../../../shared/connections';
+import type { StepContext } from '../../common/contracts';
 import type { Reply } from '../../common/net/reply';
 import {
   bareEtag,
@@ -76,7 +77,7 @@ async function storedHeaders(client: S3Client, name: ObjectName): Promise<HeadOb
   return unchanged || accepting.ContentLength === undefined ? plain : accepting;
 }
 
-export function s3Store(saved: OpenConnection | undefined, context: StepContext): ObjectStore {
+export function s3Store(saved: OpenConnection<'s3'> | undefined, context: StepContext): ObjectStore {
   const access = new S3Access(saved, context);
   const { server } = access;
   const checks = new PartChecks(server);

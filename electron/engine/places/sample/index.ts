@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setImmediate } from 'node:timers/promises';
-import type { DestinationOf, SourceOf } from '../../../../shared/job/endpoints';
+import type { DestinationOf, SourceOf } from '../../../../shared/places';
 import type { Destination, Source, StepContext } from '../../common/contracts';
 import { entryOf, singleSource } from '../../common/stream/entries';
 import { RateLimiter } from '../../common/stream/rate-limiter';

@@ -1,8 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { basename } from 'node:path';
 import { percentDecode } from '../../../../shared/addresses';
-import type { FollowSource } from '../../../../shared/job/growing';
-import type { ShareDestination } from '../../../../shared/job/serving';
+import type { DestinationOf, SourceOf } from '../../../../shared/places';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Destination, Serving, StepContext } from '../../common/contracts';
 import { DEFAULT_LEVEL } from '../../common/formats/deflate/blocks';
@@ -30,7 +29,7 @@ const TURN_WAIT_MS = 2000;
 
 /** Gives a job's sources to whoever asks. Each request is a small pipeline of its own. */
 class Share {
-  readonly #spec: ShareDestination;
+  readonly #spec: DestinationOf<'share'>;
   readonly #context: StepContext;
   readonly #serving: Serving;
   readonly #listener: Listener;
@@ -41,7 +40,7 @@ class Share {
   #tree: SharedTree | undefined;
   #wholeUnderWay = 0;
 
-  constructor(spec: ShareDestination, context: StepContext, serving: Serving) {
+  constructor(spec: DestinationOf<'share'>, context: StepContext, serving: Serving) {
     this.#spec = spec;
     this.#context = context;
     this.#serving = serving;
@@ -50,7 +49,7 @@ class Share {
     this.#versions = new ServedVersions(this.#listener);
   }
 
-  get #growing(): FollowSource | undefined {
+  get #growing(): SourceOf<'follow'> | undefined {
     return this.#serving.sources.find((source) => source.kind === 'follow');
   }
 
@@ -169,7 +168,7 @@ class Share {
   }
 }
 
-export function shareDestination(spec: ShareDestination, context: StepContext): Destination {
+export function shareDestination(spec: DestinationOf<'share'>, context: StepContext): Destination {
   return {
     isFolder: true,
     open: () => Promise.reject(new Error('a share is asked for its files, and is never sent any')),
@@ -183,7 +182,7 @@ function writeHead(response: ServerResponse, { status = 200, headers, length }: 
 }
 
 /** Each client follows the file from its start, with no memory of the others. */
-async function* followed(spec: FollowSource, context: StepContext): Bytes {
+async function* followed(spec: SourceOf<'follow'>, context: StepContext): Bytes {
   const forgetful = { ...context, state: NO_STATE };
   for await (const entry of followSource(spec, forgetful).list()) yield* (await entry.load()).read();
 }

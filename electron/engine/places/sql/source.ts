@@ -1,4 +1,4 @@
-import type { SqlSource } from '../../../../shared/job/records';
+import type { SourceOf } from '../../../../shared/places';
 import type { Bytes, Source, StepContext } from '../../common/contracts';
 import { distinctNames } from '../../common/formats/records/column-names';
 import { csvLine } from '../../common/formats/records/csv-text';
@@ -29,7 +29,7 @@ function objectMaker(fields: SqlSession['fields']): (row: Row) => string {
     `{${row.reduce<string>((text, value, index) => text + keys[index] + (value === null ? 'null' : forms[index]?.(value)), '')}}`;
 }
 
-export function sqlSource({ url, query, to }: SqlSource, context: StepContext): Source {
+export function sqlSource({ url, query, to }: SourceOf<'sql'>, context: StepContext): Source {
   const writer = new RecordWriter(to, undefined, context.state);
 
   async function* read(): Bytes {

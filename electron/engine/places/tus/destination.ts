@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { SluiceError } from '../../../../shared/errors';
-import type { DestinationOf } from '../../../../shared/job/endpoints';
+import type { DestinationOf } from '../../../../shared/places';
 import { formatSize } from '../../../../shared/units';
 import { bareUrl } from '../../../../shared/urls';
 import { openChunked } from '../../common/chunked/driver';

@@ -1,4 +1,4 @@
-import type { DestinationOf } from '../../../../shared/job/endpoints';
+import type { DestinationOf } from '../../../../shared/places';
 import type { StepContext } from '../../common/contracts';
 import type { HttpRequest } from '../../common/net/client';
 import type { Reply } from '../../common/net/reply';

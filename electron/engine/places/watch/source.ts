@@ -1,6 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { SluiceError } from '../../../../shared/errors';
-import type { WatchSource } from '../../../../shared/job/growing';
+import type { SourceOf } from '../../../../shared/places';
+import { watch } from '../../../../shared/places/growing';
 import type { Entry, Source, StepContext } from '../../common/contracts';
 import { sleep } from '../../common/stream/waiting';
 import { codeOf, fileError } from '../../common/system/errors';
@@ -10,7 +11,6 @@ import { Vigil } from '../../common/system/vigil';
 import { entryOfFound } from '../file/source';
 import { walk } from '../file/walk';
 
-const DEFAULT_SETTLE_MS = 2000;
 /** Names that browsers, editors and copiers give a file until it is whole. */
 const UNFINISHED_NAME = /\.(part|partial|crdownload|download|tmp|swp)$|(^|\/)(~\$|\.)/i;
 /** A large folder is looked through less often, so that watching takes a small share of a core. */
@@ -25,8 +25,8 @@ function neverSettled(name: string): Entry {
 }
 
 /** Lists each file of a folder once it has stopped changing, and again if it changes later. The ledger knows what was sent. */
-export async function watchSource(spec: WatchSource, context: StepContext): Promise<Source> {
-  const { settleMs = DEFAULT_SETTLE_MS } = spec;
+export async function watchSource(spec: SourceOf<'watch'>, context: StepContext): Promise<Source> {
+  const { settleMs = watch.options.settleMs.default } = spec;
   const path = realPath(spec.path);
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
   if (!stats.isDirectory())

@@ -1,7 +1,8 @@
 import { percentDecode } from '../../../../shared/addresses';
 import { SluiceError } from '../../../../shared/errors';
-import type { DestinationOf } from '../../../../shared/job/endpoints';
 import { baseName } from '../../../../shared/names';
+import type { DestinationOf } from '../../../../shared/places';
+import { form } from '../../../../shared/places/web-upload';
 import { KiB } from '../../../../shared/units';
 import { displayUrl } from '../../../../shared/urls';
 import { alreadyExists } from '../../common/conflict';
@@ -176,7 +177,7 @@ class RequestWriter implements Writer {
     const bytes = item.size === 0 ? bytesOf() : this.#content();
     if (spec.kind === 'form')
       return formData(spec.fields ?? {}, {
-        field: spec.fileField ?? 'file',
+        field: spec.fileField ?? form.options.fileField.default,
         name: baseName(item.name),
         contentType,
         size: item.size,

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import type { StageOf } from '../../../../shared/job/spec';
+import type { StageOf } from '../../../../shared/steps';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Item, Stage, StepContext } from '../../common/contracts';
 import { JsonScanner } from '../../common/formats/records/json-scanner';

@@ -1,4 +1,4 @@
-import type { CsvStage } from '../../../../shared/job/csv';
+import type { StageOf } from '../../../../shared/steps';
 import { csvLine } from '../../common/formats/records/csv-text';
 import type { RowChunks } from '../../common/formats/records/row-chunks';
 import type { Checker, RowKind } from './checking/checker';
@@ -11,7 +11,7 @@ export class Converter {
   #written = 0;
 
   constructor(
-    private readonly format: NonNullable<CsvStage['to']>,
+    private readonly format: NonNullable<StageOf<'csv'>['to']>,
     private readonly checker: Checker,
     private readonly table: OpenedTable,
     private readonly output: RowChunks,

@@ -1,6 +1,6 @@
 import type { CsvPreview } from '../../../../shared/csv/report';
 import { SluiceError } from '../../../../shared/errors';
-import type { CsvReading } from '../../../../shared/job/csv';
+import type { CsvReading } from '../../../../shared/steps/csv';
 import type { Item, StepContext } from '../../common/contracts';
 import { Checker } from './checking/checker';
 import { openTable } from './reading/open';

@@ -1,6 +1,6 @@
 import { SluiceError } from '../../../../shared/errors';
-import type { CsvStage } from '../../../../shared/job/csv';
 import { splitExtension } from '../../../../shared/names';
+import type { StageOf } from '../../../../shared/steps';
 import type { Item, Stage, StepContext } from '../../common/contracts';
 import { cannotCutArray, RowChunks } from '../../common/formats/records/row-chunks';
 import { derivedItem, mapItems } from '../../common/stream/entries';
@@ -11,7 +11,7 @@ export function convertedName(name: string, format: string): string {
   return `${splitExtension(withoutGzipExtension(name))[0]}.${format}`;
 }
 
-function whyNotCut({ to, rejects }: CsvStage, { name }: Item): SluiceError | undefined {
+function whyNotCut({ to, rejects }: StageOf<'csv'>, { name }: Item): SluiceError | undefined {
   if (to === 'json') return cannotCutArray();
   const staysPacked = !to && !rejects && withoutGzipExtension(name) !== name;
   return staysPacked
@@ -19,7 +19,7 @@ function whyNotCut({ to, rejects }: CsvStage, { name }: Item): SluiceError | und
     : undefined;
 }
 
-export async function csvChecker(spec: CsvStage, context: StepContext): Promise<(item: Item) => Item> {
+export async function csvChecker(spec: StageOf<'csv'>, context: StepContext): Promise<(item: Item) => Item> {
   const schema = spec.schema && (await (await import('./schema/compile')).compileSchema(spec.schema));
   let shown: TableRun | undefined;
   context.detail('csv', () => shown?.report);
@@ -50,7 +50,7 @@ export async function csvChecker(spec: CsvStage, context: StepContext): Promise<
   };
 }
 
-export async function csvStage(spec: CsvStage, context: StepContext): Promise<Stage> {
+export async function csvStage(spec: StageOf<'csv'>, context: StepContext): Promise<Stage> {
   const check = await csvChecker(spec, context);
   return (input) => mapItems(input, check);
 }

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import type { CsvReport } from '../../../../shared/csv/report';
-import type { CsvStage } from '../../../../shared/job/csv';
 import { baseName } from '../../../../shared/names';
+import type { StageOf } from '../../../../shared/steps';
 import { KiB, MiB } from '../../../../shared/units';
 import type { Bytes, Item, StepContext } from '../../common/contracts';
 import { InvalidCsv } from '../../common/formats/records/invalid-csv';
@@ -28,13 +28,13 @@ export class TableRun {
   #stale = true;
   /** The source's own chunks, while they may go out untouched. */
   readonly #untouched: Buffer[] = [];
-  readonly #mode: NonNullable<CsvStage['onBadRows']>;
+  readonly #mode: NonNullable<StageOf<'csv'>['onBadRows']>;
   #rejects: { rows: RowChunks; stream: PassThrough; sent: Promise<void> } | undefined;
   #converter: Converter | undefined;
 
   constructor(
     private readonly item: Item,
-    private readonly spec: CsvStage,
+    private readonly spec: StageOf<'csv'>,
     private readonly schema: Schema | undefined,
     private readonly output: RowChunks,
     private readonly context: StepContext,

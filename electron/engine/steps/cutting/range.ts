@@ -1,5 +1,5 @@
 import { SluiceError } from '../../../../shared/errors';
-import type { StageOf } from '../../../../shared/job/spec';
+import type { StageOf } from '../../../../shared/steps';
 import type { Bytes, Item, Span, Stage } from '../../common/contracts';
 import { trustedRanges } from '../../common/stream/digests';
 import { derivedItem, mapItems } from '../../common/stream/entries';

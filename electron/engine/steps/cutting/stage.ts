@@ -1,6 +1,6 @@
 import { SluiceError } from '../../../../shared/errors';
-import type { StageOf } from '../../../../shared/job/spec';
 import { splitExtension } from '../../../../shared/names';
+import type { StageOf } from '../../../../shared/steps';
 import type { Bytes, Entry, Item, Stage, StepContext } from '../../common/contracts';
 import { expandItems } from '../../common/stream/entries';
 import { StartOver } from '../../common/stream/retry';

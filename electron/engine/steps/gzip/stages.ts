@@ -1,6 +1,6 @@
 import { createGunzip } from 'node:zlib';
 import { messageOf, SluiceError } from '../../../../shared/errors';
-import type { StageOf } from '../../../../shared/job/spec';
+import type { StageOf } from '../../../../shared/steps';
 import type { Bytes, Item, Stage, StepContext } from '../../common/contracts';
 import { blocksOf, DEFAULT_LEVEL, deflateBlock, TASK_BYTES } from '../../common/formats/deflate/blocks';
 import { inOrder, type Task } from '../../common/formats/deflate/ordered';

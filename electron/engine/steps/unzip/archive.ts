@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 import yauzl from 'yauzl';
 import { messageOf, SluiceError } from '../../../../shared/errors';
+import { unzip } from '../../../../shared/steps/archives';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Ranges, Span } from '../../common/contracts';
 import { readUpTo } from '../../common/stream/chunks';
@@ -69,7 +70,7 @@ export class Archive {
     readonly name: string,
     ranges: Ranges,
     readonly size: number,
-    private readonly nameEncoding = 'cp437',
+    private readonly nameEncoding: string = unzip.options.nameEncoding.default,
   ) {
     this.#reader = new PagedReader(ranges, size);
   }

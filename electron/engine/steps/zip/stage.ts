@@ -1,5 +1,5 @@
-import type { StageOf } from '../../../../shared/job/spec';
 import type { Flow } from '../../../../shared/job/traits';
+import type { StageOf } from '../../../../shared/steps';
 import type { Entry, Item, Stage, StepContext } from '../../common/contracts';
 import { DEFAULT_LEVEL } from '../../common/formats/deflate/blocks';
 import { type ZipOptions, zipOf } from '../../common/formats/zip/writer';

@@ -1,6 +1,8 @@
 // Written here because no library deflates one stream on several threads: archiver took 1.3 times as long as zip.
+
 import { promisify } from 'node:util';
 import { constants, crc32, deflateRaw, deflateRawSync } from 'node:zlib';
+import { LEVEL } from '../../../../../shared/steps/archives';
 import { KiB } from '../../../../../shared/units';
 import type { Bytes } from '../../contracts';
 import { finishWith, free, markDisposable } from '../../stream/free';
@@ -10,7 +12,7 @@ const BLOCK_BYTES = 512 * KiB;
 /** A block, its output and zlib's own state. */
 export const TASK_BYTES = 2 * BLOCK_BYTES + 256 * KiB;
 /** On tables and source code it is within 2% of the size that `zip -6` gives, in two thirds of level 6's time. */
-export const DEFAULT_LEVEL = 5;
+export const DEFAULT_LEVEL: number = LEVEL.default;
 
 const WINDOW_BYTES = 32 * KiB;
 const STORED_LIMIT = 0xffff;

@@ -1,5 +1,5 @@
+import type { RecordFormat } from '../../../../../shared/describe/records';
 import { SluiceError } from '../../../../../shared/errors';
-import type { RecordFormat } from '../../../../../shared/job/records';
 import type { SavedState } from '../../contracts';
 import { StartOver } from '../../stream/retry';
 import { csvLine } from './csv-text';

@@ -1,5 +1,5 @@
 import { SluiceError } from '../../../../../shared/errors';
-import type { CsvReading } from '../../../../../shared/job/csv';
+import type { CsvReading } from '../../../../../shared/steps/csv';
 import type { Codec } from './encoding';
 import { INCOMPLETE, PLAIN, RowScanner, type Syntax } from './scanner';
 

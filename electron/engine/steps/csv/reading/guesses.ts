@@ -1,5 +1,5 @@
 import type { CsvDialect, CsvIssue } from '../../../../../shared/csv/report';
-import type { CsvReading } from '../../../../../shared/job/csv';
+import type { CsvReading } from '../../../../../shared/steps/csv';
 import { isBlank } from './dialect';
 import type { Codec } from './encoding';
 import { isFigure } from './header';

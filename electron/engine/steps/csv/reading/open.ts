@@ -1,5 +1,5 @@
 import type { CsvDialect, CsvIssue } from '../../../../../shared/csv/report';
-import type { CsvReading } from '../../../../../shared/job/csv';
+import type { CsvReading } from '../../../../../shared/steps/csv';
 import { KiB } from '../../../../../shared/units';
 import type { Bytes, Item } from '../../../common/contracts';
 import { bytesOf, lookAhead, readUpTo } from '../../../common/stream/chunks';

@@ -1,4 +1,4 @@
-import { GiB } from './units';
+import { GiB } from '../units';
 
 export interface S3Preset {
   label: string;

@@ -1,0 +1,33 @@
+/** Small files that flags name. */
+import { readFileSync } from 'node:fs';
+import { messageOf, SluiceError } from '../../../shared/errors';
+import { fileError } from '../../engine/common/system/errors';
+
+/** Reads a small text file, however an editor or a shell saved it. */
+export function readTextFile(path: string): string {
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(path === '-' ? 0 : path);
+  } catch (error) {
+    throw new SluiceError('invalid-call', messageOf(fileError(error, path, 'read')));
+  }
+  const littleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0);
+  const bigEndian = (bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] !== 0);
+  if (littleEndian || bigEndian) return new TextDecoder(littleEndian ? 'utf-16le' : 'utf-16be').decode(bytes);
+  try {
+    return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
+  } catch {
+    throw new SluiceError('invalid-call', `${path} is not UTF-8 or UTF-16 text. Save it as UTF-8.`);
+  }
+}
+
+export function readTableSchema(path: string): Record<string, unknown> {
+  const text = readTextFile(path);
+  try {
+    const schema: unknown = JSON.parse(text);
+    if (schema instanceof Object && !Array.isArray(schema)) return schema as Record<string, unknown>;
+    throw new Error('it is not an object');
+  } catch (error) {
+    throw new SluiceError('invalid-schema', `${path} is not a Table Schema in JSON: ${messageOf(error)}.`);
+  }
+}

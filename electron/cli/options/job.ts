@@ -1,0 +1,48 @@
+import type { Connection } from '../../../shared/connections';
+import { nameOf } from '../../../shared/describe/option';
+import type { Part, Place } from '../../../shared/describe/part';
+import { SluiceError } from '../../../shared/errors';
+import { type Addressed, readAddress } from '../../../shared/job/addressing';
+import { Composer } from '../../../shared/job/composer';
+import { isCurlCommand } from '../../../shared/job/curl';
+import { parseLinks } from '../../../shared/job/pasted';
+import { type JobSpec, parseJob } from '../../../shared/job/spec';
+import { listed } from '../../../shared/words';
+import type { Engine } from '../../engine/main-thread/engine';
+import type { Given } from './flags';
+
+function refuse(message: string): never {
+  throw new SluiceError('invalid-call', message);
+}
+
+export const savedConnections = (engine: Engine): Connection[] =>
+  engine.connections.list().map(({ connection }) => connection);
+
+export function readSources(texts: string[], connections: Connection[]): Addressed[] {
+  return texts.flatMap((text) => (isCurlCommand(text) ? parseLinks(text) : readAddress(text, 'source', connections)));
+}
+
+/** What brings a part into a job. */
+function wayTo(part: Part & Pick<Place, 'address'>): string[] {
+  const flags = part.switches ?? Object.values(part.options).filter(({ turnsOn }) => turnsOn);
+  return flags.length > 0 ? flags.map(nameOf) : [part.address?.written ?? part.label];
+}
+
+/** A flag that would change nothing is a mistake, and is never passed over in silence. */
+function refuseIdleFlags({ answered }: Given, involved: Set<Part>): void {
+  for (const [flag, { option, parts }] of answered) {
+    const clash = option.excludes?.find((other) => answered.has(other));
+    if (clash) refuse(`Use ${flag} or ${clash}, not both.`);
+    if (option.needs && !answered.has(option.needs)) refuse(`${flag} needs ${option.needs}.`);
+    if (!option.always && !parts.some((part) => involved.has(part)))
+      refuse(`${flag} needs ${listed([...new Set(parts.flatMap(wayTo))])}.`);
+  }
+}
+
+/** The job that `compose` makes of what was given, with the options that apply to the whole of it. */
+export function jobOf(given: Given, target: string, compose: (composer: Composer) => object): JobSpec {
+  const composer = new Composer(given.choices, target, nameOf);
+  const job = { options: composer.options(), ...compose(composer) };
+  refuseIdleFlags(given, composer.involved);
+  return parseJob(job);
+}

@@ -1,0 +1,42 @@
+/** Options of the places and steps that make records. */
+import { displayUrl } from '../urls';
+import type { Option } from './option';
+import { RECORDS } from './sections';
+
+export const FORMAT = {
+  type: 'choice',
+  choices: { csv: 'CSV', json: 'JSON', ndjson: 'NDJSON' },
+  flag: '--to',
+  argument: 'format',
+  help: 'write clean UTF-8 in this format',
+  label: 'Write records as',
+  unset: 'as they are',
+  section: RECORDS,
+} as const satisfies Option;
+
+export const ITEMS = {
+  type: 'text',
+  flag: '--items',
+  argument: 'path',
+  help: 'the array of records',
+  label: 'Records are in',
+  example: 'data.items',
+  unset: 'guessed',
+} as const satisfies Option;
+
+export const COLUMNS = {
+  type: 'names',
+  flag: '--columns',
+  help: 'the keys that become CSV columns',
+  label: 'Columns for CSV',
+  example: 'id, name',
+  unset: 'all',
+} as const satisfies Option;
+
+export type RecordFormat = keyof typeof FORMAT.choices;
+
+/** The format that a destination's name asks for, as in `rows.ndjson.gz`. */
+export function formatInName(name: string): RecordFormat | undefined {
+  const extension = /\.(csv|json|ndjson|jsonl)(\.gz|\.zip)?$/i.exec(displayUrl(name))?.[1]?.toLowerCase();
+  return extension === 'jsonl' ? 'ndjson' : (extension as RecordFormat | undefined);
+}

@@ -1,0 +1,71 @@
+/** Reads a place as people type it, and writes it so again. */
+import type { Place } from '../describe/part';
+import { SluiceError } from '../errors';
+import { PLACES, placeOf, placesAs, type Role } from '../places';
+import { displayUrl } from '../urls';
+import { listed } from '../words';
+
+/** What an address says. The options that are given apart from it are not there yet. */
+export interface Addressed {
+  kind: string;
+  [option: string]: unknown;
+}
+
+type SavedConnection = { name: string; kind: string };
+
+const BY_ROLE = { source: placesAs('source'), destination: placesAs('destination') };
+/** The schemes of the addresses that may hold secrets. */
+const LINK_SCHEMES = PLACES.filter(({ options }) => Object.values(options).some(({ type }) => type === 'link'))
+  .flatMap(({ address }) => address?.schemes ?? [])
+  .join('|');
+const LINK_IN_TEXT = new RegExp(String.raw`\b(?:${LINK_SCHEMES}):\/\/[^\s"<>]*[^\s"<>.,:;')]`, 'gi');
+const LINK_WITH_ONE_SLASH = new RegExp(String.raw`^(?:${LINK_SCHEMES}):[\\/]`, 'i');
+
+/** Every way to write a place, once. */
+export function addressForms(places: readonly Place[] = PLACES): string[] {
+  return [...new Set(places.flatMap(({ address }) => address?.written ?? []))];
+}
+
+/** The place that an address means by itself, or the one at `path` of a saved connection. */
+export function placeAt({ name, kind }: SavedConnection, path: string): Addressed {
+  return { kind, ...PLACES.find((place) => place.kind === kind)?.connection?.read(path), connection: name };
+}
+
+export function readAddress(text: string, role: Role, connections: SavedConnection[]): Addressed {
+  const scheme = /^([a-z][a-z0-9+.-]+):\/\//i.exec(text)?.[1];
+  const named = BY_ROLE[role].find(({ address }) =>
+    scheme ? address?.schemes?.includes(scheme.toLowerCase()) : address?.exactly?.includes(text),
+  );
+  if (named) return { kind: named.kind, ...named.address?.read(text) };
+  if (scheme) {
+    throw new SluiceError(
+      'invalid-call',
+      `Sluice cannot use ${scheme}:// addresses as a ${role}. It takes ${listed(addressForms(BY_ROLE[role]))}.`,
+    );
+  }
+  // Taken for a path, its password would be stored and shown.
+  if (LINK_WITH_ONE_SLASH.test(text))
+    throw new SluiceError('invalid-call', 'An address needs two slashes after its colon, as in https://.');
+  const saved = connections.find(({ name }) => text.startsWith(`${name}:`));
+  if (saved) return placeAt(saved, text.slice(saved.name.length + 1));
+  // Taken as a path, a mistyped connection would quietly put an upload on the local disk.
+  const unknown = /^([^/\\:]{2,64}):[^/:]+\//.exec(text)?.[1];
+  if (unknown) {
+    throw new SluiceError(
+      'unknown-connection',
+      `There is no saved connection named "${unknown}". For a local path with a colon, start it with ./`,
+    );
+  }
+  const local = BY_ROLE[role].find(({ address }) => address && !address.schemes && !address.exactly) as Required<Place>;
+  return { kind: local.kind, ...local.address.read(text) };
+}
+
+/** Undefined for a place that has no address. */
+export function writeAddress(spec: { kind: string }, role: Role): string | undefined {
+  return placeOf(role, spec).address?.write(spec);
+}
+
+/** Text in which every address that may hold a secret is as `displayUrl` shows it. */
+export function displayUrlsIn(text: string): string {
+  return text.replace(LINK_IN_TEXT, displayUrl);
+}

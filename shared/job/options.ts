@@ -1,0 +1,69 @@
+import type { Options, Values } from '../describe/option';
+import type { Part } from '../describe/part';
+import { GENERAL } from '../describe/sections';
+
+export const JOB_OPTIONS = {
+  onConflict: {
+    type: 'choice',
+    choices: { fail: 'Stop and tell me', rename: 'Add a number', overwrite: 'Replace it', skip: 'Skip the file' },
+    default: 'fail',
+    flag: '--on-conflict',
+    argument: 'policy',
+    help: 'when the name is taken',
+    label: 'If the name is taken',
+  },
+  limitRate: {
+    type: 'rate',
+    flag: '--limit-rate',
+    help: 'bytes a second',
+    label: 'Speed limit',
+    example: '5M',
+    unset: 'none',
+  },
+  connections: {
+    type: 'count',
+    max: 64,
+    default: 16,
+    flag: '--connections',
+    help: 'the most connections, and files at once',
+    label: 'Connections',
+  },
+  retries: {
+    type: 'count',
+    min: 0,
+    max: 1000,
+    default: 8,
+    flag: '--retries',
+    help: 'tries in a row without progress',
+    label: 'Retries',
+  },
+  stallMs: {
+    type: 'duration',
+    flag: '--stall-timeout',
+    help: 'how long a connection may be silent before it is tried again',
+    label: 'Give up a silent connection after',
+    unset: 'automatic',
+  },
+  startAt: {
+    type: 'moment',
+    flag: '--start-at',
+    help: 'wait until this time',
+    label: 'Start at',
+    example: '2027-01-31T22:00',
+  },
+  /** Of the source's bytes, before any step. */
+  sha256: {
+    type: 'text',
+    pattern: [/^[0-9a-f]{64}$/i, 'expected 64 hexadecimal digits'],
+    flag: '--sha256',
+    argument: 'hex',
+    help: 'commit only if the source has this checksum',
+    label: 'Expected SHA-256',
+  },
+} as const satisfies Options;
+
+/** The options of the job as a whole, which are asked for as those of its parts are. */
+export const wholeJob: Part = { kind: 'options', label: 'Any job', section: GENERAL, options: JOB_OPTIONS };
+
+export type JobOptions = Values<typeof JOB_OPTIONS>;
+export type ConflictPolicy = NonNullable<JobOptions['onConflict']>;

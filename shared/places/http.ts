@@ -1,0 +1,44 @@
+import type { Option } from '../describe/option';
+import { type Address, place } from '../describe/part';
+import { LINKS } from '../describe/sections';
+import { displayUrl, shownNameInUrl } from '../urls';
+import { DOWNLOAD, STORED } from './usual';
+
+export const WEB_LINK: Address<{ url: string }> = {
+  written: 'an http(s):// link',
+  schemes: ['http', 'https'],
+  read: (url) => ({ url }),
+  write: ({ url }) => url,
+};
+
+export const LINK = { type: 'link', required: true } as const satisfies Option;
+
+export const HEADERS = {
+  type: 'headers',
+  identity: false,
+  always: true,
+  flag: '--header',
+  shortFlag: '-H',
+  help: "send 'Name: value' to the job's links",
+  label: 'Headers for the download',
+  example: 'Authorization: Bearer TOKEN',
+  section: LINKS,
+} as const satisfies Option;
+
+export const http = place({
+  kind: 'http',
+  label: 'A download',
+  address: WEB_LINK,
+  options: { url: LINK, headers: HEADERS },
+  source: ({ url }) => ({
+    flow: { ...STORED, many: 'no' as const },
+    ...DOWNLOAD,
+    // Of a list of thousands, only the first is ever shown.
+    get place() {
+      return displayUrl(url);
+    },
+    get title() {
+      return shownNameInUrl(url) ?? displayUrl(url);
+    },
+  }),
+});

@@ -1,0 +1,61 @@
+import { place } from '../describe/part';
+import { COLUMNS, FORMAT, formatInName, ITEMS } from '../describe/records';
+import { RECORDS } from '../describe/sections';
+import { displayUrl, shownNameInUrl } from '../urls';
+import { HEADERS, LINK, WEB_LINK } from './http';
+import { DOWNLOAD, STREAM } from './usual';
+
+export const pages = place({
+  kind: 'pages',
+  label: 'A paged JSON API',
+  address: WEB_LINK,
+  section: RECORDS,
+  makesRecords: true,
+  options: {
+    url: LINK,
+    headers: HEADERS,
+    style: {
+      type: 'choice',
+      choices: {
+        link: 'By Link headers',
+        number: 'By page number',
+        offset: 'By offset',
+        cursor: 'By cursor or next address',
+      },
+      required: true,
+      turnsOn: true,
+      flag: '--pages',
+      help: 'fetch every page of a JSON API',
+      label: 'Fetch every page',
+    },
+    param: {
+      type: 'text',
+      when: { style: ['number', 'offset', 'cursor'] },
+      flag: '--page-param',
+      help: 'the parameter that takes the page, offset or cursor',
+      label: 'Page parameter',
+      unset: 'page, offset or cursor',
+    },
+    next: {
+      type: 'text',
+      when: { style: ['cursor'] },
+      flag: '--next',
+      argument: 'path',
+      help: 'the cursor or next address in a page',
+      label: 'Cursor is in',
+      example: 'meta.next',
+      unset: 'guessed',
+    },
+    to: { ...FORMAT, required: true },
+    items: ITEMS,
+    columns: COLUMNS,
+  },
+  takes: (given, { target }) => ({ ...given, to: given.to ?? formatInName(target) ?? 'json' }),
+  source: ({ url }) => ({
+    ...DOWNLOAD,
+    label: 'Fetch pages',
+    flow: STREAM,
+    place: displayUrl(url),
+    title: shownNameInUrl(url) ?? 'Fetch pages',
+  }),
+});

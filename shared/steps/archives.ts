@@ -1,0 +1,85 @@
+import type { Option } from '../describe/option';
+import { type Menu, step } from '../describe/part';
+import { ARCHIVES } from '../describe/sections';
+import { streamed } from '../job/traits';
+import { MiB } from '../units';
+
+export const UNPACK: Menu = { label: 'Unpack' };
+export const PACK: Menu = { label: 'Pack' };
+
+export const LEVEL = {
+  type: 'count',
+  min: 0,
+  max: 9,
+  default: 5,
+  flag: '--level',
+  help: 'compression, from 0 to 9',
+  label: 'Compression, 0 to 9',
+} as const satisfies Option;
+
+export const unzip = step({
+  kind: 'unzip',
+  label: 'Unzip',
+  section: ARCHIVES,
+  switches: [{ type: 'toggle', flag: '--unzip', help: 'extract a zip', label: 'Extract a zip', menu: UNPACK }],
+  options: {
+    maxBytes: {
+      type: 'size',
+      flag: '--max-unzipped',
+      help: 'the most that a zip may expand to',
+      label: 'Extract at most',
+      example: '16G',
+    },
+    nameEncoding: {
+      type: 'text',
+      default: 'cp437',
+      flag: '--name-encoding',
+      argument: 'encoding',
+      help: "of an old zip's names",
+      label: 'Encoding of old names',
+    },
+  },
+  traits: () => ({
+    memory: MiB,
+    oneToOne: false,
+    refuses: (input) =>
+      input.seekable
+        ? undefined
+        : 'Unzip reads an archive from its end, so it needs a file or a remote object, not a stream.',
+    output: (input) => ({ ...input, many: 'yes', sized: true, seekable: false }),
+  }),
+});
+
+export const gunzip = step({
+  kind: 'gunzip',
+  label: 'Gunzip',
+  section: ARCHIVES,
+  switches: [{ type: 'toggle', flag: '--gunzip', help: 'unpack each gzip file', label: 'Unpack gzip', menu: UNPACK }],
+  options: {},
+  traits: () => ({ memory: MiB, oneToOne: true, inPreview: true, output: streamed }),
+});
+
+export const gzip = step({
+  kind: 'gzip',
+  label: 'Gzip',
+  section: ARCHIVES,
+  switches: [{ type: 'toggle', flag: '--gzip', help: 'compress each file', label: 'Gzip each file', menu: PACK }],
+  options: { level: LEVEL },
+  traits: () => ({ memory: 4 * MiB, oneToOne: true, output: streamed }),
+});
+
+export const zip = step({
+  kind: 'zip',
+  label: 'Zip',
+  section: ARCHIVES,
+  switches: [
+    { type: 'toggle', flag: '--zip', help: 'pack everything into one zip', label: 'One zip', chip: 'Zip', menu: PACK },
+  ],
+  options: { level: LEVEL },
+  traits: () => ({
+    memory: 4 * MiB,
+    oneToOne: false,
+    oneToOneIfEndless: true,
+    output: (input) => ({ ...streamed(input), many: input.endless ? 'yes' : 'no' }),
+  }),
+});

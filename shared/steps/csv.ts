@@ -1,0 +1,133 @@
+import type { Options, Values } from '../describe/option';
+import { type Switch, step } from '../describe/part';
+import { FORMAT, ITEMS } from '../describe/records';
+import { SEND_NOTHING } from '../places/discard';
+import { MiB } from '../units';
+
+const detected = { turnsOn: true, unset: 'detected' } as const;
+
+export const CSV_READING = {
+  delimiter: {
+    type: 'text',
+    ...detected,
+    verbatim: true,
+    flag: '--delimiter',
+    argument: 'character',
+    help: 'such as , or ; or tab',
+    label: 'Delimiter',
+  },
+  quote: {
+    type: 'text',
+    min: 0,
+    max: 1,
+    ...detected,
+    verbatim: true,
+    flag: '--quote',
+    argument: 'character',
+    help: 'empty if cells are never quoted',
+    label: 'Quoting',
+  },
+  escape: {
+    type: 'choice',
+    choices: { double: 'double', backslash: 'backslash' },
+    ...detected,
+    flag: '--escape',
+    help: 'how a quote is written in quotes',
+    label: 'Quoting',
+  },
+  encoding: {
+    type: 'text',
+    ...detected,
+    flag: '--encoding',
+    help: 'such as utf-8 or windows-1252',
+    label: 'Encoding',
+  },
+  headerRow: {
+    type: 'count',
+    min: 0,
+    ...detected,
+    flag: '--header-row',
+    help: 'the row that holds the labels',
+    label: 'Header row (0: none)',
+    shortcuts: [{ flag: '--no-header', help: 'the first row is data', value: 0 }],
+  },
+} as const satisfies Options;
+
+export type CsvReading = Values<typeof CSV_READING>;
+
+export const CHECK_CSV: Switch = {
+  type: 'toggle',
+  flag: '--check-csv',
+  help: 'validate on the way, and commit nothing if a row is bad',
+  label: 'Check CSV',
+  chip: 'Check CSV',
+};
+
+export const csv = step({
+  kind: 'csv',
+  label: 'Check CSV',
+  section: { heading: 'CSV (each of these turns the check on)' },
+  switches: [CHECK_CSV],
+  options: {
+    ...CSV_READING,
+    /** Kept in the job, so that a resumed job checks by the same rules. */
+    schema: {
+      type: 'tableSchema',
+      turnsOn: true,
+      flag: '--schema',
+      help: 'check against a Frictionless Table Schema',
+      label: 'Enforce column types and rules',
+    },
+    strict: {
+      type: 'toggle',
+      turnsOn: true,
+      flag: '--strict',
+      help: 'blank rows and labels are errors',
+      label: 'Blank rows and labels are errors',
+    },
+    /** With `rejects`, the default is `set-aside`. */
+    onBadRows: {
+      type: 'choice',
+      choices: {
+        stop: 'Stop, and send nothing',
+        count: 'Count them all, and send nothing',
+        'set-aside': 'Set it aside, and go on',
+        report: 'Only report it',
+      },
+      default: 'stop',
+      turnsOn: true,
+      label: 'If a row is bad',
+      shortcuts: [{ flag: '--report-only', help: 'report bad rows, and send them too', value: 'report' }],
+    },
+    rejects: {
+      type: 'localPath',
+      holdsData: true,
+      turnsOn: true,
+      when: { onBadRows: ['set-aside'] },
+      excludes: ['--report-only'],
+      flag: '--rejects',
+      help: 'set bad rows aside in this file, and send the rest',
+      label: 'File for the bad rows',
+    },
+    to: FORMAT,
+  },
+  takes: (given, job) => ({
+    ...given,
+    // Records that come from an API, a query or JSON are in their format by the time that they are checked.
+    ...((job.sourceTakes(FORMAT) || job.has(ITEMS)) && { to: undefined }),
+    // With nothing to send, there is no reason to stop early.
+    ...(job.has(SEND_NOTHING) && given.onBadRows !== 'set-aside' && { onBadRows: 'count' as const }),
+  }),
+  traits: ({ onBadRows, rejects, to }) => ({
+    memory: 4 * MiB,
+    oneToOne: true,
+    writesAside: rejects !== undefined,
+    refuses(input) {
+      if (onBadRows === 'set-aside' && !rejects) return 'Setting bad rows aside needs a file to put them in.';
+      return rejects && input.many === 'yes'
+        ? 'One rejects file cannot take the rows of several files. Check them one at a time.'
+        : undefined;
+    },
+    output: (input) => ({ ...input, sized: input.sized && !to && !rejects, seekable: false }),
+  }),
+});

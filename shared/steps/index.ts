@@ -1,0 +1,21 @@
+import type { SpecOf, Step } from '../describe/part';
+import type { StageTraits } from '../job/traits';
+import { gunzip, gzip, unzip, zip } from './archives';
+import { csv } from './csv';
+import { range, rotate, split } from './cutting';
+import { convert, parts } from './records';
+
+/** In the order in which flags and the form apply them: unpack, convert and check, cut, pack. */
+const DESCRIBED = [range, parts, unzip, gunzip, convert, csv, rotate, split, gzip, zip] as const;
+
+export type StageSpec = SpecOf<(typeof DESCRIBED)[number]>;
+export type StageOf<Kind> = Extract<StageSpec, { kind: Kind }>;
+
+export const STEPS = DESCRIBED as readonly Step[];
+
+export const stepOf = ({ kind }: { kind: string }) => STEPS.find((step) => step.kind === kind) as Step;
+
+export function stageTraits(spec: StageSpec): StageTraits & { label: string } {
+  const step = stepOf(spec);
+  return { label: step.label, ...step.traits(spec) };
+}
