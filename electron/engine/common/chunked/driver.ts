@@ -10,11 +10,11 @@ import { sameVersion } from '../stream/versions';
 import { ChildAbort, CLOSED, unlessAborted } from '../stream/waiting';
 import { bufferedPart, type CutPart, cutRanges, cutStream, Slots } from './cutting';
 import { loadUpload, newUpload, saveUpload, type Upload } from './record';
-import { ceiling, chooseSizing, partBytes, requireRoom, type Sizing } from './sizing';
+import { ceiling, chooseSizing, hasRoomToCopy, partBytes, requireRoom, type Sizing } from './sizing';
+import { sendStreamed } from './streamed';
 import type { ChunkedTarget, Holdings, Part, PartRecord } from './target';
 
 const USUAL_IN_FLIGHT = 4;
-const ONCE_IN_FLIGHT = 2;
 /** How often a server that chooses may ask again without getting any further. */
 const MOST_REPEATED_ASKS = 20;
 
@@ -161,12 +161,13 @@ class ChunkedWriter implements Writer {
     const { item, replayable } = this.delivery;
     const { size } = item;
     const ranges = trustedRanges(item);
-    const once = !replayable && size === undefined && target.cutOnce !== undefined;
+    // A library cannot go on with an upload that an earlier run began.
+    const once = !replayable && !ranges && !this.resuming && target.stream !== undefined;
     const sizing =
       this.upload.sizing ??
       chooseSizing({ size, budget: context.memory.budget, buffered: !ranges?.local, fixed: once }, target.rules);
     this.upload = { ...this.upload, sizing };
-    if (once) return this.#sendOnce(sizing.first);
+    if (once && hasRoomToCopy(sizing, context.memory.budget)) return this.#sendOnce(sizing.first);
 
     const plan = { sizing, checksum: target.rules.checksum, size, ...(await this.#skipHeldParts(ranges)) };
     if (plan.index > 0 && plan.offset === size) return;
@@ -234,30 +235,16 @@ class ChunkedWriter implements Writer {
     }
   }
 
-  async #sendOnce(partSize: number): Promise<void> {
-    const { memory } = this.context;
-    const spare = memory.tryLease(partSize * ONCE_IN_FLIGHT);
-    const leases = [memory.hold(partSize), spare];
-    const send = (index: number, data: Buffer, only: boolean) => {
-      const part = bufferedPart(
-        index,
-        index * partSize,
-        data,
-        createHash(this.target.rules.checksum).update(data).digest('hex'),
-      );
-      return this.#sendPart(part, only).catch((error: unknown) => {
-        this.#abort.abort(error);
-        throw error;
-      });
-    };
-    try {
-      await unlessAborted(
-        Promise.resolve(this.target.cutOnce?.(this.delivery.item.read(), partSize, spare ? ONCE_IN_FLIGHT : 1, send)),
-        this.#abort.signal,
-      );
-    } finally {
-      for (const lease of leases) lease?.release();
-    }
+  async #sendOnce(partBytes: number): Promise<void> {
+    const { memory, options } = this.context;
+    await sendStreamed(this.target, this.delivery.item, memory, {
+      abort: this.#abort,
+      partBytes,
+      mostInFlight: options.connections ?? USUAL_IN_FLIGHT,
+      begin: () => this.#session(),
+      send: (part, only) => this.#sendPart(part, only).then(() => this.#whole !== undefined),
+    });
+    this.#releaseWhole = memory.hold(this.pending).release;
   }
 
   async #sendPart(part: Part, only: boolean): Promise<void> {

@@ -4,6 +4,7 @@ import type { Part, PartRules } from './target';
 
 const USUAL_PART_BYTES = 8 * MiB;
 const PARTS_PER_DOUBLING = 1000;
+const SHARES_WHEN_COPIED = 8;
 
 /** Parts start at `first` bytes and double up to `largest`. It is stored, so that a replay cuts at the same places. */
 export interface Sizing {
@@ -40,6 +41,10 @@ export function requireRoom(name: string, { index, offset, size }: Part, sizing:
   }
 }
 
+/** A library that cuts a stream holds each part up to three times. */
+export const hasRoomToCopy = ({ first }: Sizing, budget: number) =>
+  first <= Math.max(USUAL_PART_BYTES, budget / SHARES_WHEN_COPIED);
+
 export interface SizingInput {
   size?: number;
   budget: number;
@@ -55,7 +60,9 @@ export function chooseSizing({ size, budget, buffered, fixed }: SizingInput, rul
     Math.min(rules.maxPartBytes, Math.max(USUAL_PART_BYTES, wholeMiB(budget / divisor)));
   if (size === undefined) {
     if (!Number.isFinite(rules.maxParts)) return constant(USUAL_PART_BYTES);
-    return fixed || rules.equalParts ? constant(share(8)) : { first: USUAL_PART_BYTES, largest: share(2) };
+    return fixed || rules.equalParts
+      ? constant(share(SHARES_WHEN_COPIED))
+      : { first: USUAL_PART_BYTES, largest: share(2) };
   }
   const needed = Math.max(USUAL_PART_BYTES, Math.ceil(size / rules.maxParts / MiB) * MiB);
   const most = rules.maxBytes ?? rules.maxPartBytes * rules.maxParts;

@@ -43,6 +43,19 @@ export interface Content {
 /** The server's receipt for a part if it holds these very bytes. `record` is what an earlier run sent in its place. */
 export type Holdings = (part: Omit<Part, 'read'>, record: PartRecord | undefined) => string | undefined;
 
+/** A stream for a library to upload. Each of its requests calls back, and resolves once the driver has got it through. */
+export interface Streaming {
+  bytes: Bytes;
+  partBytes: number;
+  inFlight: number;
+  /** Fires when the upload fails or its writer closes. */
+  signal: AbortSignal;
+  begin(): Promise<void>;
+  part(index: number, data: Buffer): Promise<void>;
+  /** The stream has ended within one part. True if that goes with the commit, false if the driver has sent it as a part. */
+  whole(data: Buffer): Promise<boolean>;
+}
+
 /** One item's upload in a block-wise protocol. Each call is one try: the driver retries. `session` is text, and is stored. */
 export interface ChunkedTarget {
   server: string;
@@ -63,11 +76,9 @@ export interface ChunkedTarget {
   identity?(): string | undefined;
   /** For a server that chooses: the span it wants after the given receipt, or undefined when it has all. */
   wanted?(session: string, token: string | undefined): Span | undefined;
-  /** Cuts a stream that cannot be replayed, where the service's own library does that. */
-  cutOnce?(
-    bytes: Bytes,
-    partBytes: number,
-    inFlight: number,
-    send: (index: number, data: Buffer, only: boolean) => Promise<void>,
-  ): Promise<void>;
+  /**
+   * Has the service's own library upload a stream that cannot be replayed, and resolves when only the commit is left.
+   * The calls above then send that library's requests.
+   */
+  stream?(streaming: Streaming): Promise<void>;
 }

@@ -46,7 +46,7 @@ export interface UploadRequest extends ObjectName {
 export type Condition = 'absent' | { etag: string };
 
 /** The commits return the new object's ETag, empty if it was not stated, and throw `already-exists` if their condition does not hold. */
-export interface StoreUpload extends Pick<ChunkedTarget, 'rules' | 'begin' | 'reopen' | 'send' | 'cutOnce'> {
+export interface StoreUpload extends Pick<ChunkedTarget, 'rules' | 'begin' | 'reopen' | 'send' | 'stream'> {
   finish(session: string, tokens: string[], condition?: Condition): Promise<string>;
   sendWhole(part: Part, condition?: Condition): Promise<string>;
   /** True if a request that can change nothing shows that `finish` may not heed a condition. */

@@ -26,7 +26,10 @@ const encode = (text: string) =>
   encodeURIComponent(text).replace(/[!'()*]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`);
 
 /** The SDK signs and parses; Sluice's own client carries, so that proxies, stalls and cancelling work as everywhere else. */
-export function carrier(context: StepContext): S3ClientConfig['requestHandler'] {
+export function carrier(
+  context: StepContext,
+  signal?: () => AbortSignal | undefined,
+): S3ClientConfig['requestHandler'] {
   return {
     async handle({ protocol, hostname, port, method, path, query, headers, body }: SdkRequest, options?: SendOptions) {
       const pairs = Object.entries(query).flatMap(([name, values]) =>
@@ -41,7 +44,7 @@ export function carrier(context: StepContext): S3ClientConfig['requestHandler'] 
         // Added after signing, since Google and many proxies rewrite it.
         headers: { ...headers, 'accept-encoding': options?.encoding },
         body,
-        signal: options?.abortSignal,
+        signal: options?.abortSignal ?? signal?.(),
         replyMs,
       });
       return { response: { statusCode: reply.status, headers: flatHeaders(reply), body: new ReplyStream(reply) } };

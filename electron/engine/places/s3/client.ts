@@ -93,6 +93,12 @@ export class S3Access {
     }
   }
 
+  /** For one upload's own middleware. Its requests are made within `use`, through `signingAs`. */
+  separateClient(signal: () => AbortSignal | undefined): S3Client {
+    const region = this.#region ?? this.preset.region;
+    return newClient({ ...this.#config, region, requestHandler: carrier(this.context, signal) });
+  }
+
   async #connect(): Promise<S3Client> {
     // Read afresh each time, so that a renewed profile is seen. Left to itself, the SDK would ask the network for a region.
     const { configFile, credentialsFile } = await loadSharedConfigFiles({ ignoreCache: true });
@@ -104,20 +110,36 @@ export class S3Access {
     const requestHandler = carrier(this.context);
     // The credential chain makes its own clients for single sign-on, and takes their settings from `clientConfig` alone.
     const config = { ...this.#config, region: this.#region, requestHandler, clientConfig: { requestHandler } };
-    const client = new S3Client(config);
-    client.middlewareStack.add(
-      (next) => (args) => {
-        const request = args.request as SdkRequest;
-        // The SDK names the operation in the query. No store needs that, and Google refuses it.
-        delete request.query['x-id'];
-        // Given an IP address, it also puts a slash too many after a directory bucket, which would be another key.
-        const { Bucket = '' } = args.input as { Bucket?: string };
-        if (isDirectoryBucket(Bucket) && request.path.startsWith(`/${Bucket}//`))
-          request.path = request.path.replace('//', '/');
-        return next(args);
-      },
-      { step: 'build' },
-    );
-    return client;
+    return newClient(config);
+  }
+}
+
+function newClient(config: S3ClientConfig): S3Client {
+  const client = new S3Client(config);
+  client.middlewareStack.add(
+    (next) => (args) => {
+      const request = args.request as SdkRequest;
+      // The SDK names the operation in the query. No store needs that, and Google refuses it.
+      delete request.query['x-id'];
+      // Given an IP address, it also puts a slash too many after a directory bucket, which would be another key.
+      const { Bucket = '' } = args.input as { Bucket?: string };
+      if (isDirectoryBucket(Bucket) && request.path.startsWith(`/${Bucket}//`))
+        request.path = request.path.replace('//', '/');
+      return next(args);
+    },
+    { step: 'build' },
+  );
+  return client;
+}
+
+/** Has a separate client sign as the current one does, and passes on what it learns of the store's clock. */
+export async function signingAs<T>(current: S3Client, separate: S3Client, work: () => Promise<T>): Promise<T> {
+  const { region, credentials, s3ExpressIdentityProvider, systemClockOffset } = current.config;
+  Object.assign(separate.config, { region, credentials, s3ExpressIdentityProvider, systemClockOffset });
+  try {
+    return await work();
+  } finally {
+    const learnt = separate.config.systemClockOffset;
+    if (learnt !== systemClockOffset) current.config.systemClockOffset = learnt;
   }
 }

@@ -5,7 +5,7 @@ import { bareEtag, strangeReply } from '../../common/objects/replies';
 import { TransientError } from '../../common/stream/retry';
 import { nameOf, statusOf } from './errors';
 
-interface Receipt {
+export interface Receipt {
   ETag?: string;
   ServerSideEncryption?: string;
   SSECustomerAlgorithm?: string;

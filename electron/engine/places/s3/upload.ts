@@ -21,9 +21,9 @@ import {
 } from '../../common/objects/store';
 import { TransientError } from '../../common/stream/retry';
 import type { S3Access } from './client';
-import { cutOnce } from './cut-once';
 import { nameOf, statusOf } from './errors';
 import { base64Of, isDirectoryBucket, type PartChecks, refusesMd5 } from './parts';
+import { type Send, StreamUpload } from './stream';
 
 /** For a key that may not list parts. The store still checks each receipt when it joins them. */
 const asRecorded: Holdings = ({ size, checksum }, record) =>
@@ -38,6 +38,9 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
   const strange = (fault: string) => strangeReply(access.server, address, fault);
   /** A directory bucket wants each part's checksum again in the commit. */
   const tokenOf = (etag: string, checksum: string) => (directory ? `${etag} ${base64Of(checksum)}` : etag);
+
+  /** Once there is one, the requests that it has waiting are sent in place of our own. */
+  let stream: StreamUpload | undefined;
 
   /** Ceph 16 finds no quoted ETag equal. */
   const quoted = (etag: string) => (access.isCeph ? etag : `"${etag}"`);
@@ -54,18 +57,16 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
       }),
     );
 
-  function complete(UploadId: string, tokens: string[], condition: Condition | undefined) {
+  function completeOf(UploadId: string, tokens: string[]): Send {
     const Parts = tokens.map((token, index) => {
       const [ETag, ChecksumSHA1] = directory ? token.split(' ') : [token];
       return { ETag, ChecksumSHA1, PartNumber: index + 1 };
     });
-    return new CompleteMultipartUploadCommand({
-      ...object,
-      UploadId,
-      MultipartUpload: { Parts },
-      ...headersFor(condition),
-    });
+    return (client, more) =>
+      client.send(new CompleteMultipartUploadCommand({ ...more, ...object, UploadId, MultipartUpload: { Parts } }));
   }
+  const ownCreate: Send = (client, more) => client.send(new CreateMultipartUploadCommand({ ...more, ...description }));
+  const ownPut: Send = (client, more) => client.send(new PutObjectCommand({ ...more, ...description }));
 
   const put = (part: Part, condition: Condition | undefined) =>
     commit(condition, (client) =>
@@ -73,7 +74,7 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
         .send(bucket, address, part, (body, doubted) => {
           // A second try may replace only the object that the first one has just made.
           const guard = condition && doubted ? { etag: bareEtag(doubted) } : condition;
-          return client.send(new PutObjectCommand({ ...description, ...body, ...headersFor(guard) }));
+          return (stream?.put ?? ownPut)(client, { ...body, ...headersFor(guard) });
         })
         .catch((error: unknown) => {
           throw nameOf(error) === 'ConditionalRequestConflict'
@@ -116,13 +117,16 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
       appendOnly: false,
       checksum: directory ? 'sha1' : 'md5',
     },
-    cutOnce,
+
+    stream(streaming) {
+      stream = new StreamUpload(streaming);
+      return stream.start(access, description);
+    },
 
     begin: () =>
       access.use(address, async (client) => {
-        const { UploadId } = await client.send(
-          new CreateMultipartUploadCommand({ ...description, ChecksumAlgorithm: directory ? 'SHA1' : undefined }),
-        );
+        const send = stream?.create ?? ownCreate;
+        const { UploadId } = await send(client, { ChecksumAlgorithm: directory ? 'SHA1' : undefined });
         if (!UploadId) throw strange('gives the upload no id');
         return UploadId;
       }),
@@ -134,17 +138,19 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
 
     send: (UploadId, part, abortSignal) =>
       access.use(address, async (client) => {
-        const etag = await checks.send(bucket, address, part, (body) =>
-          client.send(new UploadPartCommand({ ...object, UploadId, PartNumber: part.index + 1, ...body }), {
+        const ownPart: Send = (_client, more) =>
+          client.send(new UploadPartCommand({ ...more, ...object, UploadId, PartNumber: part.index + 1 }), {
             abortSignal,
-          }),
-        );
+          });
+        const send = stream?.parts.get(part.index) ?? ownPart;
+        const etag = await checks.send(bucket, address, part, (body) => send(client, body));
         return tokenOf(etag, part.checksum);
       }),
 
     finish: (session, tokens, condition) =>
       commit(condition, async (client) => {
-        const { ETag = '', Key } = await client.send(complete(session, tokens, condition));
+        const send = stream?.complete ?? completeOf(session, tokens);
+        const { ETag = '', Key } = await send(client, { ...headersFor(condition) });
         // Ceph 16 leaves the ETag empty, and some stores encode the key or put a prefix before it.
         const ours =
           Key === undefined
@@ -169,7 +175,7 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
       if (access.isCeph) return true;
       // No upload has this id, so nothing can be committed. After any other failure, the commit itself finds out.
       return commit('absent', (client) =>
-        client.send(complete(`none-${request.tag}`, ['"0"'], 'absent')).then(() => ''),
+        completeOf(`none-${request.tag}`, ['"0"'])(client, { IfNoneMatch: '*' }).then(() => ''),
       ).then(
         () => false,
         (error: unknown) => error instanceof UnknownCondition,
