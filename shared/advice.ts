@@ -3,17 +3,21 @@ import type { Option } from './describe/option';
 import { capitalised } from './words';
 
 /** The values of each kind of advice. An option goes by its flag, which never changes. Stored problems hold these too. */
-export interface AdviceValues {
+interface AdviceValues {
   /** With `to`, to one of these values. */
   set: { option: string; to?: string[] };
+  /** In place of what was chosen. */
+  use: { option: string; value?: string };
+  add: { option: string };
   raise: { option: string };
   check: { options: string[] };
-  'turn-on': { option: string };
+  /** Says only where it is given, after a `lead` that says what. */
+  give: { option: string };
   'raise-memory': object;
   'replace-link': { job: string };
   'cancel-job': { job: string };
   'list-jobs': object;
-  'enter-secret': { connection: string; variable: string };
+  'enter-secret': { variable: string };
 }
 
 /** Words that are the same on every surface, before and after the action. They hold nothing of the user's. */
@@ -27,25 +31,29 @@ export type Advice = {
 }[keyof AdviceValues];
 
 export interface Message {
-  /** What happened, and whatever can be done about it in the same way everywhere. Holds no secret. */
+  /** What happened, and what can be done about it in the same way everywhere. Names no flag, and holds no secret. */
   message: string;
   advice?: Advice[];
 }
 
-type Flagged = Pick<Option, 'flag'> | { switches?: readonly Option[] };
+/** An option, or a part that has a switch. */
+type Flagged = Pick<Option, 'flag'> & { switches?: readonly Option[] };
 
-const flagOf = (what: Flagged) => ('switches' in what ? what.switches?.[0]?.flag : (what as Option).flag) ?? '';
+const flagOf = ({ flag, switches }: Flagged) => flag ?? switches?.[0]?.flag ?? '';
+
+const about =
+  <Code extends 'set' | 'use' | 'add' | 'raise' | 'give'>(code: Code) =>
+  (what: Flagged, more?: Framing & Omit<AdviceValues[Code], 'option'>) =>
+    ({ code, option: flagOf(what), ...more }) as Advice;
 
 /** Advice about options, made from their descriptions. */
 export const advise = {
-  set: (option: Option, more?: Framing & { to?: string[] }): Advice => ({
-    code: 'set',
-    option: flagOf(option),
-    ...more,
-  }),
-  raise: (option: Option, more?: Framing): Advice => ({ code: 'raise', option: flagOf(option), ...more }),
-  check: (...options: Option[]): Advice => ({ code: 'check', options: options.map(flagOf) }),
-  turnOn: (part: Flagged, more?: Framing): Advice => ({ code: 'turn-on', option: flagOf(part), ...more }),
+  set: about('set'),
+  use: about('use'),
+  add: about('add'),
+  raise: about('raise'),
+  give: about('give'),
+  check: (options: Flagged[], more?: Framing): Advice => ({ code: 'check', options: options.map(flagOf), ...more }),
 };
 
 /** A surface's words for each action, to stand within a sentence. Undefined: there is nothing to say there. */
@@ -53,7 +61,7 @@ export type Wording = { [Code in keyof AdviceValues]: (values: AdviceValues[Code
 
 export function wordedWith(wording: Wording, { message, advice = [] }: Message): string {
   const sentences = advice.flatMap((each) => {
-    const action = wording[each.code]?.(each as never);
+    const action = wording[each.code](each as never);
     return action ? `${capitalised([each.lead, action, each.purpose].filter(Boolean).join(' '))}.` : [];
   });
   return [message, ...sentences].join(' ');

@@ -1,3 +1,5 @@
+import type { Advice, Message } from './advice';
+
 /** The button that a failure offers. */
 export type Remedy = 'retry' | 'replace-link' | 'edit-connection' | 'choose-folder' | 'open-report' | 'edit-job';
 
@@ -68,25 +70,25 @@ export const ERROR_KINDS = {
 export type ErrorCode = keyof typeof ERROR_KINDS;
 
 /** An error as it is stored, printed and sent between threads. */
-export interface Problem {
+export interface Problem extends Message {
   code: ErrorCode;
-  /** Names the cause and what to do about it. Holds no secret. */
-  message: string;
 }
 
 export class SluiceError extends Error implements Problem {
   override readonly name = 'SluiceError';
+  readonly advice?: Advice[];
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    options?: ErrorOptions,
+    options?: ErrorOptions & Pick<Message, 'advice'>,
   ) {
     super(message, options);
+    this.advice = options?.advice;
   }
 
   static from(problem: Problem): SluiceError {
-    return new SluiceError(problem.code, problem.message);
+    return new SluiceError(problem.code, problem.message, problem);
   }
 }
 
@@ -95,6 +97,8 @@ export function messageOf(error: unknown): string {
 }
 
 export function toProblem(error: unknown): Problem {
-  if (error instanceof SluiceError) return { code: error.code, message: error.message };
-  return { code: 'internal', message: `Sluice met an unexpected error: ${messageOf(error)}` };
+  if (!(error instanceof SluiceError))
+    return { code: 'internal', message: `Sluice met an unexpected error: ${messageOf(error)}` };
+  const { code, message, advice } = error;
+  return { code, message, ...(advice && { advice }) };
 }

@@ -3,6 +3,7 @@ import { planJob } from '../../shared/job/plan';
 import type { JobSummary } from '../../shared/job/status';
 import { formatCount, formatDuration, formatSize } from '../../shared/units';
 import type { Engine } from '../engine/main-thread/engine';
+import { withAdviceWorded, withErrorWorded, worded } from './advice';
 import { issueLines, verdict } from './csv-report';
 import { print, printable, printJson, say } from './output';
 import { progressLine } from './progress-line';
@@ -37,7 +38,7 @@ export async function watchJob(engine: Engine, id: string, { emitJson }: Watchin
         ),
     emitJson && show(JSON_EVERY_MS, ({ progress }) => emitJson({ type: 'progress', id, ...progress })),
   ];
-  const stopLogging = engine.on('log', ({ line }) => say(line.message));
+  const stopLogging = engine.on('log', ({ line }) => say(worded(line)));
   let interrupted = false;
   const interrupt = () => {
     if (interrupted) process.exit(EXIT.interrupted);
@@ -131,8 +132,11 @@ export async function attend(engine: Engine, id: string, { json }: CommonOptions
   }
 
   const resumable = !plan.terminalOnly && !plan.serves;
-  const error = problemOf(job, resumable);
-  const failures = ledger.page(0, FAILURES_LISTED).items.filter(({ state }) => state === 'failed');
+  const error = withAdviceWorded(problemOf(job, resumable));
+  const failures = ledger
+    .page(0, FAILURES_LISTED)
+    .items.filter(({ state }) => state === 'failed')
+    .map(withErrorWorded);
   say(`sluice: ${error.message}`);
   const state = error.code === 'interrupted' ? 'paused' : 'failed';
   const several = job.progress.items.failed + job.progress.items.done > 1;

@@ -1,12 +1,13 @@
 import type { CsvIssue, CsvReport } from '../../shared/csv/report';
 import { formatCount } from '../../shared/units';
+import { worded } from './advice';
 
 const ISSUES_SHOWN = 20;
 
 function listed(lead: string, issues: CsvIssue[], total: number): string[] {
   const lines = issues
     .slice(0, ISSUES_SHOWN)
-    .map(({ message, line, row }) => `${lead}: ${message}${line === row ? '' : ` (line ${line})`}`);
+    .map((issue) => `${lead}: ${worded(issue)}${issue.line === issue.row ? '' : ` (line ${issue.line})`}`);
   return total > lines.length ? [...lines, `... and ${formatCount(total - lines.length, `more ${lead}`)}.`] : lines;
 }
 

@@ -1,4 +1,5 @@
 import { ERROR_KINDS, toProblem } from '../../shared/errors';
+import { withAdviceWorded } from './advice';
 
 // A reader that leaves early, such as `head`, is no fault of ours.
 const quietly = (stream: NodeJS.WriteStream) =>
@@ -25,7 +26,7 @@ export function printJson(value: unknown, stdoutIsTaken = false): void {
 
 /** Says why a command failed, and returns its exit code. */
 export function reportFailure(error: unknown, json: boolean): number {
-  const problem = toProblem(error);
+  const problem = withAdviceWorded(toProblem(error));
   say(`sluice: ${problem.message}`);
   if (json) printJson({ type: 'result', state: 'failed', error: problem });
   return ERROR_KINDS[problem.code].exit;

@@ -1,10 +1,9 @@
 import { create } from 'zustand';
 import type { PickKind } from '../../shared/api/contract';
 import type { Connection } from '../../shared/connections';
-import { messageOf } from '../../shared/errors';
 import type { Draft } from '../form/draft';
 import type { Filter } from '../jobs/filters';
-import { inWindowTerms } from '../ui/wording';
+import { wordedError } from '../ui/advice';
 
 const TOAST_MS = 4000;
 
@@ -53,5 +52,5 @@ export function toast(text: string, problem = false): void {
 
 /** For work that a click starts: a failure is shown, never lost. */
 export function attempt(work: Promise<unknown>): void {
-  work.catch((error: unknown) => toast(inWindowTerms(messageOf(error)), true));
+  work.catch((error: unknown) => toast(wordedError(error), true));
 }

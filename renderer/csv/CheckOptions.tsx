@@ -10,6 +10,7 @@ import { CSV_READING, type CsvReading, csv } from '../../shared/steps/csv';
 import { api } from '../app/api';
 import type { Answers } from '../form/answers';
 import { type Answering, OptionField } from '../form/OptionField';
+import { worded } from '../ui/advice';
 import { type Bound, Choice, Note, Text } from '../ui/fields';
 import { useLoaded } from '../ui/useLoaded';
 import { Rules } from './Rules';
@@ -148,7 +149,7 @@ export function CheckOptions({ source, ...answering }: Answering & { source?: Ad
       <Reading {...reading} preview={preview} />
       <Note kind="warning">{problem && `There is no preview. ${problem}`}</Note>
       {preview && <Grid preview={preview} />}
-      {preview?.warnings.map(({ message }) => (
+      {preview?.warnings.map(worded).map((message) => (
         <Note key={message}>{message}</Note>
       ))}
       <Rules

@@ -12,9 +12,9 @@ import { asFolder, saveText } from '../app/commands';
 import { attempt, navigate } from '../app/navigation';
 import { usePreferences } from '../app/store';
 import { draftOf } from '../form/draft';
+import { worded } from '../ui/advice';
 import { Button } from '../ui/Button';
 import { Note } from '../ui/fields';
-import { inWindowTerms } from '../ui/wording';
 
 const ISSUES_SHOWN = 100;
 const KINDS: Record<string, string> = {
@@ -62,7 +62,7 @@ function Group({ group: { type, field, count }, report }: { group: CsvIssueGroup
               aria-expanded={shown === index}
               onClick={() => setShown(shown === index ? undefined : index)}
             >
-              {inWindowTerms(issue.message)}
+              {worded(issue)}
             </button>
             {shown === index && <BadRow issue={issue} report={report} />}
           </li>
@@ -128,7 +128,7 @@ export function Report({ report, job, spec }: { report: CsvReport; job: JobSumma
             Send the good rows…
           </Button>
         )}
-        <Button onClick={() => saveText(`${stem}.report.csv`, reportAsCsv(report))}>Export report…</Button>
+        <Button onClick={() => saveText(`${stem}.report.csv`, reportAsCsv(report, worded))}>Export report…</Button>
         <Button onClick={() => saveText(`${stem}.schema.json`, JSON.stringify(report.schema, undefined, 2))}>
           Save schema…
         </Button>
@@ -136,11 +136,14 @@ export function Report({ report, job, spec }: { report: CsvReport; job: JobSumma
       {report.groups.map((group) => (
         <Group key={`${group.type} ${group.field}`} group={group} report={report} />
       ))}
-      {report.warnings.slice(0, 5).map(({ message }) => (
-        <Note key={message} kind="warning">
-          {message}
-        </Note>
-      ))}
+      {report.warnings
+        .slice(0, 5)
+        .map(worded)
+        .map((message) => (
+          <Note key={message} kind="warning">
+            {message}
+          </Note>
+        ))}
       <Profile report={report} />
     </>
   );

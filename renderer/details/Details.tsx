@@ -6,9 +6,9 @@ import { api } from '../app/api';
 import { type DetailTab, navigate, useNavigation } from '../app/navigation';
 import { useJob } from '../app/store';
 import { Report } from '../csv/Report';
+import { worded } from '../ui/advice';
 import { IconButton } from '../ui/Button';
 import { useLoaded } from '../ui/useLoaded';
-import { inWindowTerms } from '../ui/wording';
 import { Files } from './Files';
 import { Flow } from './Flow';
 
@@ -18,10 +18,10 @@ function Log({ lines }: { lines: LogLine[] }) {
   if (lines.length === 0) return <p className="muted">Nothing out of the ordinary has happened.</p>;
   return (
     <ul className="log">
-      {[...lines.entries()].map(([index, { at, level, message }]) => (
+      {[...lines.entries()].map(([index, { at, level, ...said }]) => (
         <li key={index}>
           <span className="muted">{new Date(at).toLocaleTimeString()}</span>{' '}
-          <span className={level}>{inWindowTerms(message)}</span>
+          <span className={level}>{worded(said)}</span>
         </li>
       ))}
     </ul>

@@ -4,9 +4,9 @@ import { formatCount, formatSize } from '../../shared/units';
 import { api } from '../app/api';
 import { attempt } from '../app/navigation';
 import { resume } from '../jobs/actions';
+import { worded } from '../ui/advice';
 import { Button } from '../ui/Button';
 import { useLoaded } from '../ui/useLoaded';
-import { inWindowTerms } from '../ui/wording';
 
 const PAGE = 100;
 const STATES = { active: 'Not finished', done: 'Done', skipped: 'Skipped: already there', failed: 'Failed' };
@@ -44,7 +44,7 @@ export function Files({ job }: { job: JobSummary }) {
               <td title={item.output}>{item.name}</td>
               <td>{item.state === 'done' && formatSize(item.bytes)}</td>
               <td className={item.error ? 'bad wraps' : 'muted'}>
-                {item.error ? inWindowTerms(item.error.message) : STATES[item.state]}
+                {item.error ? worded(item.error) : STATES[item.state]}
               </td>
             </tr>
           ))}

@@ -4,6 +4,7 @@ import { explainPace, type JobDetail, type JobSummary, type RangeMapDetail } fro
 import { formatCount, formatRate, formatSize } from '../../shared/units';
 import { usePreferences } from '../app/store';
 import { ShareLink } from '../share/ShareLink';
+import { worded } from '../ui/advice';
 import { Note } from '../ui/fields';
 import { Chart } from './Chart';
 import { historyOf } from './history';
@@ -100,7 +101,7 @@ export function Flow({ job, detail }: { job: JobSummary; detail?: JobDetail }) {
     job.state === 'paused' || (job.state === 'failed' && job.error && ERROR_KINDS[job.error.code].keepsProgress);
   return (
     <>
-      <Note kind="problem">{job.error?.message}</Note>
+      <Note kind="problem">{job.error && worded(job.error)}</Note>
       {running && link && <ShareLink url={link.url} />}
       {job.state !== 'done' &&
         detail?.notices.map((notice) => (

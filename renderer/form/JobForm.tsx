@@ -2,7 +2,6 @@ import { File, Folder } from 'lucide-react';
 import { useMemo, useState } from 'react';
 import type { PickKind } from '../../shared/api/contract';
 import type { Part } from '../../shared/describe/part';
-import { messageOf } from '../../shared/errors';
 import type { Addressed } from '../../shared/job/addressing';
 import { type Question, triggersOf } from '../../shared/job/asking';
 import { planJob } from '../../shared/job/plan';
@@ -12,6 +11,7 @@ import { api } from '../app/api';
 import { asFolder, pick, saveText, startJob } from '../app/commands';
 import { attempt, navigate } from '../app/navigation';
 import { usePreferences } from '../app/store';
+import { wordedError } from '../ui/advice';
 import { Button, OpenFileButton } from '../ui/Button';
 import { Dialog } from '../ui/Dialog';
 import { binder, Lines, Note } from '../ui/fields';
@@ -32,7 +32,7 @@ function judge(form: Form): { source?: Addressed; spec?: JobSpec; notices?: stri
     const spec = source && form.job();
     return { source, spec, notices: spec && planJob(spec).notices };
   } catch (error) {
-    return { source, problem: messageOf(error) };
+    return { source, problem: wordedError(error) };
   }
 }
 

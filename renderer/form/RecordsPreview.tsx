@@ -1,7 +1,7 @@
 import { useState } from 'react';
-import { messageOf } from '../../shared/errors';
 import type { JobSpec } from '../../shared/job/spec';
 import { api } from '../app/api';
+import { wordedError } from '../ui/advice';
 import { Button } from '../ui/Button';
 import { Note } from '../ui/fields';
 
@@ -12,7 +12,7 @@ export function RecordsPreview({ spec }: { spec: JobSpec }) {
     setShown({ busy: true });
     api('records.preview', { spec }).then(
       (lines) => setShown({ lines }),
-      (error: unknown) => setShown({ problem: messageOf(error) }),
+      (error: unknown) => setShown({ problem: wordedError(error) }),
     );
   }
   return (

@@ -3,8 +3,8 @@ import type { JobSummary } from '../../shared/job/status';
 import { formatCount, formatDuration, formatRate, formatSize } from '../../shared/units';
 import { attempt } from '../app/navigation';
 import { usePreferences } from '../app/store';
+import { worded } from '../ui/advice';
 import { Button, IconButton } from '../ui/Button';
-import { inWindowTerms } from '../ui/wording';
 import { canShowInFolder, finish, pause, remedyFor, resume, showInFolder } from './actions';
 
 const ICONS = {
@@ -56,7 +56,7 @@ export function JobRow({ job, onMenu }: { job: JobSummary; onMenu(anchor: Elemen
   const { state, error, progress } = job;
   const Icon = error ? CircleAlert : ICONS[state];
   const remedy = remedyFor(job);
-  const problem = error && inWindowTerms(error.message);
+  const problem = error && worded(error);
   const { userFolder } = usePreferences();
   const to = job.to.startsWith(`${userFolder}/`) ? `~${job.to.slice(userFolder.length)}` : job.to;
   return (

@@ -1,5 +1,5 @@
 import { type ReactNode, useEffect, useId, useRef, useState } from 'react';
-import { messageOf } from '../../shared/errors';
+import { wordedError } from './advice';
 import { Button } from './Button';
 import { Note } from './fields';
 
@@ -33,7 +33,7 @@ export function Dialog({ title, wide, button, disabled, onSubmit, onClose, notes
     setBusy(true);
     Promise.resolve()
       .then(work)
-      .catch((error: unknown) => setProblem(messageOf(error)))
+      .catch((error: unknown) => setProblem(wordedError(error)))
       .finally(() => setBusy(false));
   };
   return (

@@ -1,5 +1,4 @@
 import { type ComponentProps, type ReactNode, useId } from 'react';
-import { inWindowTerms } from './wording';
 
 export interface Bound<T> {
   value: T;
@@ -113,7 +112,7 @@ export function Check({ label, value, onChange, chip }: Labelled & Bound<boolean
 export function Note({ kind = 'info', children }: { kind?: 'info' | 'warning' | 'problem'; children: ReactNode }) {
   return children ? (
     <p className={`note ${kind}`} role={kind === 'problem' ? 'alert' : undefined}>
-      {typeof children === 'string' ? inWindowTerms(children) : children}
+      {children}
     </p>
   ) : null;
 }

@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'react';
-import { messageOf } from '../../shared/errors';
+import { wordedError } from './advice';
 
 interface Loaded<T> {
   value?: T;
@@ -18,7 +18,7 @@ export function useLoaded<T>(load: () => Promise<T>, everyMs?: number, delayMs =
           ? undefined
           : await load().then(
               (value) => ({ value }),
-              (error: unknown) => ({ problem: messageOf(error) }),
+              (error: unknown) => ({ problem: wordedError(error) }),
             );
       if (!wanted) return;
       if (result) setLoaded(result);

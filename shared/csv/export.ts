@@ -1,3 +1,4 @@
+import type { Message } from '../advice';
 import type { CsvIssue, CsvReport } from './report';
 
 /** A spreadsheet runs a cell that starts like a formula, even a quoted one. An apostrophe makes it text. */
@@ -7,10 +8,10 @@ function inert(value: string | number | undefined): string {
 }
 
 /** The errors and warnings that were kept, as CSV that Excel opens as UTF-8. */
-export function reportAsCsv({ errors, warnings, fields }: CsvReport): string {
+export function reportAsCsv({ errors, warnings, fields }: CsvReport, worded: (message: Message) => string): string {
   const lineOf =
     (severity: string) =>
-    ({ type, row, line, field, cell, message }: CsvIssue) => [
+    ({ type, row, line, field, cell, message, advice }: CsvIssue) => [
       severity,
       type,
       row,
@@ -18,7 +19,7 @@ export function reportAsCsv({ errors, warnings, fields }: CsvReport): string {
       field,
       fields[(field ?? 0) - 1]?.name,
       cell,
-      message,
+      worded({ message, advice }),
     ];
   const rows = [
     ['severity', 'type', 'row', 'line', 'column', 'name', 'value', 'message'],

@@ -1,3 +1,5 @@
+import type { Message } from '../advice';
+
 /** How a file was read: what was detected, with the user's overrides applied. */
 export interface CsvDialect {
   delimiter: string;
@@ -10,7 +12,7 @@ export interface CsvDialect {
   gzip: boolean;
 }
 
-export interface CsvIssue {
+export interface CsvIssue extends Message {
   /** Frictionless's name for this kind of error. */
   type: string;
   /** `row` and `field` count from 1, and are absent where they do not apply. */
@@ -18,7 +20,6 @@ export interface CsvIssue {
   field?: number;
   line?: number;
   cell?: string;
-  message: string;
   /** The row's cells, shortened, for showing it. */
   cells?: string[];
 }

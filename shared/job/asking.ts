@@ -29,6 +29,10 @@ export function questionsOf(parts: readonly Part[]): Question[] {
   return [...questions.values()];
 }
 
+export function optionWithFlag(flag: string): Switch | undefined {
+  return questionsOf([wholeJob, ...PLACES, ...STEPS]).find(({ name }) => name === flag)?.option;
+}
+
 /** The switches and options that ask for a part. */
 export function triggersOf({ switches = [], options }: Part): Option[] {
   return [...switches, ...Object.values(options).filter(({ turnsOn }) => turnsOn)];

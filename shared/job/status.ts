@@ -1,3 +1,4 @@
+import type { Message } from '../advice';
 import type { CsvReport } from '../csv/report';
 import type { Problem } from '../errors';
 import type { JobSpec } from './spec';
@@ -90,10 +91,9 @@ export interface StepDetails {
   reply?: { status: number; body: string };
 }
 
-export interface LogLine {
+export interface LogLine extends Message {
   at: number;
   level: 'info' | 'warning';
-  message: string;
 }
 
 export interface JobDetail {

@@ -14,6 +14,7 @@ import { CHECK_CSV, csv } from '../../../shared/steps/csv';
 import { formatCount } from '../../../shared/units';
 import { codeOf, fileError } from '../../engine/common/system/errors';
 import type { Engine } from '../../engine/main-thread/engine';
+import { withAdviceWorded, worded } from '../advice';
 import { problemOf, watchJob } from '../attend';
 import { issueLines, profileLines, verdict } from '../csv-report';
 import { jsonOption, memoryOption } from '../options/common';
@@ -87,9 +88,10 @@ export function addCheckCommand(program: Command): void {
     withEngine(options, async (engine) => {
       const report = await reportOn(checkJob(source, read(), options, engine), engine);
       if (options.saveSchema) saveNew(options.saveSchema, `${JSON.stringify(report.schema, undefined, 2)}\n`);
-      if (options.saveReport) saveNew(options.saveReport, reportAsCsv(report));
-      const { valid, rows, dialect, fields, errorCount, warnings, complete, rejected } = report;
-      const errors = report.errors.map(({ cells: _, ...issue }) => issue);
+      if (options.saveReport) saveNew(options.saveReport, reportAsCsv(report, worded));
+      const { valid, rows, dialect, fields, errorCount, complete, rejected } = report;
+      const errors = report.errors.map(({ cells: _, ...issue }) => withAdviceWorded(issue));
+      const warnings = report.warnings.map(withAdviceWorded);
       const stdoutIsTaken = options.to !== undefined;
       if (options.json)
         printJson(

@@ -3,6 +3,7 @@ import { EXIT, SluiceError } from '../../../shared/errors';
 import type { JobSummary } from '../../../shared/job/status';
 import { formatSize } from '../../../shared/units';
 import { replaceLink } from '../../engine/main-thread/api';
+import { withErrorWorded } from '../advice';
 import { attend } from '../attend';
 import { jsonOption, memoryOption } from '../options/common';
 import { print, printable, printJson, say } from '../output';
@@ -21,7 +22,7 @@ export function addJobCommands(program: Command): void {
     .addOption(jsonOption())
     .action((options: CommonOptions) =>
       withEngine(options, (engine) => {
-        const jobs = engine.list();
+        const jobs = engine.list().map(withErrorWorded);
         if (jobs.length === 0 && !options.json) say('There are no jobs.');
         for (const job of jobs) {
           if (options.json) printJson({ type: 'job', ...job });

@@ -1,4 +1,5 @@
 /** The three interfaces that every job is made of, and what the engine hands to each. */
+import type { Message } from '../../../shared/advice';
 import type { OpenConnection } from '../../../shared/connections';
 import type { JobOptions } from '../../../shared/job/options';
 import type { LogLine, StepDetails } from '../../../shared/job/status';
@@ -258,7 +259,7 @@ export interface StepContext {
   pace(bytes: number): Promise<void>;
   /** Runs work that keeps the thread busy. It stops every queue alike, so only this can show that the step is slow. */
   compute<T>(work: () => T): T;
-  log(message: string, level?: LogLine['level']): void;
+  log(message: string | Message, level?: LogLine['level']): void;
   /** Shows what the step is waiting for, until the returned function is called. */
   waiting(message: string): () => void;
   /** `current` is called a few times a second and once at the end. Return the same object when nothing changed. */

@@ -101,9 +101,8 @@ export class Connections {
       ? 'is in the keychain, which only the window can open'
       : 'was kept for one run only';
     const variable = secretVariable(name, Object.keys(secretFieldsOf(saved.connection))[0] ?? '');
-    throw new SluiceError(
-      'bad-credentials',
-      `The secret of the connection "${name}" ${why}. Enter it again in the window, or set ${variable}.`,
-    );
+    throw new SluiceError('bad-credentials', `The secret of the connection "${name}" ${why}.`, {
+      advice: [{ code: 'enter-secret', variable }],
+    });
   }
 }

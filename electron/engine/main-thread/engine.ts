@@ -142,7 +142,7 @@ export class Engine {
     // The job is the only record of what it left in a store, so it is not dropped without a word.
     const { error } = this.jobs.get(id);
     if (error && !askedBefore)
-      throw new SluiceError(error.code, `${error.message} Remove it again to forget it anyway.`);
+      throw new SluiceError(error.code, `${error.message} Remove it again to forget it anyway.`, error);
     this.catalog.remove(id);
     this.feed.touch(undefined, true);
   }

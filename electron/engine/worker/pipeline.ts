@@ -261,7 +261,7 @@ export class Pipeline {
     const { destination, flow } = this.order.plan;
     if (!(error instanceof StartOver && destination.atomic && flow.replayable && this.passes.mayStartOver(key)))
       return false;
-    this.scope.log(`${this.scope.problemOf(error).message} Starting it again from zero.`, 'warning');
+    this.scope.log({ message: `${error.message} Starting it again from zero.`, advice: error.advice }, 'warning');
     this.startOver = true;
     return true;
   }
@@ -277,7 +277,7 @@ export class Pipeline {
     const problem = this.scope.problemOf(error);
     if (alone && plan.independentItems) {
       if (!plan.serves) this.#failures.set(entry.key, problem);
-      this.scope.log(problem.message, 'warning');
+      this.scope.log(problem, 'warning');
     } else this.scope.abort(error);
     this.meter.items.failed++;
     const record = await ledger.findItem(entry.key);
@@ -292,6 +292,7 @@ export class Pipeline {
     throw new SluiceError(
       first.code,
       `${count}; running the job again sends only ${failed === 1 ? 'that one' : 'those'} and what has changed. ${first.message}`,
+      first,
     );
   }
 }

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Message } from '../../../shared/advice';
 import { type Problem, SluiceError, toProblem } from '../../../shared/errors';
 import { displayUrlsIn } from '../../../shared/job/addressing';
 import type { JobOptions } from '../../../shared/job/options';
@@ -124,8 +125,10 @@ export class Scope {
     };
   }
 
-  log(message: string, level: LogLine['level'] = 'info'): void {
-    this.host.tell({ type: 'log', line: { at: Date.now(), level, message: this.redact(message) } });
+  log(said: string | Message, level: LogLine['level'] = 'info'): void {
+    const { message, advice }: Message = typeof said === 'string' ? { message: said } : said;
+    const line = { at: Date.now(), level, message: this.redact(message), ...(advice && { advice }) };
+    this.host.tell({ type: 'log', line });
   }
 
   /** Messages are written without secrets. This catches one that a server or a library repeats, or puts in a link. */
@@ -143,8 +146,8 @@ export class Scope {
   }
 
   problemOf(error: unknown): Problem {
-    const { code, message } = toProblem(error);
-    return { code, message: this.redact(message) };
+    const problem = toProblem(error);
+    return { ...problem, message: this.redact(problem.message) };
   }
 
   /** The details that changed since the last call. */

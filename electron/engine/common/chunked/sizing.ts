@@ -1,4 +1,6 @@
+import { advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
+import { rotate } from '../../../../shared/steps/cutting';
 import { formatCount, formatSize, MiB } from '../../../../shared/units';
 import type { Part, PartRules } from './target';
 
@@ -30,13 +32,15 @@ export function requireRoom(name: string, { index, offset, size }: Part, sizing:
   if (rules.maxBytes !== undefined && offset + size > rules.maxBytes) {
     throw new SluiceError(
       'too-large',
-      `${name} has passed ${formatSize(rules.maxBytes)}, the most that this store takes in one object. Cut the stream with --rotate-size.`,
+      `${name} has passed ${formatSize(rules.maxBytes)}, the most that this store takes in one object.`,
+      { advice: [advise.give(rotate.options.bytes, { lead: 'Cut the stream' })] },
     );
   }
   if (index >= rules.maxParts) {
     throw new SluiceError(
       'too-large',
-      `${name} has passed ${formatSize(ceiling(sizing, rules))}, the most that ${formatCount(index, 'part')} can hold at this memory budget. Raise it with --memory, or cut the stream with --rotate-size.`,
+      `${name} has passed ${formatSize(ceiling(sizing, rules))}, the most that ${formatCount(index, 'part')} can hold at this memory budget.`,
+      { advice: [{ code: 'raise-memory' }, advise.give(rotate.options.bytes, { lead: 'Or cut the stream' })] },
     );
   }
 }
@@ -75,7 +79,8 @@ export function chooseSizing({ size, budget, buffered, fixed }: SizingInput, rul
   if (buffered && needed > share(2)) {
     throw new SluiceError(
       'budget-too-small',
-      `${formatSize(size)} needs parts of ${formatSize(needed)}, which need a memory budget of ${formatSize(2 * needed)}. Raise it with --memory or in Settings.`,
+      `${formatSize(size)} needs parts of ${formatSize(needed)}, which need a memory budget of ${formatSize(2 * needed)}.`,
+      { advice: [{ code: 'raise-memory' }] },
     );
   }
   return constant(needed);

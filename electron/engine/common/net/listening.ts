@@ -1,7 +1,9 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
+import { advise } from '../../../../shared/advice';
 import { messageOf, SluiceError } from '../../../../shared/errors';
+import { LISTENING } from '../../../../shared/places/serving';
 import { codeOf } from '../system/errors';
 
 /** 128 bits, in hex so that it survives chat programs and shells. */
@@ -20,6 +22,8 @@ export async function listenOn(server: Server, host: string, port: number): Prom
     return (server.address() as AddressInfo).port;
   } catch (error) {
     const why = codeOf(error) === 'EADDRINUSE' ? 'another program is using that port' : messageOf(error);
-    throw new SluiceError('cannot-listen', `Cannot listen on ${host}:${port}: ${why}. Choose another with --port.`);
+    throw new SluiceError('cannot-listen', `Cannot listen on ${host}:${port}: ${why}.`, {
+      advice: [advise.give(LISTENING.port, { lead: 'Choose another' })],
+    });
   }
 }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { SluiceError } from '../../../../shared/errors';
 import { ofOneItem } from '../chunked/record';
 import type { ChunkedTarget, Content } from '../chunked/target';
-import { alreadyExists, isTaken } from '../conflict';
+import { alreadyExists, isTaken, nameUnchecked } from '../conflict';
 import type { Delivery, StepContext } from '../contracts';
 import { TransientError } from '../stream/retry';
 import { sameVersion } from '../stream/versions';
@@ -181,10 +181,7 @@ export class ObjectTargets {
   #allowBlindWrite(address: string): void {
     const cause = `These credentials may not see whether ${address} exists, and ${this.store.server} cannot be relied on to keep what is there.`;
     if ((this.context.options.onConflict ?? 'overwrite') !== 'overwrite')
-      throw new SluiceError(
-        'name-unchecked',
-        `${cause} Use credentials that may read, or set --on-conflict to overwrite.`,
-      );
+      throw nameUnchecked(cause, 'Use credentials that may read');
     if (!this.#warned)
       this.context.log(`${cause} The job will overwrite any object that has one of its names.`, 'warning');
     this.#warned = true;
@@ -192,8 +189,8 @@ export class ObjectTargets {
 }
 
 function perhapsOurs(address: string): SluiceError {
-  return new SluiceError(
-    'name-unchecked',
-    `${address} exists. It may be this upload, whose reply was lost, but these credentials may not read it. Check it, or set --on-conflict to overwrite.`,
+  return nameUnchecked(
+    `${address} exists. It may be this upload, whose reply was lost, but these credentials may not read it.`,
+    'Check it',
   );
 }

@@ -181,7 +181,7 @@ export class Listener {
 
   #refuse(request: IncomingMessage, response: ServerResponse, error: unknown): void {
     const known = error instanceof Refusal;
-    if (!known && !response.destroyed) this.context.log(toProblem(error).message, 'warning');
+    if (!known && !response.destroyed) this.context.log(toProblem(error), 'warning');
     // Once the headers are out, only a broken connection can tell the client. A reset shows even with no length.
     if (response.headersSent) {
       if (this.spec.certificate) response.destroy();

@@ -186,7 +186,8 @@ export class Queue {
     if (memory <= limit) return;
     throw new SluiceError(
       'budget-too-small',
-      `This job needs ${formatSize(memory)} of buffers, but the memory budget is ${formatSize(limit)}. Raise it with --memory or in Settings.`,
+      `This job needs ${formatSize(memory)} of buffers, but the memory budget is ${formatSize(limit)}.`,
+      { advice: [{ code: 'raise-memory' }] },
     );
   }
 
@@ -271,8 +272,11 @@ export class Queue {
       await dispatcher.query('discard', destination, { jobId, connections: await connections.openFor([destination]) });
       return undefined;
     } catch (error) {
-      const { code, message } = toProblem(error);
-      return { code, message: `What was already sent could not be cleared; cancel again later. ${message}` };
+      const problem = toProblem(error);
+      return {
+        ...problem,
+        message: `What was already sent could not be cleared; cancel again later. ${problem.message}`,
+      };
     }
   }
 
@@ -293,8 +297,7 @@ export class Queue {
 }
 
 function busy({ id }: StoredJob): SluiceError {
-  return new SluiceError(
-    'job-busy',
-    `This job (${id}) is already running in another Sluice. Wait for it, or end it with "sluice cancel ${id}".`,
-  );
+  return new SluiceError('job-busy', `This job (${id}) is already running in another Sluice.`, {
+    advice: [{ code: 'cancel-job', job: id, lead: 'Wait for it, or' }],
+  });
 }

@@ -82,7 +82,8 @@ export class JobStore {
 
   get(id: string): StoredJob {
     const job = this.find(id);
-    if (!job) throw new SluiceError('unknown-job', `There is no job with the id "${id}". "sluice jobs" lists them.`);
+    if (!job)
+      throw new SluiceError('unknown-job', `There is no job with the id "${id}".`, { advice: [{ code: 'list-jobs' }] });
     return job;
   }
 
@@ -254,8 +255,10 @@ export class JobStore {
     return Object.fromEntries(rows.map(({ kind, value }) => [kind, fromJson(this.database.seal.open(value))]));
   }
 
-  appendLog(id: string, { at, level, message }: LogLine): void {
-    this.database.run('INSERT INTO log VALUES (?, ?, ?, ?)', id, at, level, message);
+  appendLog(id: string, { at, level, message, advice }: LogLine): void {
+    // A line with advice is kept as JSON. Being a blob is what tells it from plain text.
+    const stored = advice ? Buffer.from(JSON.stringify({ message, advice })) : message;
+    this.database.run('INSERT INTO log VALUES (?, ?, ?, ?)', id, at, level, stored);
     this.database.run(
       'DELETE FROM log WHERE job_id = ?1 AND rowid <= (SELECT rowid FROM log WHERE job_id = ?1 ORDER BY rowid DESC LIMIT 1 OFFSET ?2)',
       id,
@@ -265,8 +268,14 @@ export class JobStore {
 
   log(id: string): LogLine[] {
     return this.database
-      .all<LogLine>('SELECT at, level, message FROM log WHERE job_id = ? ORDER BY rowid', id)
-      .map((line) => ({ ...line }));
+      .all<Pick<LogLine, 'at' | 'level'> & { message: string | Uint8Array }>(
+        'SELECT at, level, message FROM log WHERE job_id = ? ORDER BY rowid',
+        id,
+      )
+      .map(({ message, ...line }) => ({
+        ...line,
+        ...(typeof message === 'string' ? { message } : JSON.parse(Buffer.from(message).toString())),
+      }));
   }
 
   remove(id: string): void {

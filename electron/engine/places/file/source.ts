@@ -1,8 +1,10 @@
 import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
 import type { SourceOf } from '../../../../shared/places';
+import { follow } from '../../../../shared/places/growing';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Entry, Item, Source, Span, StepContext } from '../../common/contracts';
 import { entryOf, singleSource } from '../../common/stream/entries';
@@ -19,10 +21,9 @@ const CHUNK_BYTES = 512 * KiB;
 const WAS_READ = 'was-read';
 
 function changed(path: string, how: string): SluiceError {
-  return new SluiceError(
-    'source-changed',
-    `${path} ${how} while it was being read, so nothing was committed. For a file that is still being written, use --follow.`,
-  );
+  return new SluiceError('source-changed', `${path} ${how} while it was being read, so nothing was committed.`, {
+    advice: [advise.use(follow, { lead: 'For a file that is still being written,' })],
+  });
 }
 
 /** Reads a span of one version of a file, and fails in place of ending if the file is no longer that version. */

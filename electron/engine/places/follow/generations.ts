@@ -1,7 +1,9 @@
 import { closeSync, fstatSync, openSync, readdirSync, readSync, type Stats, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { crc32 } from 'node:zlib';
+import { advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
+import { watch } from '../../../../shared/places/growing';
 import { codeOf, fileError } from '../../common/system/errors';
 import { hasLastingInodes } from '../../common/system/file-identity';
 
@@ -67,10 +69,9 @@ export class Generations {
       const now = statOf(this.path);
       if (!now || this.failure || this.#knows(now)) return;
       if (!now.isFile())
-        throw new SluiceError(
-          'file-error',
-          `Cannot follow ${this.path}: it is not an ordinary file. For a folder, use --watch.`,
-        );
+        throw new SluiceError('file-error', `Cannot follow ${this.path}: it is not an ordinary file.`, {
+          advice: [advise.use(watch, { lead: 'For a folder,' })],
+        });
       const last = this.all.at(-1);
       if (last) this.#noteRotation(last);
       this.#add(this.path);

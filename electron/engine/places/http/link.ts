@@ -77,8 +77,9 @@ export class Link {
   }
 
   dead(what: string): SluiceError {
-    const next = `Use Replace link, or: sluice resume ${this.context.jobId} --link NEW-LINK`;
-    return new Withheld('link-dead', `The link ${this.site.place} ${what}. ${next}`);
+    return new Withheld('link-dead', `The link ${this.site.place} ${what}.`, {
+      advice: [{ code: 'replace-link', job: this.context.jobId }],
+    });
   }
 
   signInPage(reply: Reply): SluiceError {

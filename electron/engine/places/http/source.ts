@@ -1,3 +1,5 @@
+import { advise } from '../../../../shared/advice';
+import { JOB_OPTIONS } from '../../../../shared/job/options';
 import type { SourceOf } from '../../../../shared/places';
 import { bareUrl, nameInUrl, shownNameInUrl } from '../../../../shared/urls';
 import type { Item, Source, StepContext } from '../../common/contracts';
@@ -209,7 +211,10 @@ class Download {
     const { size, encoding, lastModified } = versionOf(reply);
     if (size === undefined && !reply.header('transfer-encoding') && reply.status !== 204) {
       this.context.log(
-        `The server does not say how long ${name} is, so a cut cannot be told from its end. Give --sha256 to be sure.`,
+        {
+          message: `The server does not say how long ${name} is, so a cut cannot be told from its end.`,
+          advice: [advise.set(JOB_OPTIONS.sha256, { purpose: 'to be sure' })],
+        },
         'warning',
       );
     }

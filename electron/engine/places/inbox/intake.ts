@@ -27,7 +27,11 @@ export function refusalFor(error: unknown): unknown {
       422,
       error.message,
       {},
-      { valid: false, errorCount, errors: errors.slice(0, ERRORS_SENT).map(({ cells: _, ...issue }) => issue) },
+      {
+        valid: false,
+        errorCount,
+        errors: errors.slice(0, ERRORS_SENT).map(({ cells: _, advice: _forTheOwner, ...issue }) => issue),
+      },
     );
   }
   if (!(error instanceof SluiceError)) return error;

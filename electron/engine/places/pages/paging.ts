@@ -1,6 +1,8 @@
 import { isSecretValue } from '../../../../shared/addresses';
+import { advise, type Message } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
 import type { SourceOf } from '../../../../shared/places';
+import { pages } from '../../../../shared/places/pages';
 import { cleanPath, valueAt } from '../../common/formats/records/json-values';
 import type { Site } from '../../common/net/site';
 
@@ -50,7 +52,7 @@ export class Paging {
   constructor(
     private readonly spec: SourceOf<'pages'>,
     private readonly site: Site,
-    private readonly warn: (message: string) => void,
+    private readonly warn: (message: string | Message) => void,
   ) {
     this.#param = spec.param ?? DEFAULT_PARAMS[spec.style];
     this.cursorPath = spec.next && cleanPath(spec.next);
@@ -107,19 +109,20 @@ export class Paging {
     );
     if (this.cursorPath === undefined) {
       if (page.count === 0) return undefined;
-      throw new SluiceError(
-        'invalid-data',
-        'Sluice cannot tell where a page has its cursor or next address. Name it with --next.',
-      );
+      throw new SluiceError('invalid-data', 'Sluice cannot tell where a page has its cursor or next address.', {
+        advice: [advise.give(pages.options.next, { lead: 'Name it' })],
+      });
     }
     const cursor = valueAt(document, this.cursorPath);
     if (cursor instanceof Object || cursor === true)
-      throw new SluiceError(
-        'invalid-data',
-        `"${this.cursorPath}" is not a cursor or an address. Name the value itself with --next.`,
-      );
+      throw new SluiceError('invalid-data', `"${this.cursorPath}" is not a cursor or an address.`, {
+        advice: [advise.give(pages.options.next, { lead: 'Name the value itself' })],
+      });
     if (cursor === undefined && isFirst && page.count > 0)
-      this.warn(`The first page has nothing at "${this.cursorPath}", so it is the only page. Check --next.`);
+      this.warn({
+        message: `The first page has nothing at "${this.cursorPath}", so it is the only page.`,
+        advice: [advise.check([pages.options.next])],
+      });
     if (typeof cursor !== 'string' || cursor === '' || valueAt(document, 'has_more') === false) return undefined;
     const isAddress =
       /^https?:\/\//i.test(cursor) || (!this.spec.param && /^\/.*\?|^\?|^\/[\w/.-]+\/[\w.-]*$/.test(cursor));

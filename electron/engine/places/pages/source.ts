@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto';
+import { advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
 import { splitExtension } from '../../../../shared/names';
 import type { SourceOf } from '../../../../shared/places';
+import { pages } from '../../../../shared/places/pages';
 import { formatCount, formatSize, MiB } from '../../../../shared/units';
 import { nameInUrl, shownNameInUrl } from '../../../../shared/urls';
 import type { Bytes, Source, StepContext } from '../../common/contracts';
@@ -132,10 +134,9 @@ class Pages {
       }
       const content = hashOf(records.join());
       if (content === before)
-        throw new SluiceError(
-          'bad-reply',
-          `The pages loop: page ${number} is the same as the one before it. Check --pages and --page-param.`,
-        );
+        throw new SluiceError('bad-reply', `The pages loop: page ${number} is the same as the one before it.`, {
+          advice: [advise.check([pages.options.style, pages.options.param])],
+        });
       const { count } = writer;
       const output = writer.write(records);
       if (number === resumed?.number && from > offset && hashOf(output) !== resumed.hash)

@@ -1,7 +1,8 @@
 import { stat } from 'node:fs/promises';
+import { advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
 import type { SourceOf } from '../../../../shared/places';
-import { watch } from '../../../../shared/places/growing';
+import { follow, watch } from '../../../../shared/places/growing';
 import type { Entry, Source, StepContext } from '../../common/contracts';
 import { sleep } from '../../common/stream/waiting';
 import { codeOf, fileError } from '../../common/system/errors';
@@ -30,7 +31,9 @@ export async function watchSource(spec: SourceOf<'watch'>, context: StepContext)
   const path = realPath(spec.path);
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
   if (!stats.isDirectory())
-    throw new SluiceError('unsupported-combination', `${path} is not a folder. For one growing file, use --follow.`);
+    throw new SluiceError('unsupported-combination', `${path} is not a folder.`, {
+      advice: [advise.use(follow, { lead: 'For one growing file,' })],
+    });
 
   async function* list(): AsyncIterable<Entry> {
     const vigil = new Vigil(path, spec, context);

@@ -5,7 +5,7 @@ import type { DestinationOf } from '../../../../shared/places';
 import { form } from '../../../../shared/places/web-upload';
 import { KiB } from '../../../../shared/units';
 import { displayUrl } from '../../../../shared/urls';
-import { alreadyExists } from '../../common/conflict';
+import { alreadyExists, nameUnchecked } from '../../common/conflict';
 import type { Bytes, Delivery, Destination, Result, StepContext, Writer } from '../../common/contracts';
 import { contentTypeOf } from '../../common/formats/content-type';
 import { formData } from '../../common/formats/form-data';
@@ -30,9 +30,9 @@ const LOOK_AGAIN_FROM = 64 * KiB;
 const STORES_NOTHING = [301, 302, 307, 308, 401, 403, 404, 405, 409, 411, 412, 423, 429, 503];
 
 function perhapsOwnStump(url: URL): SluiceError {
-  return new SluiceError(
-    'name-unchecked',
-    `${displayUrl(url.href)} exists. It may be what a broken try of this upload left, but the server does not let it be read. Remove it, or set --on-conflict to overwrite.`,
+  return nameUnchecked(
+    `${displayUrl(url.href)} exists. It may be what a broken try of this upload left, but the server does not let it be read.`,
+    'Remove it',
   );
 }
 

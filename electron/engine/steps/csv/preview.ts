@@ -9,7 +9,7 @@ const [ROWS_SHOWN, COLUMNS_SHOWN, CELL_SHOWN] = [50, 200, 200];
 
 export async function previewCsv(item: Item, reading: CsvReading, { memory }: StepContext): Promise<CsvPreview> {
   const table = await openTable(item.read(), item, reading);
-  if (table.refusal) throw new SluiceError('invalid-csv', table.refusal.message);
+  if (table.refusal) throw new SluiceError('invalid-csv', table.refusal.message, table.refusal);
   const checker = new Checker(table, {
     strict: false,
     setsAside: false,

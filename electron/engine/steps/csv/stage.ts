@@ -1,6 +1,8 @@
+import { advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
 import { splitExtension } from '../../../../shared/names';
 import type { StageOf } from '../../../../shared/steps';
+import { gunzip } from '../../../../shared/steps/archives';
 import type { Item, Stage, StepContext } from '../../common/contracts';
 import { cannotCutArray, RowChunks } from '../../common/formats/records/row-chunks';
 import { derivedItem, mapItems } from '../../common/stream/entries';
@@ -15,7 +17,9 @@ function whyNotCut({ to, rejects }: StageOf<'csv'>, { name }: Item): SluiceError
   if (to === 'json') return cannotCutArray();
   const staysPacked = !to && !rejects && withoutGzipExtension(name) !== name;
   return staysPacked
-    ? new SluiceError('unsupported-combination', `${name} is compressed. Add --gunzip to cut it at its records.`)
+    ? new SluiceError('unsupported-combination', `${name} is compressed.`, {
+        advice: [advise.add(gunzip, { purpose: 'to cut it at its records' })],
+      })
     : undefined;
 }
 

@@ -1,6 +1,8 @@
+import { advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
 import { splitExtension } from '../../../../shared/names';
 import type { StageOf } from '../../../../shared/steps';
+import { rotate } from '../../../../shared/steps/cutting';
 import type { Bytes, Entry, Item, Stage, StepContext } from '../../common/contracts';
 import { expandItems } from '../../common/stream/entries';
 import { StartOver } from '../../common/stream/retry';
@@ -53,7 +55,8 @@ class Cutter {
     if (spec.kind === 'split' && item.size === undefined) {
       throw new SluiceError(
         'unsupported-combination',
-        `Even pieces need the size of ${item.name}, which is not known. Use --rotate-size.`,
+        `Even pieces need the size of ${item.name}, which is not known.`,
+        { advice: [advise.use(rotate.options.bytes)] },
       );
     }
     item.records?.enable();
@@ -133,7 +136,7 @@ class Cutter {
   /** A feed's pieces cannot be taken back, so a source that wants to start over can only fail. */
   #final(error: unknown): unknown {
     return error instanceof StartOver && this.context.feed && this.#place.index > 0
-      ? new SluiceError(error.code, `${error.message} The pieces already sent are of its earlier content.`)
+      ? new SluiceError(error.code, `${error.message} The pieces already sent are of its earlier content.`, error)
       : error;
   }
 

@@ -1,10 +1,12 @@
 import { posix } from 'node:path';
 import { crc32, createInflateRaw } from 'node:zlib';
 import iconv from 'iconv-lite';
+import { type Advice, advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
 import type { Flow } from '../../../../shared/job/traits';
 import { splitExtension, staysInside } from '../../../../shared/names';
 import type { StageOf } from '../../../../shared/steps';
+import { unzip } from '../../../../shared/steps/archives';
 import { formatSize, GiB } from '../../../../shared/units';
 import type { Bytes, Entry, Item, Stage, StepContext } from '../../common/contracts';
 import { readUpTo, through } from '../../common/stream/chunks';
@@ -54,8 +56,8 @@ async function inspect(
   archive: Archive,
   maxBytes = Math.max(ALWAYS_ALLOWED_BYTES, archive.size * ALLOWED_RATIO),
 ): Promise<void> {
-  const refuse = (why: string, code: 'invalid-archive' | 'unsafe-name' = 'invalid-archive') =>
-    new SluiceError(code, `${archive.name} was not extracted: ${why}.`);
+  const refuse = (why: string, code: 'invalid-archive' | 'unsafe-name' = 'invalid-archive', advice?: Advice[]) =>
+    new SluiceError(code, `${archive.name} was not extracted: ${why}.`, { advice });
   let [packed, expanded] = [0, 0];
   for await (const member of archive.members()) {
     const { name, entry } = member;
@@ -75,7 +77,9 @@ async function inspect(
     expanded += entry.uncompressedSize;
     if (packed > archive.size) throw refuse('its entries overlap, as those of a zip bomb do');
     if (expanded > maxBytes)
-      throw refuse(`it expands to more than ${formatSize(maxBytes)}. If you trust it, raise --max-unzipped`);
+      throw refuse(`it expands to more than ${formatSize(maxBytes)}`, 'invalid-archive', [
+        advise.raise(unzip.options.maxBytes, { lead: 'If you trust it,' }),
+      ]);
   }
 }
 

@@ -1,5 +1,8 @@
 // Written here because a streaming JSON parser read 18 MB a second. This only finds where records end; JSON.parse judges each.
+
 import { isUtf8 } from 'node:buffer';
+import { advise } from '../../../../../shared/advice';
+import { ITEMS } from '../../../../../shared/describe/records';
 import { messageOf, SluiceError } from '../../../../../shared/errors';
 import { formatSize, MiB } from '../../../../../shared/units';
 
@@ -80,7 +83,8 @@ export class JsonScanner {
       if (envelope.push(byte) > MAX_RECORD_BYTES / 4)
         throw new SluiceError(
           'invalid-data',
-          `${this.name} has more than ${formatSize(MAX_RECORD_BYTES / 4)} outside "${this.path}". Check that --items names its array of records.`,
+          `${this.name} has more than ${formatSize(MAX_RECORD_BYTES / 4)} outside "${this.path}".`,
+          { advice: [advise.give(ITEMS, { lead: 'Name its array of records' })] },
         );
       if (this.#escaped) this.#escaped = false;
       else if (this.#inString) {
@@ -131,7 +135,8 @@ export class JsonScanner {
     if (this.#recordBytes > MAX_RECORD_BYTES) {
       throw new SluiceError(
         'invalid-data',
-        `Record ${this.count + 1} of ${this.name} is larger than ${formatSize(MAX_RECORD_BYTES)}. If the records lie within it, name their array with --items.`,
+        `Record ${this.count + 1} of ${this.name} is larger than ${formatSize(MAX_RECORD_BYTES)}.`,
+        { advice: [advise.give(ITEMS, { lead: 'If the records lie within it, name their array' })] },
       );
     }
     return chunk.length;

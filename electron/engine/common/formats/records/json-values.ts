@@ -1,3 +1,5 @@
+import { advise } from '../../../../../shared/advice';
+import { ITEMS } from '../../../../../shared/describe/records';
 import { SluiceError } from '../../../../../shared/errors';
 
 const SEARCH_DEPTH = 4;
@@ -29,10 +31,9 @@ function offered(document: unknown): string {
 }
 
 export function noSuchItems(path: string, document: unknown, what: string): SluiceError {
-  return new SluiceError(
-    'invalid-data',
-    `${what} has no array at "${path}", which --items names. ${offered(document)}`,
-  );
+  return new SluiceError('invalid-data', `${what} has no array at "${path}". ${offered(document)}`, {
+    advice: [advise.check([ITEMS])],
+  });
 }
 
 /** The only array of a document, or the only one with anything in it. */
@@ -41,10 +42,9 @@ export function guessItems(document: unknown, what: string): string {
   const filled = arrays.filter(({ length }) => length > 0);
   const [only, another] = filled.length > 0 ? filled : arrays.slice(0, 1);
   if (only && !another) return only.path;
-  throw new SluiceError(
-    'invalid-data',
-    `Sluice cannot tell where the records of ${what} are. Name their array with --items. ${offered(document)}`,
-  );
+  throw new SluiceError('invalid-data', `Sluice cannot tell where the records of ${what} are. ${offered(document)}`, {
+    advice: [advise.give(ITEMS, { lead: 'Name their array' })],
+  });
 }
 
 function endOfString(json: string, start: number): number {

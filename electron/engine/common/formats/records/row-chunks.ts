@@ -1,8 +1,12 @@
+import { advise } from '../../../../../shared/advice';
+import { FORMAT } from '../../../../../shared/describe/records';
 import { SluiceError } from '../../../../../shared/errors';
 import type { Records } from '../../contracts';
 
 export const cannotCutArray = () =>
-  new SluiceError('unsupported-combination', 'One JSON array cannot be cut into pieces. Use --to ndjson.');
+  new SluiceError('unsupported-combination', 'One JSON array cannot be cut into pieces.', {
+    advice: [advise.use(FORMAT, { value: 'ndjson' })],
+  });
 
 /** Gathers rows into chunks that start and end with a row, and remembers where each row ends. */
 export class RowChunks implements Records {

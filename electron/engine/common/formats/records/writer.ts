@@ -1,4 +1,6 @@
+import { advise } from '../../../../../shared/advice';
 import type { RecordFormat } from '../../../../../shared/describe/records';
+import { COLUMNS, FORMAT } from '../../../../../shared/describe/records';
 import { SluiceError } from '../../../../../shared/errors';
 import type { SavedState } from '../../contracts';
 import { StartOver } from '../../stream/retry';
@@ -52,7 +54,8 @@ export class RecordWriter {
     await this.state.set(COLUMNS_KEY + key, [...(this.columns ?? []), ...late]);
     throw new StartOver(
       'invalid-data',
-      `Keys appeared after the CSV header was written: ${late.slice(0, 10).join(', ')}. Naming all columns with --columns avoids this.`,
+      `Keys appeared after the CSV header was written: ${late.slice(0, 10).join(', ')}.`,
+      { advice: [advise.give(COLUMNS, { lead: 'Naming all columns', purpose: 'avoids this' })] },
     );
   }
 
@@ -65,10 +68,9 @@ export class RecordWriter {
     for (const cells of this.chosen ? [] : records)
       for (const key of cells.keys()) if (!this.#known.has(key)) this.#lateKeys.add(key);
     if (columns.length + this.#lateKeys.size > MOST_COLUMNS)
-      throw new SluiceError(
-        'invalid-data',
-        'The records have more than 10,000 different keys, which makes no table. Use --to ndjson.',
-      );
+      throw new SluiceError('invalid-data', 'The records have more than 10,000 different keys, which makes no table.', {
+        advice: [advise.use(FORMAT, { value: 'ndjson' })],
+      });
     if (!this.spoiled)
       this.rows.addLines(records.map((cells) => csvLine(columns.map((column) => cells.get(column) ?? null))));
   }

@@ -8,6 +8,7 @@ import type { OpenedTable } from '../reading/open';
 import { INCOMPLETE, MAX_COLUMNS, RowScanner } from '../reading/scanner';
 import type { Schema } from '../schema/compile';
 import { Inference } from '../schema/inference';
+import { NO_DELIMITER, NO_QUOTES, OTHER_ENCODING } from './advice';
 import { Column } from './column';
 import { Findings } from './findings';
 import { Keys, type RowValues } from './keys';
@@ -217,10 +218,10 @@ export class Checker {
         ? `has more than ${formatCount(MAX_COLUMNS, 'column')}`
         : `is longer than ${formatSize(MAX_ROW_BYTES)}`;
     const words = unclosed
-      ? `has a quote that opens on line ${line} and is ${whole ? 'never closed' : `not closed within ${formatSize(MAX_ROW_BYTES)}`}. If quotes are plain text in this file, set --quote ""`
+      ? `has a quote that opens on line ${line} and is ${whole ? 'never closed' : `not closed within ${formatSize(MAX_ROW_BYTES)}`}`
       : `${tooBig}, which is the limit`;
     this.findings.beginRow(this.#row, line);
-    this.findings.error('source-error', undefined, () => words);
+    this.findings.error('source-error', undefined, () => words, unclosed ? NO_QUOTES : undefined);
     this.hopeless = true;
     return true;
   }
@@ -232,8 +233,8 @@ export class Checker {
       findings.error(
         'encoding-error',
         undefined,
-        () =>
-          `has a byte on line ${this.#line} that is not valid ${table.codec.name}. If the whole file is in another encoding, set --encoding`,
+        () => `has a byte on line ${this.#line} that is not valid ${table.codec.name}`,
+        OTHER_ENCODING,
       );
     if (this.#row < table.firstDataRow) {
       this.hopeless ||= !decodable && this.options.setsAside;
@@ -260,8 +261,8 @@ export class Checker {
       findings.error(
         'source-error',
         strayQuote,
-        () =>
-          'opens a quote that is not closed where a cell ends, and runs into later lines. If quotes are plain text in this file, set --quote ""',
+        () => 'opens a quote that is not closed where a cell ends, and runs into later lines',
+        NO_QUOTES,
       );
     else if (strayQuote)
       findings.warning('stray-quote', strayQuote, () => 'has text after its closing quote, and was kept as it is');
@@ -278,8 +279,8 @@ export class Checker {
       findings[cells[index]?.trim() === '' ? 'blemish' : 'error'](
         'extra-cell',
         index + 1,
-        () =>
-          `is one too many: the table has ${formatCount(columns.length, 'column')}${columns.length === 1 ? '. If each line is one value, set --delimiter tab' : ''}`,
+        () => `is one too many: the table has ${formatCount(columns.length, 'column')}`,
+        columns.length === 1 ? NO_DELIMITER : undefined,
       );
     }
     this.#keys?.check(this.values);

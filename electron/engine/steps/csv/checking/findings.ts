@@ -1,3 +1,4 @@
+import type { Advice } from '../../../../../shared/advice';
 import type { CsvIssue, CsvIssueGroup } from '../../../../../shared/csv/report';
 
 const ERRORS_KEPT = 1000;
@@ -39,20 +40,20 @@ export class Findings {
   }
 
   /** An error in the current row. `words` follow "Row 5" or, with a field, the cell's value. */
-  error(type: string, field: number | undefined, words: () => string): void {
+  error(type: string, field: number | undefined, words: () => string, advice?: Advice[]): void {
     this.rowIsBad = true;
-    this.#count(type, field, () => this.#describe(type, field, words()));
+    this.#count(type, field, () => ({ ...this.#describe(type, field, words()), advice }));
   }
 
   /** A fault that people's files often have and that loses nothing: a warning, and an error under `--strict`. */
-  blemish(type: string, field: number | undefined, words: () => string): void {
-    if (this.strict) this.error(type, field, words);
-    else this.warning(type, field, words);
+  blemish(type: string, field: number | undefined, words: () => string, advice?: Advice[]): void {
+    if (this.strict) this.error(type, field, words, advice);
+    else this.warning(type, field, words, advice);
   }
 
-  warning(type: string, field: number | undefined, words: () => string): void {
+  warning(type: string, field: number | undefined, words: () => string, advice?: Advice[]): void {
     if (this.warnings.length < WARNINGS_KEPT)
-      this.warnings.push({ ...this.#describe(type, field, words()), cells: undefined });
+      this.warnings.push({ ...this.#describe(type, field, words()), advice, cells: undefined });
   }
 
   /** A fault of the header or of the whole file. */

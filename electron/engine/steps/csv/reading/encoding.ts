@@ -25,10 +25,12 @@ const MARKS: [name: string, mark: Buffer][] = Object.entries({
   'utf-16be': 'feff',
 }).map(([name, hex]) => [name, Buffer.from(hex, 'hex')]);
 
+export const A_ZIP = 'a zip archive';
+
 const BINARY_KINDS: [signature: RegExp, what: string][] = [
   [/^PK\p{Cc}{2}.*(xl\/|\[Content_Types\])/su, 'an Excel workbook or another Office file. Save it as CSV'],
   [/^PK\p{Cc}{2}.*opendocument/su, 'an OpenDocument file. Save it as CSV'],
-  [/^PK[^\P{Cc}\t\r\n]{2}/u, 'a zip archive. Add --unzip to check what is in it'],
+  [/^PK[^\P{Cc}\t\r\n]{2}/u, A_ZIP],
   [/^\xd0\xcf.\xe0/, 'an old Excel workbook or another Office file. Save it as CSV'],
   [/^```/, 'a Markdown code block. Remove the lines of backticks around the table'],
   [/^%PDF-/, 'a PDF document'],

@@ -1,11 +1,13 @@
+import { advise } from '../../../../../shared/advice';
 import type { CsvDialect, CsvIssue } from '../../../../../shared/csv/report';
 import type { CsvReading } from '../../../../../shared/steps/csv';
+import { CSV_READING } from '../../../../../shared/steps/csv';
 import { isBlank } from './dialect';
 import type { Codec } from './encoding';
 import { isFigure } from './header';
 
-/** Too common inside values to be chosen unasked, and how each is given to `--delimiter`. */
-const RARE_DELIMITERS = { ' ': 'space', ':': '":"', '~': '"~"', '^': '"^"' };
+/** Too common inside values to be chosen unasked, and how each is typed. */
+const RARE_DELIMITERS = { ' ': 'space', ':': ':', '~': '~', '^': '^' };
 const UNIT = /^[[(]?([$€£¥%°]|[A-Za-zµ°]{1,4}([/·]\w{1,3})?[²³]?)[\])]?$/;
 const TOTAL = /^"?((grand |sub)?totals?|sum|summe|gesamt|totale)\b/i;
 
@@ -36,30 +38,36 @@ export function guessesIn(table: Table, above: string[][], given: CsvReading): C
   const { codec, dialect, firstDataRow } = table;
   const headerGuessed = given.headerRow === undefined;
   const delimiter = given.delimiter === undefined && otherDelimiter(table);
-  const notes: [type: string, message: string | false | undefined][] = [
-    [
-      'encoding-guess',
-      codec.guessed && `The file is not UTF-8, and was read as ${codec.name}. If letters look wrong, set --encoding.`,
-    ],
-    [
-      'delimiter-guess',
-      delimiter && `The file was read as one column. If it has several, set --delimiter ${delimiter}.`,
-    ],
-    [
-      'header-guess',
-      headerGuessed &&
-        dialect.headerRow === 0 &&
-        'The first row looks like data, so the file was read as having no header. If it has one, set --header-row.',
-    ],
-    [
-      'header-guess',
-      headerGuessed &&
-        above.some((row) => !isBlank(row) && !/^sep=/i.test(row[0] ?? '')) &&
-        `The rows above row ${dialect.headerRow || firstDataRow} were taken for a title or comments. If that is wrong, set --header-row.`,
-    ],
-    ['units-row', startsWithUnits(table) && 'The row under the header seems to hold units, and was read as data.'],
+  const { encoding, headerRow } = CSV_READING;
+  const notes: (CsvIssue | false | '' | undefined)[] = [
+    codec.guessed && {
+      type: 'encoding-guess',
+      message: `The file is not UTF-8, and was read as ${codec.name}.`,
+      advice: [advise.set(encoding, { lead: 'If letters look wrong,' })],
+    },
+    delimiter && {
+      type: 'delimiter-guess',
+      message: 'The file was read as one column.',
+      advice: [advise.set(CSV_READING.delimiter, { lead: 'If it has several,', to: [delimiter] })],
+    },
+    headerGuessed &&
+      dialect.headerRow === 0 && {
+        type: 'header-guess',
+        message: 'The first row looks like data, so the file was read as having no header.',
+        advice: [advise.set(headerRow, { lead: 'If it has one,' })],
+      },
+    headerGuessed &&
+      above.some((row) => !isBlank(row) && !/^sep=/i.test(row[0] ?? '')) && {
+        type: 'header-guess',
+        message: `The rows above row ${dialect.headerRow || firstDataRow} were taken for a title or comments.`,
+        advice: [advise.set(headerRow, { lead: 'If that is wrong,' })],
+      },
+    startsWithUnits(table) && {
+      type: 'units-row',
+      message: 'The row under the header seems to hold units, and was read as data.',
+    },
   ];
-  return notes.flatMap(([type, message]) => (message ? [{ type, message }] : []));
+  return notes.filter((note) => typeof note === 'object');
 }
 
 /** A warning if a table's last line seems to sum up the others. */

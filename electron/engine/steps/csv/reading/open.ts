@@ -1,11 +1,13 @@
+import { advise } from '../../../../../shared/advice';
 import type { CsvDialect, CsvIssue } from '../../../../../shared/csv/report';
+import { unzip } from '../../../../../shared/steps/archives';
 import type { CsvReading } from '../../../../../shared/steps/csv';
 import { KiB } from '../../../../../shared/units';
 import type { Bytes, Item } from '../../../common/contracts';
 import { bytesOf, lookAhead, readUpTo } from '../../../common/stream/chunks';
 import { gunzip } from '../../gzip/stages';
 import { detectSyntax, isBlank, readSample } from './dialect';
-import { binaryKind, type Codec, chooseCodec } from './encoding';
+import { A_ZIP, binaryKind, type Codec, chooseCodec } from './encoding';
 import { guessesIn } from './guesses';
 import { locateTable } from './header';
 import type { Syntax } from './scanner';
@@ -66,8 +68,9 @@ export async function openTable(
   const kind = binaryKind(start);
   const noHeader = whole && headerRow > rows.length ? `has no row ${headerRow} to be its header` : undefined;
   const empty = whole && rows.every(isBlank) ? 'is empty' : noHeader;
+  const advice = kind === A_ZIP ? [advise.add(unzip, { purpose: 'to check what is in it' })] : undefined;
   const refusal = kind
-    ? { type: 'format-error', message: `${name} is not CSV: it is ${kind}.` }
+    ? { type: 'format-error', message: `${name} is not CSV: it is ${kind}.`, advice }
     : empty
       ? { type: 'source-error', message: `${name} ${empty}.` }
       : undefined;
