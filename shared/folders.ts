@@ -13,6 +13,8 @@ export interface FolderEntry {
   name: string;
   path: string;
   folder: boolean;
+  /** Neither a file nor a folder. A link is not followed, whatever it leads to. */
+  special?: 'link' | 'other';
   size?: number;
   modified?: number;
 }

@@ -5,7 +5,14 @@ import { Account, Budget } from '../../electron/engine/common/stream/budget';
 import { Scope } from '../../electron/engine/worker/scope';
 
 /** A step's real context in this thread, with its saved state in a map, for testing one stage or endpoint alone. */
-export function stepContext({ options = {}, budget: limit = 128 * 2 ** 20, saved = new Map(), sendAside } = {}) {
+export function stepContext({
+  options = {},
+  budget: limit = 128 * 2 ** 20,
+  saved = new Map(),
+  sendAside,
+  home,
+  connection,
+} = {}) {
   const budget = new Budget();
   budget.limit = limit;
   const [stop, finish, log] = [new AbortController(), new AbortController(), []];
@@ -15,7 +22,8 @@ export function stepContext({ options = {}, budget: limit = 128 * 2 ** 20, saved
     setState: async (scope, key, value) => void saved.set(`${scope}/${key}`, structuredClone(value)),
   };
   const access = {
-    connections: {},
+    home,
+    connections: connection ? { [connection.connection.name]: { value: connection } } : {},
     secrets: [],
     scratchFolder: join(tmpdir(), 'sluice-test-scratch'),
     budget: budget.counters,

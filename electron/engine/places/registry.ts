@@ -1,14 +1,17 @@
-import type { DestinationOf, DestinationSpec, SourceOf, SourceSpec } from '../../../shared/places';
+import type { Having } from '../../../shared/describe/part';
+import type { DescribedPlace, DestinationOf, DestinationSpec, SourceOf, SourceSpec } from '../../../shared/places';
 import type { Destination, Source, StepContext } from '../common/contracts';
-import type { StoreBrowser } from '../common/objects/browser';
+import type { Folders } from '../common/folders';
 import * as file from './file';
 
 type Kind = (SourceSpec | DestinationSpec)['kind'];
+type KindWithFolders = Having<DescribedPlace, 'folders'>['kind'];
 type Opens<Spec, Opened> = (spec: Spec, context: StepContext) => Opened | Promise<Opened>;
 
 /** What a place's folder exports. The compiler asks for each part that its description declares. */
 type Code<K extends Kind> = (K extends SourceSpec['kind'] ? { source: Opens<SourceOf<K>, Source> } : unknown) &
-  (K extends DestinationSpec['kind'] ? { destination: Opens<DestinationOf<K>, Destination> } : unknown);
+  (K extends DestinationSpec['kind'] ? { destination: Opens<DestinationOf<K>, Destination> } : unknown) &
+  (K extends KindWithFolders ? Pick<AnyCode, 'folders'> : unknown);
 
 /** Each loads on first use, so that a job pays only for its own libraries. */
 const PLACES: { [K in Kind]: () => Code<K> | Promise<Code<K>> } = {
@@ -35,7 +38,7 @@ const PLACES: { [K in Kind]: () => Code<K> | Promise<Code<K>> } = {
 interface AnyCode {
   source: Opens<SourceSpec, Source>;
   destination: Opens<DestinationSpec, Destination>;
-  folders: Opens<string | undefined, StoreBrowser>;
+  folders: Opens<string | undefined, Folders>;
 }
 
 export const loadPlace = (kind: Kind) => PLACES[kind]() as AnyCode | Promise<AnyCode>;
@@ -48,6 +51,11 @@ export async function openDestination(spec: DestinationSpec, context: StepContex
   return (await loadPlace(spec.kind)).destination(spec, context);
 }
 
-export async function openStore(connection: string, context: StepContext): Promise<StoreBrowser> {
-  return (await loadPlace(context.connection(connection).connection.kind)).folders(connection, context);
+/** With no saved connection, a store signs in by the environment. */
+export async function openFolders(
+  kind: KindWithFolders,
+  connection: string | undefined,
+  context: StepContext,
+): Promise<Folders> {
+  return (await loadPlace(kind)).folders(connection, context);
 }

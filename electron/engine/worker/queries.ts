@@ -1,12 +1,14 @@
 import { SluiceError } from '../../../shared/errors';
+import type { FolderPage } from '../../../shared/folders';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { Flow } from '../../../shared/job/traits';
 import type { DestinationSpec, SourceSpec } from '../../../shared/places';
 import { stageTraits } from '../../../shared/steps';
 import type { CsvReading } from '../../../shared/steps/csv';
 import type { Entry, Item, StepContext } from '../common/contracts';
+import { Missing } from '../common/folders';
 import { lookAhead } from '../common/stream/chunks';
-import { openSource, openStore } from '../places/registry';
+import { openFolders, openSource } from '../places/registry';
 import { createStage, loadCsvPreview } from '../steps/registry';
 import { discardJob } from './cleanup';
 import { type TaskHost, withContext } from './scope';
@@ -49,6 +51,27 @@ async function firstRecords({ sources, stages }: JobSpec, inputs: Flow[], contex
   return names;
 }
 
+const BROWSE_PAGE = 200;
+
+const foldersOf = (connection: string, context: StepContext) =>
+  openFolders(context.connection(connection).connection.kind, connection, context);
+
+async function browse(
+  connection: string,
+  path: string,
+  from: string | undefined,
+  context: StepContext,
+): Promise<FolderPage> {
+  try {
+    for await (const page of (await foldersOf(connection, context)).list(path, { from, pageSize: BROWSE_PAGE }))
+      return page;
+  } catch (error) {
+    // It is shown empty, and the first upload makes it.
+    if (!(error instanceof Missing)) throw error;
+  }
+  return { entries: [] };
+}
+
 /** Short pieces of work that touch payload or load an SDK, and so stay off the main thread. */
 const queries = {
   discard: (destination: DestinationSpec, host: TaskHost) => discardJob(destination, host),
@@ -63,10 +86,14 @@ const queries = {
     asked(host, (context) => firstRecords(spec, inputs, context)),
 
   browse: ({ connection, path, next }: { connection: string; path: string; next?: string }, host: TaskHost) =>
-    asked(host, async (context) => (await openStore(connection, context)).browse(path, next)),
+    asked(host, (context) => browse(connection, path, next, context)),
 
   presign: ({ connection, path, seconds }: { connection: string; path: string; seconds: number }, host: TaskHost) =>
-    asked(host, async (context) => (await openStore(connection, context)).presign(path, seconds)),
+    asked(host, async (context) => {
+      const folders = await foldersOf(connection, context);
+      if (!folders.signLink) throw new SluiceError('invalid-call', `"${connection}" cannot sign a link.`);
+      return folders.signLink(path, seconds);
+    }),
 };
 
 export type Queries = typeof queries;

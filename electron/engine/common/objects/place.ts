@@ -2,8 +2,8 @@ import type { OpenConnection } from '../../../../shared/connections';
 import type { ObjectPlace } from '../../../../shared/places';
 import { savedConnection } from '../connection';
 import type { StepContext } from '../contracts';
-import { storeBrowser } from './browser';
 import { objectDestination } from './destination';
+import { storeFolders } from './folders';
 import { objectSource } from './source';
 import type { ObjectStore } from './store';
 
@@ -19,6 +19,6 @@ export function objectPlace<Kind extends string>(
     destination: (spec: ObjectPlace, context: StepContext) =>
       objectDestination(spec, storeOf(spec.connection, context), context),
     folders: (connection: string | undefined, context: StepContext) =>
-      storeBrowser(storeOf(connection, context), context),
+      storeFolders(storeOf(connection, context), context),
   };
 }

@@ -40,6 +40,10 @@ export function objectChanged(address: string): SluiceError {
   );
 }
 
+export function changedMeanwhile(address: string): SluiceError {
+  return new SluiceError('source-changed', `Another program changed ${address} during the rename.`);
+}
+
 /** A proxy or a sign-in page can answer 200 to anything. */
 export function strangeReply(server: string, address: string, fault: string): TransientError {
   return new TransientError(

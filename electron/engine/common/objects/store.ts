@@ -21,6 +21,8 @@ export interface ObjectInfo {
   md5?: string;
   /** An empty blob that stands for a folder, as on an Azure account with a hierarchical namespace. */
   folder?: boolean;
+  /** The server is still copying into it, or gave that up. */
+  unfinished?: boolean;
 }
 
 /** A listing may leave facts out. */
@@ -53,6 +55,14 @@ export interface StoreUpload extends Pick<ChunkedTarget, 'rules' | 'begin' | 're
   joinsUnconditionally?(): Promise<boolean>;
 }
 
+export interface CopyRequest {
+  from: ObjectName & Version;
+  to: ObjectName;
+  replace: boolean;
+  /** Throws if the source has changed or the name is taken. Called just before the commit, since a store may ignore conditions. */
+  look(): Promise<void>;
+}
+
 /** The credentials may be good, but they do not allow this request. */
 export class Forbidden extends SluiceError {
   constructor(message: string) {
@@ -70,6 +80,8 @@ export interface ObjectStore {
   id: string;
   /** A commit may carry a condition, as far as is known before trying. */
   conditionalWrites: boolean;
+  /** A folder may be an empty blob with its name, and no slash. Otherwise it is an empty object with the slash. */
+  folderBlobs: boolean;
   buckets(next?: string): Promise<{ names: string[]; next?: string }>;
   /** Undefined if there is no such object. */
   head(name: ObjectName): Promise<ObjectInfo | undefined>;
@@ -78,7 +90,12 @@ export interface ObjectStore {
   /** Throws `source-changed` if the object is no longer this version. */
   get(name: ObjectName, version: Version, span: Span, signal: AbortSignal): Promise<RangeReply>;
   upload(request: UploadRequest): StoreUpload;
-  remove(name: ObjectName): Promise<void>;
+  /** At the server, with the headers and metadata. Returns the finished copy's ETag, empty if it was not stated. */
+  copy(request: CopyRequest): Promise<string>;
+  /** Lets the folder with this prefix exist while it is empty. It replaces nothing. */
+  markFolder(folder: ObjectName): Promise<void>;
+  /** With an ETag, throws `source-changed` and removes nothing if the object is another version. */
+  remove(name: ObjectName, etag?: string): Promise<void>;
   /** Absent where unfinished uploads expire by themselves. */
   abort?(name: ObjectName, session: string): Promise<void>;
   presign(name: ObjectName, seconds: number): Promise<string>;

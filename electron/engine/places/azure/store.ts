@@ -1,17 +1,30 @@
 import { type BlobItem, BlobSASPermissions, StorageSharedKeyCredential } from '@azure/storage-blob';
 import type { OpenConnection } from '../../../../shared/connections';
 import { SluiceError } from '../../../../shared/errors';
+import { isTaken } from '../../common/conflict';
 import type { Span, StepContext } from '../../common/contracts';
+import { nameTaken } from '../../common/folders';
 import type { Reply } from '../../common/net/reply';
 import { versionOf } from '../../common/net/version';
-import { bareEtag, checkedListing, objectChanged, rangeOf, strangeReply } from '../../common/objects/replies';
+import {
+  bareEtag,
+  changedMeanwhile,
+  checkedListing,
+  objectChanged,
+  rangeOf,
+  strangeReply,
+} from '../../common/objects/replies';
 import { type ListedObject, type ObjectName, type ObjectStore, PAGE_LIMIT, TAG_KEY } from '../../common/objects/store';
+import { Retry } from '../../common/stream/retry';
 import { ChildAbort } from '../../common/stream/waiting';
 import { connect, downloads } from './client';
+import { azureCopy } from './copy';
 import { describe, ignoreMissing, statusOf } from './errors';
 import { azureUpload } from './upload';
 
 const addressOf = ({ bucket, key }: ObjectName) => `az://${bucket}/${key}`;
+
+const FOLDER_KEY = 'hdi_isfolder';
 
 interface BlobPage {
   segment: { blobItems?: BlobItem[]; blobPrefixes?: { name: string }[] };
@@ -21,7 +34,7 @@ interface BlobPage {
 /** With a hierarchical namespace a folder is an empty blob, told from a file only by its metadata. */
 function marksOf(size: number | undefined, metadata: Record<string, string> | undefined) {
   const named = new Map(Object.entries(metadata ?? {}).map(([name, value]) => [name.toLowerCase(), String(value)]));
-  return { tag: named.get(TAG_KEY), folder: !size && named.get('hdi_isfolder')?.toLowerCase() === 'true' };
+  return { tag: named.get(TAG_KEY), folder: !size && named.get(FOLDER_KEY)?.toLowerCase() === 'true' };
 }
 
 function listed({ name, properties, metadata }: BlobItem): ListedObject {
@@ -88,6 +101,7 @@ export function azureStore(saved: OpenConnection<'azure'> | undefined, context: 
     server,
     id: server + pathname.replace(/\/$/, ''),
     conditionalWrites: true,
+    folderBlobs: true,
 
     buckets: (continuationToken) =>
       worded('the list of containers', async () => {
@@ -103,7 +117,7 @@ export function azureStore(saved: OpenConnection<'azure'> | undefined, context: 
       worded(addressOf(name), async () => {
         const found = await blobOf(name).getProperties().catch(ignoreMissing);
         if (!found) return undefined;
-        const { contentLength, etag, contentType, lastModified, metadata } = found;
+        const { contentLength, etag, contentType, lastModified, metadata, copyStatus = 'success' } = found;
         const size = contentLength === 0 && !marksOf(0, metadata).folder ? await lengthByGet(name) : contentLength;
         if (size === undefined || !etag) throw strangeReply(server, addressOf(name), 'lacks its size or its ETag');
         return {
@@ -112,6 +126,7 @@ export function azureStore(saved: OpenConnection<'azure'> | undefined, context: 
           etag: bareEtag(etag),
           contentType,
           modified: lastModified?.getTime(),
+          unfinished: copyStatus !== 'success',
           ...marksOf(size, metadata),
         };
       }),
@@ -144,7 +159,34 @@ export function azureStore(saved: OpenConnection<'azure'> | undefined, context: 
         return range;
       }),
 
-    remove: (name) => worded(addressOf(name), async () => void (await blobOf(name).delete().catch(ignoreMissing))),
+    copy(request) {
+      const address = addressOf(request.to);
+      const retried = <T>(work: () => Promise<T>) => new Retry(context, server).run(() => worded(address, work));
+      return worded(address, () =>
+        azureCopy(blobOf(request.from), blobOf(request.to), request, retried, context.signal),
+      );
+    },
+
+    async markFolder({ bucket, key }) {
+      const name = { bucket, key: key.slice(0, -1) };
+      const mark = { metadata: { [FOLDER_KEY]: 'true' }, conditions: { ifNoneMatch: '*' } };
+      await worded(addressOf(name), () => blobOf(name).upload('', 0, mark)).catch(async (error: unknown) => {
+        if (!isTaken(error)) throw error;
+        const { contentLength, metadata } = await worded(addressOf(name), () => blobOf(name).getProperties());
+        if (!marksOf(contentLength, metadata).folder) throw nameTaken(addressOf(name));
+      });
+    },
+
+    remove: (name, etag) =>
+      worded(addressOf(name), async () => {
+        const blob = blobOf(name);
+        await blob.delete({ conditions: { ifMatch: etag && `"${etag}"` } }).catch(async (error: unknown) => {
+          if (statusOf(error) !== 412 || !etag) return ignoreMissing(error);
+          // A blob that an unanswered try has removed meets no condition either, and a lease is refused alike.
+          const now = await blob.getProperties().catch(ignoreMissing);
+          if (now) throw bareEtag(now.etag) === etag ? error : changedMeanwhile(addressOf(name));
+        });
+      }),
 
     upload: (request) =>
       azureUpload(

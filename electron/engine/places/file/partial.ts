@@ -24,7 +24,7 @@ export async function pathExists(path: string): Promise<boolean> {
 /** Without hard links a look must come before the rename, and no other commit of this thread may get between them. */
 let lastUnlinkedCommit: Promise<unknown> = Promise.resolve();
 
-function renameIfFree(partial: string, target: string): Promise<boolean> {
+export function renameIfFree(partial: string, target: string): Promise<boolean> {
   const commit = lastUnlinkedCommit.then(
     async () => !(await pathExists(target)) && (await disk.rename(partial, target).then(() => true)),
   );

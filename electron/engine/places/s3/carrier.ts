@@ -36,7 +36,8 @@ export function carrier(
         [values].flat().map((value) => (value === null ? encode(name) : `${encode(name)}=${encode(value)}`)),
       );
       const url = new URL(`${protocol}//${hostname}${port ? `:${port}` : ''}`);
-      const replyMs = method === 'POST' && 'uploadId' in query ? COMMIT_REPLY_MS : undefined;
+      const slow = (method === 'POST' && 'uploadId' in query) || 'x-amz-copy-source' in headers;
+      const replyMs = slow ? COMMIT_REPLY_MS : undefined;
       const reply = await HttpClient.of(context).send({
         method,
         url,
