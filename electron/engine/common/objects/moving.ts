@@ -25,12 +25,15 @@ async function sameContent({ store, context }: ObjectTree, one: Stored, other: S
   return (await digestOf(one)) === (await digestOf(other));
 }
 
-async function copyChecked(tree: ObjectTree, source: Stored, to: ObjectName, replace: boolean): Promise<void> {
+async function copyChecked(tree: ObjectTree, listed: Stored, to: ObjectName, replace: boolean): Promise<void> {
   const { store } = tree;
+  const source = { ...listed };
   const look = async () => {
     const [now, occupant] = await Promise.all([tree.head(source), replace ? undefined : tree.head(to)]);
     if (now?.etag !== source.etag) throw changedMeanwhile(pathOf(source));
     if (occupant) throw nameTaken(pathOf(to));
+    // A listing does not say whether an ETag is an MD5.
+    source.md5 = now.md5;
   };
   let unanswered = false;
   const receipt = await tree.retried(() =>
@@ -53,6 +56,7 @@ async function copyChecked(tree: ObjectTree, source: Stored, to: ObjectName, rep
   if (!doubtful || (await sameContent(tree, source, copy))) return;
   // It would pass for finished. With no receipt it may be another's.
   if (receipt) await store.remove(to, copy.etag).catch(() => {});
+  if ((await tree.head(source))?.etag !== source.etag) throw changedMeanwhile(pathOf(source));
   throw new SluiceError('bad-reply', `${store.server} made a wrong copy of ${pathOf(source)}, so that was kept.`);
 }
 
@@ -89,13 +93,10 @@ export async function moveFolder(tree: ObjectTree, from: ObjectName, to: ObjectN
     }
   }
 
-  async function copy(object: Stored): Promise<void> {
-    if (isFolderBlob(object)) return tree.retried(() => store.markFolder(target(`${object.key}/`)));
-    // A listing does not say whether an ETag is an MD5.
-    const described = await tree.head(object);
-    if (described?.etag !== object.etag) throw changedMeanwhile(pathOf(object));
-    await copyChecked(tree, { ...described, bucket }, target(object.key), false);
-  }
+  const copy = (object: Stored) =>
+    isFolderBlob(object)
+      ? tree.retried(() => store.markFolder(target(`${object.key}/`)))
+      : copyChecked(tree, object, target(object.key), false);
 
   /** One digest stands for each batch that was copied, so that the names need not be kept. */
   const copied: string[] = [];

@@ -29,12 +29,11 @@ async function areOneName(from: string, to: string, sameNode: boolean): Promise<
 async function respell(from: string, to: string): Promise<void> {
   const between = join(dirname(from), fitName(basename(from), `.${randomUUID().slice(0, 8)}`));
   await disk.rename(from, between);
-  try {
-    if (!(await renameIfFree(between, to))) throw nameTaken(to);
-  } catch (error) {
-    await renameIfFree(between, from);
+  // No look first: the system may still remember the name that has just been left.
+  await disk.rename(between, to).catch(async (error: unknown) => {
+    await disk.rename(between, from);
     throw error;
-  }
+  });
 }
 
 /** A new hard link fails if the name is taken, with no moment between look and act. Only a file can have one. */

@@ -5,13 +5,15 @@ import {
   CreateMultipartUploadCommand,
   GetObjectTaggingCommand,
   type HeadObjectOutput,
+  PutObjectTaggingCommand,
   type S3Client,
   UploadPartCopyCommand,
+  type UploadPartCopyRequest,
 } from '@aws-sdk/client-s3';
 import { GiB } from '../../../../shared/units';
 import type { StepContext } from '../../common/contracts';
 import { bareEtag, changedMeanwhile, strangeReply } from '../../common/objects/replies';
-import type { CopyRequest } from '../../common/objects/store';
+import type { CopyRequest, ObjectName } from '../../common/objects/store';
 import { eachOf } from '../../common/stream/batches';
 import { Retry } from '../../common/stream/retry';
 import type { S3Access } from './client';
@@ -35,6 +37,27 @@ function describing(source: HeadObjectOutput) {
   return { ContentType, ContentEncoding, ContentLanguage, ContentDisposition, CacheControl, Expires, Metadata };
 }
 
+/** Not every store counts the tags in its headers, not every one has tags, and not every key may read them. */
+async function tagsOf(client: S3Client, name: ObjectName, { TagCount }: HeadObjectOutput) {
+  const found = await client.send(new GetObjectTaggingCommand(objectOf(name))).catch((error: unknown) => {
+    if (TagCount || ![400, 403, 405, 501].includes(statusOf(error) ?? 0)) throw error;
+  });
+  return found?.TagSet?.length ? found.TagSet : undefined;
+}
+
+/**
+ * Ceph 16 decodes the source of a part twice, and so takes `A` for `%41`. It also ignores the source's ETag.
+ * So a name that a second decoding could change is first tried in a spelling that only such a store finds.
+ */
+async function partSource(client: S3Client, request: UploadPartCopyRequest, { bucket, key }: ObjectName) {
+  if (!/[%?]/.test(key)) return request.CopySource;
+  const CopySource = `${bucket}/${Buffer.from(key).toString('hex').replace(/../g, '%25$&')}`;
+  return client.send(new UploadPartCopyCommand({ ...request, CopySource, CopySourceRange: 'bytes=0-0' })).then(
+    () => CopySource,
+    (error: unknown) => ([400, 403, 404].includes(statusOf(error) ?? 0) ? request.CopySource : Promise.reject(error)),
+  );
+}
+
 export async function s3Copy(
   access: S3Access,
   { from, to, replace, look }: CopyRequest,
@@ -42,6 +65,7 @@ export async function s3Copy(
   context: StepContext,
 ): Promise<string> {
   const use = <T>(work: (client: S3Client) => Promise<T>) => access.use(addressOf(to), work);
+  const retried: typeof use = (work) => new Retry(context, access.server).run(() => use(work));
   const target = objectOf(to);
   const source = { CopySource: `${from.bucket}/${from.key}`.split('/').map(encodeURIComponent).join('/') };
   const pin = isDated(from.etag) ? {} : { CopySourceIfMatch: `"${from.etag}"` };
@@ -59,13 +83,13 @@ export async function s3Copy(
         client.send(new CopyObjectCommand({ ...target, ...source, ...keeping(headers), ...conditions })),
       ),
     );
-    if (!CopyObjectResult) throw strangeReply(access.server, addressOf(to), 'is no receipt for a copy');
+    if (!CopyObjectResult?.ETag) throw strangeReply(access.server, addressOf(to), 'is no receipt for a copy');
     return bareEtag(CopyObjectResult.ETag);
   }
 
+  const TagSet = await access.use(addressOf(from), (client) => tagsOf(client, from, headers));
   const UploadId = await use(async (client) => {
-    const tags = headers.TagCount ? (await client.send(new GetObjectTaggingCommand(objectOf(from)))).TagSet : undefined;
-    const Tagging = tags?.map(({ Key = '', Value = '' }) => [Key, Value].map(encodeURIComponent).join('=')).join('&');
+    const Tagging = TagSet?.map(({ Key = '', Value = '' }) => [Key, Value].map(encodeURIComponent).join('=')).join('&');
     const made = await client.send(
       new CreateMultipartUploadCommand({ ...target, ...keeping(headers), ...describing(headers), Tagging }),
     );
@@ -78,10 +102,10 @@ export async function s3Copy(
     PartNumber: index + 1,
     ETag: '',
   }));
-  const copyPart = (PartNumber: number) =>
-    use(async (client) => {
+  const copyPart = (PartNumber: number, CopySource: string | undefined) =>
+    retried(async (client) => {
       const CopySourceRange = `bytes=${(PartNumber - 1) * partBytes}-${Math.min(PartNumber * partBytes, from.size) - 1}`;
-      const part = { ...target, ...source, UploadId, PartNumber, CopySourceRange };
+      const part = { ...target, CopySource, UploadId, PartNumber, CopySourceRange };
       const { CopyPartResult } = await guarded(pin, look, (conditions) =>
         client.send(new UploadPartCopyCommand({ ...part, ...conditions })),
       );
@@ -90,8 +114,10 @@ export async function s3Copy(
     });
 
   try {
+    const first = { ...target, ...source, ...pin, UploadId, PartNumber: 1 };
+    const spelled = await use((client) => partSource(client, first, from));
     await eachOf(Parts, async (part) => {
-      part.ETag = await new Retry(context, access.server).run(() => copyPart(part.PartNumber));
+      part.ETag = await copyPart(part.PartNumber, spelled);
     });
     await look();
     const { ETag } = await use((client) =>
@@ -101,6 +127,8 @@ export async function s3Copy(
         ),
       ),
     );
+    // Ceph 16 drops the tags that an upload in parts began with.
+    if (TagSet) await retried((client) => client.send(new PutObjectTaggingCommand({ ...target, Tagging: { TagSet } })));
     return bareEtag(ETag);
   } catch (error) {
     // The context's signal may be what ended the copy, and the parts cost money for as long as they lie there.
