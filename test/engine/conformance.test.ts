@@ -1,7 +1,8 @@
-import { appendFileSync, rmSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { appendFileSync, existsSync, rmSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { PLACES } from '../../shared/places';
 import { noise, sha256 } from '../support/data';
-import { PLACES } from '../support/endpoints';
+import { eachPlace, LEFT_OUT, REACHED, when } from '../support/places';
 import { until } from '../support/processes';
 import { scripted, serveFile } from '../support/servers/scripted';
 import { workspace } from '../support/workspace';
@@ -9,11 +10,20 @@ import { workspace } from '../support/workspace';
 const PART = 8 * 2 ** 20;
 const AWKWARD_NAME = 'Zoë & co + 100% (1).bin';
 const SIZES = { 'empty.bin': 0, [AWKWARD_NAME]: 1, 'one-part.bin': PART, 'parts.bin': 2 * PART + 1 };
-const places = Object.entries(PLACES).filter(([, place]) => place.available?.() ?? true);
 
-/** A case that needs an ability which the place does not claim is no case of that place, and so no skip. */
-const ignore = Object.assign(() => {}, { each: () => () => {} });
-const when = (able) => (able ? test : ignore);
+test('every described place goes through the suite, or is left out for a stated reason', () => {
+  const kinds = [...new Set(PLACES.map(({ kind }) => kind))];
+  const listed = [...Object.keys(REACHED), ...Object.keys(LEFT_OUT)];
+  expect(listed.sort(), 'each kind belongs in one list of test/support/places.ts').toEqual(kinds.sort());
+  for (const [kind, { reason, coveredBy }] of Object.entries(LEFT_OUT)) {
+    expect(reason, kind).toBeTruthy();
+    expect(existsSync(new URL(`../${coveredBy}`, import.meta.url)), coveredBy).toBe(true);
+  }
+  expect(
+    PLACES.filter(({ kind, folders }) => folders && kind in LEFT_OUT),
+    'no place with folders is left out',
+  ).toEqual([]);
+});
 
 async function arrange(place) {
   const w = workspace();
@@ -27,7 +37,7 @@ async function arrange(place) {
   };
 }
 
-describe.each(places.filter(([, place]) => place.destination))('%s as a destination', (_kind, place) => {
+eachPlace('destination', 'as a destination', (place) => {
   test('takes files of every awkward size, and an awkward name', async () => {
     const { w, far, copy } = await arrange(place);
     const files = Object.fromEntries(Object.entries(SIZES).map(([name, size]) => [name, noise(size, name)]));
@@ -38,7 +48,7 @@ describe.each(places.filter(([, place]) => place.destination))('%s as a destinat
     for (const [name, data] of Object.entries(files)) expect(sha256(await far.read(name)), name).toBe(sha256(data));
   });
 
-  when(place.folders)('keeps the shape of a folder', async () => {
+  when(place.keepsPaths)('keeps the shape of a folder', async () => {
     const { w, far, copy } = await arrange(place);
     w.write({ 'in/a.txt': 'a', 'in/deep/er/b.txt': 'b' });
     expect((await copy(['in', far.url()])).code).toBe(0);
@@ -133,7 +143,7 @@ describe.each(places.filter(([, place]) => place.destination))('%s as a destinat
   });
 });
 
-describe.each(places.filter(([, place]) => place.source))('%s as a source', (_kind, place) => {
+eachPlace('source', 'as a source', (place) => {
   test('gives files of every awkward size, to the disk and in order to standard output', async () => {
     const { w, far, copy } = await arrange(place);
     const files = Object.entries(SIZES).map(([name, size]) => [name, noise(size, name)]);

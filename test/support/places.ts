@@ -1,8 +1,11 @@
-import { existsSync, mkdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
+import { ListObjectsV2Command } from '@aws-sdk/client-s3';
+import { describe, onTestFinished, test } from 'vitest';
+import { PLACES } from '../../shared/places';
 import { filesIn, writeTree } from './data';
+import { all, s3Client } from './folders';
 import { hasCeph } from './servers/ceph';
 import { hasNginx, startNginx } from './servers/nginx';
 import { formServer, offsetsServer, tusServer } from './servers/receivers';
@@ -25,22 +28,54 @@ async function nginx() {
   return server;
 }
 
+function onDisk(w) {
+  const top = w.path('place/');
+  const folders = async () =>
+    readdirSync(top, { recursive: true })
+      .filter((key) => statSync(top + key).isDirectory())
+      .sort();
+  return { url: (key = '') => `place/${key}`, ...inFolder(top), top, folders };
+}
+
+/** Every folder that these keys lie in or stand for. */
+const foldersIn = (keys) =>
+  [...new Set(keys.flatMap((key) => [...key.matchAll(/\//g)].map(({ index }) => key.slice(0, index))))].sort();
+
+async function onS3() {
+  const store = await bucket();
+  async function folders() {
+    const { Contents = [] } = await s3Client(store).send(new ListObjectsV2Command({ Bucket: store.name }));
+    return foldersIn(Contents.map(({ Key }) => Key));
+  }
+  return { ...store, top: `${store.name}/`, folders };
+}
+
+async function onAzure() {
+  const store = await container();
+  const keys = async () =>
+    (await all(store.client.listBlobsFlat({ includeMetadata: true }))).map(({ name, metadata }) =>
+      metadata?.hdi_isfolder ? `${name}/` : name,
+    );
+  return {
+    ...store,
+    top: `${store.name}/`,
+    keys: async () => (await keys()).filter((key) => !key.endsWith('/')).sort(),
+    folders: async () => foldersIn(await keys()),
+  };
+}
+
 /**
- * Every kind of place, as the conformance suite sees it. `open` gives `url(key)`, the flags and environment that
- * reach it, and `keys`, `read` and `write`, which go through something other than Sluice.
+ * How the conformance suites reach each place. Its description says which of them it goes through.
+ *
+ * `open` gives `url(key)`, the flags and environment that reach it, and `keys`, `read` and `write`, which go through
+ * something other than Sluice. A place with folders adds `folders`, which lists them all, and `top`, the path of the
+ * test's own folder.
  */
-export const PLACES = {
-  file: {
-    source: true,
-    destination: true,
-    folders: true,
-    conflicts: true,
-    open: async (w) => ({ url: (key = '') => `place/${key}`, ...inFolder(w.path('place')) }),
-  },
-  s3: { source: true, destination: true, folders: true, conflicts: true, available: hasCeph, open: bucket },
-  azure: { source: true, destination: true, folders: true, conflicts: true, open: container },
+export const REACHED = {
+  file: { keepsPaths: true, conflicts: true, open: async (w) => onDisk(w) },
+  s3: { keepsPaths: true, conflicts: true, available: hasCeph, open: onS3 },
+  azure: { keepsPaths: true, conflicts: true, open: onAzure },
   http: {
-    source: true,
     available: hasNginx,
     async open() {
       const server = await nginx();
@@ -48,20 +83,50 @@ export const PLACES = {
     },
   },
   put: {
-    destination: true,
-    folders: true,
+    keepsPaths: true,
     available: hasNginx,
     async open() {
       const server = await nginx();
       return { url: () => server.url('upload/'), ...inFolder(join(server.root, 'upload')) };
     },
   },
-  form: { destination: true, open: () => receiver(formServer(), 'form', '') },
-  tus: { destination: true, folders: true, open: () => receiver(tusServer(), 'tus', 'files') },
-  offsets: { destination: true, needsStoredFile: true, open: () => receiver(offsetsServer(), 'offsets', '') },
+  form: { open: () => receiver(formServer(), 'form', '') },
+  tus: { keepsPaths: true, open: () => receiver(tusServer(), 'tus', 'files') },
+  offsets: { needsStoredFile: true, open: () => receiver(offsetsServer(), 'offsets', '') },
 };
 
 async function receiver(starting, style, path) {
   const server = await starting;
   return { url: () => server.url(path), flags: ['--upload', style], ...inMap(server.files) };
 }
+
+const leftOut = (reason, coveredBy) => ({ reason, coveredBy });
+
+/** The places that the suites cannot drive, each with the file under test/ that covers it. */
+export const LEFT_OUT = {
+  stdin: leftOut('it is one stream with no name', 'engine/conformance.test.ts'),
+  stdout: leftOut('it is one stream with no name', 'engine/conformance.test.ts'),
+  discard: leftOut('it keeps nothing to read back', 'engine/csv/checking.test.ts'),
+  follow: leftOut('it has no end of its own', 'engine/growing/follow.test.ts'),
+  watch: leftOut('it has no end of its own', 'engine/growing/follow.test.ts'),
+  pages: leftOut('it gives records, not files', 'engine/records/json.test.ts'),
+  sql: leftOut('it gives records, not files', 'engine/records/sql.test.ts'),
+  share: leftOut('it waits for others to fetch', 'engine/serving/share.test.ts'),
+  inbox: leftOut('it waits for others to send', 'engine/serving/receive.test.ts'),
+  sample: leftOut('it makes up its own rows and keeps none', 'e2e/main-job.test.ts'),
+};
+
+/** Runs a suite for each place whose description has this part. One whose server is missing shows as skipped. */
+export function eachPlace(part, title, suite) {
+  for (const described of PLACES.filter((place) => place[part] && place.kind in REACHED)) {
+    const place = { ...described, ...REACHED[described.kind] };
+    // Under CI, a server that is missing throws here.
+    const available = place.available?.() ?? true;
+    if (!available) console.warn(`SKIPPING the conformance of ${place.kind} ${title}: its server is not to be had`);
+    describe.runIf(available)(`${place.kind} ${title}`, () => suite(place));
+  }
+}
+
+/** A case that needs an ability which the place does not claim is no case of that place, and so no skip. */
+const ignore = Object.assign(() => {}, { each: () => () => {} });
+export const when = (able) => (able ? test : ignore);
