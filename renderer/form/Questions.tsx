@@ -16,11 +16,7 @@ const choosing = (rivals: Question[], chosen?: Question) =>
 
 export function Chips({ questions, answers, answer }: Props) {
   const chips = questions.filter(({ option }) => option.chip);
-  // Steps come before ways to read, and a check before packing.
-  const ordered = chips.toSorted(
-    (a, b) => Number('source' in (a.parts[0] ?? {})) - Number('source' in (b.parts[0] ?? {})),
-  );
-  return ordered.map((chip) => (
+  return chips.map((chip) => (
     <Check
       key={chip.name}
       chip
@@ -80,7 +76,7 @@ export function Fields({ questions, ...answering }: Props) {
 }
 
 export function Folds({ questions, ...answering }: Props) {
-  const titles = new Set(questions.toReversed().flatMap(({ section }) => section.fold ?? []));
+  const titles = new Set(questions.flatMap(({ section }) => section.fold ?? []));
   return (
     <div className="folds">
       {[...titles].map((title) => (

@@ -22,7 +22,8 @@ export interface Draft {
   answers: Answers;
 }
 
-const QUESTIONS = questionsOf(COPY_PARTS);
+/** The steps come first, and so do their chips and folds. */
+const QUESTIONS = questionsOf([...new Set([...STEPS, ...COPY_PARTS])]);
 
 /** In the form, a part that has a switch is asked for by that alone: its other fields keep their text while it is off. */
 const waysTo = (part: Part): readonly Option[] => part.switches ?? triggersOf(part);

@@ -24,8 +24,7 @@ const END_CONDITIONS = {
     flag: '--until-pid',
     argument: 'pid',
     help: 'end when this process exits',
-    label: 'End when this process exits',
-    example: '4321',
+    label: 'End when this process exits (its id)',
   },
   untilFile: {
     type: 'localPath',
