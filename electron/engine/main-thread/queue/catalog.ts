@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { type Plan, planJob } from '../../../../shared/job/plan';
 import { type JobSecrets, joinSecrets, pathValuesOf, splitSecrets } from '../../../../shared/job/secrets';
 import type { JobSpec } from '../../../../shared/job/spec';
@@ -25,9 +25,17 @@ export interface PreparedJob {
   hidden: HiddenValues;
 }
 
+interface Hashes {
+  /** Of the whole description that the others were made from, secrets included. It is never stored. */
+  whole: string;
+  origins: (string | undefined)[];
+  hidden: HiddenValues;
+}
+
 /** Jobs' descriptions: the public part in the database, and the secrets in the vault. */
 export class Catalog {
   readonly #likeness: Likeness;
+  #lastHashes: Hashes | undefined;
 
   constructor(
     private readonly database: Database,
@@ -42,26 +50,22 @@ export class Catalog {
     const full = withPipesMarked(withAbsolutePaths(given));
     const plan = planJob(full);
     refuseOverlaps(full, plan, this.home);
-    const { seal } = this.database;
     const { spec, secrets } = splitSecrets(full);
     return {
       spec,
       secrets,
       plan,
       fingerprint: plan.terminalOnly ? undefined : fingerprintOf(spec),
-      hidden: hiddenValuesOf(full, originsOf(full, seal), seal),
+      hidden: this.#hashesOf(full).hidden,
     };
   }
 
-  /** The job that this one goes on with. `edited` is taken up even with other hidden values, since the user says that it is the same. */
+  /** The job that this one goes on with. `edited`: the job that it was made from. */
   twinOf({ fingerprint, hidden, plan }: PreparedJob, edited?: string): string | undefined {
     if (!fingerprint) return undefined;
     this.#likeness.refreshOldFingerprints((id) => fingerprintOf(splitSecrets(this.jobs.spec(id)).spec));
     // A watch that has ended still knows which files it sent.
-    const goesOn = ({ state }: { state: string }) => state !== 'cancelled' && (state !== 'done' || plan.flow.endless);
-    if (edited && this.#likeness.of(edited)?.fingerprint === fingerprint && goesOn(this.jobs.get(edited)))
-      return edited;
-    return this.#likeness.twin(fingerprint, hidden, plan.flow.endless);
+    return this.#likeness.twin(fingerprint, hidden, plan.flow.endless, edited);
   }
 
   /** With `orResume`, the new job may take over what jobs that differ from it only in hidden values have done. */
@@ -96,11 +100,10 @@ export class Catalog {
   /** Looks again before each run: links on the disk may lead elsewhere, and the environment may give other secrets. */
   async open(id: string, plan: Plan): Promise<{ spec: JobSpec; origins: (string | undefined)[] }> {
     const spec = await this.reveal(id);
-    const { seal } = this.database;
     refuseOverlaps(spec, plan, this.home);
     refuseOutputInSources(spec);
-    const origins = originsOf(spec, seal);
-    this.#saveHidden(id, hiddenValuesOf(spec, origins, seal));
+    const { origins, hidden } = this.#hashesOf(spec);
+    this.#saveHidden(id, hidden);
     return { spec, origins };
   }
 
@@ -109,9 +112,20 @@ export class Catalog {
     this.vault.remove(`job ${id}`);
   }
 
+  /** A job is mostly opened right after it is prepared, and one hash of a long list costs far less than one for each link. */
+  #hashesOf(spec: JobSpec): Hashes {
+    const whole = createHash('sha256').update(JSON.stringify(spec)).digest('hex');
+    if (this.#lastHashes?.whole !== whole) {
+      const { seal } = this.database;
+      const origins = originsOf(spec, seal);
+      this.#lastHashes = { whole, origins, hidden: hiddenValuesOf(spec, origins, seal) };
+    }
+    return this.#lastHashes;
+  }
+
   #saveHidden(id: string, hidden: HiddenValues): void {
     this.database.transaction(() => {
-      const before = this.#likeness.of(id)?.target ?? hidden.target;
+      const before = this.#likeness.targetOf(id) ?? hidden.target;
       if (before !== hidden.target) new JobLedger(this.database, id).forgetDeliveries();
       this.#likeness.save(id, hidden);
     });

@@ -185,8 +185,7 @@ export class JobStore {
   /** A job must be able to stop on a full disk. If the database cannot take this, it is kept here for `saveRests`. */
   rest(id: string, { state, error }: Rest): void {
     try {
-      this.setState(id, state, { error });
-      this.#unsaved.delete(id);
+      this.#saveRest(id, { state, error });
     } catch {
       this.#unsaved.set(id, { state, error });
     }
@@ -197,10 +196,7 @@ export class JobStore {
   }
 
   saveRests(): void {
-    for (const [id, { state, error }] of this.#unsaved) {
-      this.setState(id, state, { error });
-      this.#unsaved.delete(id);
-    }
+    for (const [id, rest] of this.#unsaved) this.#saveRest(id, rest);
   }
 
   setRequest(id: string, request: JobRequest | undefined): void {
@@ -280,6 +276,11 @@ export class JobStore {
 
   remove(id: string): void {
     this.database.run('DELETE FROM jobs WHERE id = ?', id);
+  }
+
+  #saveRest(id: string, { state, error }: Rest): void {
+    this.setState(id, state, { error });
+    this.#unsaved.delete(id);
   }
 
   #select(clause: string, ...values: (string | number)[]): StoredJob[] {

@@ -12,13 +12,21 @@ export interface HiddenValues {
 export class Likeness {
   constructor(private readonly database: Database) {}
 
-  /** The latest job that does the same work and can be taken up again. */
-  twin(fingerprint: string, { sources, target, login }: HiddenValues, evenIfDone: boolean): string | undefined {
+  /**
+   * The job that does the same work and can be taken up again: `edited` even with other hidden values, since the user
+   * says that it is the same, or else the latest.
+   */
+  twin(
+    fingerprint: string,
+    { sources, target, login }: HiddenValues,
+    evenIfDone: boolean,
+    edited?: string,
+  ): string | undefined {
     return this.database.get<{ id: string }>(
-      `SELECT id FROM jobs WHERE fingerprint = ? AND state != 'cancelled' AND (? OR state != 'done')
-         AND (hidden_target IS NULL OR (hidden_sources, hidden_target, hidden_login) = (?, ?, ?))
-       ORDER BY hidden_target IS NULL, position DESC LIMIT 1`,
-      ...[fingerprint, Number(evenIfDone), sources, target, login],
+      `SELECT id FROM jobs WHERE fingerprint = ?1 AND state != 'cancelled' AND (?2 OR state != 'done')
+         AND (id IS ?3 OR hidden_target IS NULL OR (hidden_sources, hidden_target, hidden_login) = (?4, ?5, ?6))
+       ORDER BY id IS ?3 DESC, hidden_target IS NULL, position DESC LIMIT 1`,
+      ...[fingerprint, Number(evenIfDone), edited, sources, target, login],
     )?.id;
   }
 
@@ -32,8 +40,11 @@ export class Likeness {
     return rows.map(({ id }) => id);
   }
 
-  of(id: string): { fingerprint: string | null; target: string | null } | undefined {
-    return this.database.get('SELECT fingerprint, hidden_target AS target FROM jobs WHERE id = ?', id);
+  targetOf(id: string): string | undefined {
+    return (
+      this.database.get<{ target: string | null }>('SELECT hidden_target AS target FROM jobs WHERE id = ?', id)
+        ?.target ?? undefined
+    );
   }
 
   save(id: string, { sources, target, login }: HiddenValues): void {
