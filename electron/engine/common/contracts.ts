@@ -90,6 +90,14 @@ export interface Entry {
   settled?(outcome: Outcome, result?: { name?: string; error?: unknown }): Promise<void> | void;
 }
 
+/** A link by which the user named a folder. */
+export interface SourceLink {
+  /** Where the link itself lies. */
+  location: string;
+  /** The same location by way of the link, if it is within the folder. */
+  wayTo(location: string): string | undefined;
+}
+
 export interface Source {
   /** May list more than one item. */
   many: boolean;
@@ -97,8 +105,7 @@ export interface Source {
   root?: string;
   /** Where the file or folder lies: see `Entry.location`. */
   location?: string;
-  /** The link to `location` by which the user named a folder. */
-  link?: string;
+  link?: SourceLink;
   list(): AsyncIterable<Entry>;
   /** The size of all items together, where a second look is cheap. */
   measure?(): Promise<number>;
@@ -194,6 +201,8 @@ export interface Serving {
 export interface Destination {
   /** Which server it is, where the job's description leaves that to the environment. */
   site?: string;
+  /** Where it lies, if another destination could write there too: see `Entry.location`. */
+  location?: string;
   /** Takes items under their own names. */
   isFolder: boolean;
   /** The destination's own last name, such as `a.csv`, when a sibling of it can be named: `../a (2).csv`. */

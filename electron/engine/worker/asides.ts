@@ -1,8 +1,7 @@
 import { SluiceError } from '../../../shared/errors';
 import type { ConflictPolicy } from '../../../shared/job/options';
-import type { DestinationSpec } from '../../../shared/places';
+import { type DestinationSpec, destinationTraits } from '../../../shared/places';
 import type { Destination, Item } from '../common/contracts';
-import { realPath } from '../common/system/real-paths';
 import { openDestination } from '../places/registry';
 import { Courier, type Parcel } from './courier';
 import type { Route } from './route';
@@ -35,14 +34,14 @@ export class Asides {
 
   async #send(key: string, spec: DestinationSpec, item: Item, main: Destination | undefined): Promise<Parcel> {
     const { scope } = this;
-    const place = 'path' in spec ? spec.path : item.name;
-    const nameInMain = 'path' in spec ? main?.nameAt?.(realPath(spec.path)) : undefined;
+    const { place } = destinationTraits(spec);
+    const destination = await openDestination(spec, scope.step({ name: key }));
+    const nameInMain = destination.location === undefined ? undefined : main?.nameAt?.(destination.location);
     if (nameInMain !== undefined && (await scope.host.ledger.findOutput(nameInMain)))
       throw new SluiceError(
         'unsupported-combination',
         `${place} would be both the result and its rejects. Choose another name.`,
       );
-    const destination = await openDestination(spec, scope.step({ name: key }));
     // Passing over it would lose the rows that were taken out of the result.
     const onConflict = this.policy === 'skip' ? 'fail' : this.policy;
     const nameFor = () => (destination.isFolder ? item.name : '');

@@ -13,7 +13,7 @@ export const OWN_DESTINATION = 'destination';
 /** Removes what one item left at the destination. It has a signal of its own, because the job's has usually fired. */
 export async function discardItem(host: TaskHost, jobDestination: DestinationSpec, key: string): Promise<void> {
   if (!(await host.ledger.hasState(checkpointScope(key)))) return;
-  const checkpoint = savedState(host.ledger, checkpointScope(key));
+  const checkpoint = savedState(host.ledger, checkpointScope(key), true);
   const spec = (await checkpoint.get<DestinationSpec>(OWN_DESTINATION)) ?? jobDestination;
   const deadline = new AbortController();
   const timer = setTimeout(

@@ -25,15 +25,27 @@ export interface Parcel {
 export class Courier {
   /** Some item's bytes were kept for a later run. */
   keptProgress = false;
+  /** What `hasEarlierResult` read, until `recall` takes it. Only an item's own delivery changes its record. */
+  readonly #readAhead = new Map<string, { record: ItemRecord | undefined }>();
 
   constructor(
     private readonly route: Route,
     private readonly scope: Scope,
   ) {}
 
+  /** True if an earlier run recorded a result for an item whose turn is still to come. */
+  async hasEarlierResult({ key }: Listed): Promise<boolean> {
+    const record = await this.scope.host.ledger.findItem(key);
+    this.#readAhead.set(key, { record });
+    return hasResult(record);
+  }
+
   /** What earlier runs did with this item. */
   async recall({ key, origin }: Listed): Promise<ItemRecord | undefined> {
-    return withLanded(key, await this.scope.host.ledger.findItem(key), this.route, this.scope, origin);
+    const known = this.#readAhead.get(key);
+    this.#readAhead.delete(key);
+    const record = known ? known.record : await this.scope.host.ledger.findItem(key);
+    return withLanded(key, record, this.route, this.scope, origin);
   }
 
   /** True if it is certain, without loading the item, that its result is there as it would be sent now. */
@@ -134,7 +146,7 @@ export class Courier {
   ): Promise<Parcel> {
     const { destination, meter, replayable, onConflict, spec } = this.route;
     const { signal } = this.scope;
-    const checkpoint = savedState(this.scope.host.ledger, checkpointScope(entry.key), !unfinished);
+    const checkpoint = savedState(this.scope.host.ledger, checkpointScope(entry.key), unfinished);
     const counted = { accepted: 0, earlier: 0 };
     const bytes = () => counted.accepted + counted.earlier;
     const accepted = (count: number, earlier?: boolean) => {

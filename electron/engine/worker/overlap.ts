@@ -1,7 +1,5 @@
-import { join } from 'node:path';
 import { foldedName } from '../../../shared/names';
 import type { Destination, Entry } from '../common/contracts';
-import { pathBelow } from '../common/system/real-paths';
 import { hasResult, isUntouched, lookAt } from './earlier-results';
 import type { RemoteLedger } from './protocol';
 import type { Sources } from './sources';
@@ -40,9 +38,9 @@ export class Overlap {
 
   #nameAt(location: string): string | undefined {
     let name = this.destination.nameAt?.(location);
-    for (const { link, location: folder } of this.sources.links) {
-      const below = pathBelow(folder, location);
-      if (below !== undefined) name ??= this.destination.nameAt?.(join(link, below));
+    for (const link of this.sources.links) {
+      const linked = link.wayTo(location);
+      if (linked !== undefined) name ??= this.destination.nameAt?.(linked);
     }
     return name;
   }

@@ -102,7 +102,11 @@ export class Pipeline {
         onConflict: spec.options.onConflict ?? 'fail',
         replayable: plan.flow.replayable,
         feed: plan.feed,
-        bounds: { confined: plan.serves, sources: source.locations, sourceLinks: source.links.map(({ link }) => link) },
+        bounds: {
+          confined: plan.serves,
+          sources: source.locations,
+          sourceLinks: source.links.map(({ location }) => location),
+        },
         // One result has read all its sources by the time that it is committed.
         overwrites: (name, entry) => (many && overlap.isOtherSource(name, entry) ? 'nothing' : 'anything'),
         mustRead: !many && (spec.options.sha256 !== undefined || plan.writesAside),
@@ -122,8 +126,7 @@ export class Pipeline {
       const input = plan.inputs[index];
       if (stage && input) entries = (await createStage(stage, input, this.#context(index + 1)))(entries);
     }
-    if (plan.independentItems && !plan.flow.endless && !this.#firstPass)
-      entries = unfinishedFirst(entries, this.scope.host.ledger);
+    if (plan.independentItems && !plan.flow.endless && !this.#firstPass) entries = unfinishedFirst(entries, courier);
     try {
       for await (const entry of entries) {
         await this.#lanes.start((leaveLane) =>

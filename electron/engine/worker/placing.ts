@@ -6,7 +6,7 @@ import { trustedRanges } from '../common/stream/digests';
 import { StartOver } from '../common/stream/retry';
 import { sameVersion } from '../common/stream/versions';
 import { discardItem } from './cleanup';
-import { hasResult, hasSameBytes, lookAt, standingOf } from './earlier-results';
+import { hasResult, hasSameBytes, lookAt, type Sight, type Standing, standingOf } from './earlier-results';
 import { type Claim, checkpointScope, FROM_KIN, type ItemRecord } from './protocol';
 import type { Route } from './route';
 import { savedState } from './saved-state';
@@ -30,7 +30,7 @@ export async function withLanded(
   origin: string | undefined,
 ): Promise<ItemRecord | undefined> {
   if (!record?.unfinished) return record;
-  const checkpoint = savedState(host.ledger, checkpointScope(key));
+  const checkpoint = savedState(host.ledger, checkpointScope(key), true);
   const landed = await destination.landed?.(record.name, checkpoint);
   if (!landed) return record;
   const { size: bytes, validator, output, identity } = landed;
@@ -52,6 +52,12 @@ export async function withLanded(
 export class Placing {
   /** 1 is the name as it was wanted. */
   #number = 1;
+  /** What the job, or one that it goes on from, had under the name that is being tried. */
+  #earlier: ItemRecord | undefined;
+  /** There is a checkpoint to go on from. */
+  #unfinished = false;
+  /** The item was read for a comparison, and cannot be read again. */
+  #usedUp = false;
 
   private constructor(
     private readonly entry: Listed,
@@ -79,56 +85,29 @@ export class Placing {
 
   /** `record` is what the job had for this item before. */
   async choose(record: ItemRecord | undefined): Promise<Placement> {
-    const { destination, onConflict, place } = this.route;
-    const formerNumber = record && this.#numberOf(record.name);
-    let earlier = formerNumber === undefined ? undefined : record;
-    if (record?.unfinished && !earlier) await this.#discard();
-    let unfinished = earlier?.unfinished === true;
-    if (hasResult(earlier) || unfinished || onConflict === 'rename') this.#number = formerNumber ?? 1;
-    let usedUp = false;
+    const { destination, onConflict } = this.route;
+    this.#goOnFrom(record);
+    if (record?.unfinished && !this.#earlier) await this.#discard();
     for (; ; this.#number++) {
       const name = this.#nameAt(this.#number);
-      if (earlier && name !== earlier.name) earlier = undefined;
-      if (unfinished && !earlier && !destination.namesLate) unfinished = await this.#discard().then(() => false);
+      if (name !== this.#earlier?.name) this.#earlier = undefined;
+      if (this.#unfinished && !this.#earlier && !destination.namesLate) await this.#discard();
       // Two items of one job never share a name, whatever the policy.
       const claim = await this.#claim(name);
       if (claim.outcome !== 'claimed') continue;
-      const { predecessor } = claim;
-      if (predecessor && (predecessor.unfinished || !hasResult(earlier))) {
-        earlier = await withLanded(this.entry.key, predecessor, this.route, this.scope, predecessor.origin);
-        unfinished ||= earlier?.unfinished === true;
-      }
+      if (claim.predecessor) await this.#inherit(claim.predecessor);
+
+      const earlier = this.#earlier;
       const overwrites = onConflict === 'overwrite' ? this.route.overwrites(name, this.entry) : 'nothing';
       const found = overwrites === 'anything' && !hasResult(earlier) ? 'unknown' : await lookAt(destination, name);
       const standing = standingOf(earlier, found, this.entry, this.item, this.route);
-      const identity = found instanceof Object ? found.identity : earlier?.identity;
-      const keep = async (kept: ItemRecord): Promise<Placement> => {
-        if (unfinished) await this.#discard();
-        return { action: 'keep', name, record: { ...kept, identity } };
-      };
-      if (earlier && standing === 'current') return keep(earlier);
-      if (overwrites === 'anything') return { action: 'send', name, replace: true, unfinished };
-      if (standing === 'outdated' || (overwrites === 'what-was-there' && found instanceof Object))
-        return { action: 'send', name, replace: identity ? { identity } : true, unfinished };
-      if (standing === 'absent' && usedUp)
-        throw new StartOver('already-exists', `${this.item.name} differs from what has its name.`);
-      if (standing === 'absent') return { action: 'send', name, replace: false, unfinished };
-      if (earlier && standing === 'doubtful' && !usedUp) {
-        if (await hasSameBytes(found as Occupant, this.item, this.scope.signal)) return keep(earlier);
-        usedUp = !trustedRanges(this.item);
-      }
-      if (onConflict === 'skip') {
-        if (unfinished) await this.#discard();
-        return { action: 'skip', name };
-      }
-      const taken = name ? `${place.replace(/[\\/]$/, '')}/${name}` : place;
-      if (onConflict === 'overwrite') {
-        throw new SluiceError(
-          'already-exists',
-          `${taken} is one of this job's sources, so it was not replaced. Move it away, or choose another destination.`,
-        );
-      }
-      if (onConflict === 'fail' || !this.canNumber) throw alreadyExists(taken, hasResult(earlier));
+      if (earlier && standing === 'current') return this.#keep(name, earlier, found);
+      const replace = this.#termsOfSending(standing, found, overwrites);
+      if (replace !== undefined) return { action: 'send', name, replace, unfinished: this.#unfinished };
+      if (earlier && standing === 'doubtful' && (await this.#provesSame(found as Occupant)))
+        return this.#keep(name, earlier, found);
+      if (onConflict === 'skip') return this.#skip(name);
+      if (onConflict !== 'rename' || !this.canNumber) throw this.#refusal(name);
     }
   }
 
@@ -139,6 +118,68 @@ export class Placing {
       if ((await this.#claim(name)).outcome !== 'claimed') continue;
       if (!((await lookAt(this.route.destination, name)) instanceof Object)) return name;
     }
+  }
+
+  /** Starts at the name that the item had, if that is one of its own and there is a reason to stay with it. */
+  #goOnFrom(record: ItemRecord | undefined): void {
+    const formerNumber = record && this.#numberOf(record.name);
+    if (formerNumber === undefined) return;
+    this.#earlier = record;
+    this.#unfinished = record?.unfinished === true;
+    if (this.#unfinished || this.route.onConflict === 'rename' || hasResult(record)) this.#number = formerNumber;
+  }
+
+  /** The item's own result counts for more than a predecessor's, unless that has a delivery under way. */
+  async #inherit(predecessor: ItemRecord): Promise<void> {
+    if (!predecessor.unfinished && hasResult(this.#earlier)) return;
+    this.#earlier = await withLanded(this.entry.key, predecessor, this.route, this.scope, predecessor.origin);
+    this.#unfinished ||= this.#earlier?.unfinished === true;
+  }
+
+  /** What a delivery to this name may replace. Undefined if something is in its way. */
+  #termsOfSending(
+    standing: Standing,
+    found: Sight,
+    overwrites: ReturnType<Route['overwrites']>,
+  ): Delivery['replace'] | undefined {
+    if (overwrites === 'anything') return true;
+    if (standing === 'outdated' || (overwrites === 'what-was-there' && found instanceof Object)) {
+      const identity = this.#identityOf(found);
+      return identity ? { identity } : true;
+    }
+    if (standing !== 'absent') return undefined;
+    if (this.#usedUp) throw new StartOver('already-exists', `${this.item.name} differs from what has its name.`);
+    return false;
+  }
+
+  async #provesSame(found: Occupant): Promise<boolean> {
+    if (this.#usedUp) return false;
+    this.#usedUp = !trustedRanges(this.item);
+    return hasSameBytes(found, this.item, this.scope.signal);
+  }
+
+  async #keep(name: string, earlier: ItemRecord, found: Sight): Promise<Placement> {
+    if (this.#unfinished) await this.#discard();
+    return { action: 'keep', name, record: { ...earlier, identity: this.#identityOf(found) } };
+  }
+
+  async #skip(name: string): Promise<Placement> {
+    if (this.#unfinished) await this.#discard();
+    return { action: 'skip', name };
+  }
+
+  #refusal(name: string): SluiceError {
+    const { place, onConflict } = this.route;
+    const taken = name ? `${place.replace(/[\\/]$/, '')}/${name}` : place;
+    if (onConflict !== 'overwrite') return alreadyExists(taken, hasResult(this.#earlier));
+    return new SluiceError(
+      'already-exists',
+      `${taken} is one of this job's sources, so it was not replaced. Move it away, or choose another destination.`,
+    );
+  }
+
+  #identityOf(found: Sight): string | undefined {
+    return found instanceof Object ? found.identity : this.#earlier?.identity;
   }
 
   /** A destination that names the result itself can be numbered only as a sibling of itself. */
@@ -165,6 +206,7 @@ export class Placing {
   }
 
   #discard(): Promise<void> {
+    this.#unfinished = false;
     return discardItem(this.scope.host, this.route.spec, this.entry.key);
   }
 }

@@ -1,5 +1,5 @@
 import { SluiceError } from '../../../shared/errors';
-import type { Entry, SavedState, Source, StepContext } from '../common/contracts';
+import type { Entry, SavedState, Source, SourceLink, StepContext } from '../common/contracts';
 import { withDigests } from '../common/stream/digests';
 import { mapItems } from '../common/stream/entries';
 import { openSource } from '../places/registry';
@@ -7,7 +7,7 @@ import type { RunOrder } from './protocol';
 
 export interface Sources extends Source {
   locations: string[];
-  links: { link: string; location: string }[];
+  links: SourceLink[];
 }
 
 /** All the sources of a job as one. Every source is opened first, so that a missing one is found before a byte moves. */
@@ -42,7 +42,7 @@ export async function openSources({ spec, origins }: RunOrder, context: StepCont
   return {
     many,
     locations: sources.flatMap(({ location }) => location ?? []),
-    links: sources.flatMap(({ link, location }) => (link && location ? { link, location } : [])),
+    links: sources.flatMap(({ link }) => link ?? []),
     root: sources.length === 1 ? sources[0]?.root : undefined,
     list: () =>
       sha256

@@ -58,17 +58,20 @@ async function rememberedMount(real: string, { state }: StepContext): Promise<st
 
 export async function fileDestination({ path }: DestinationOf<'file'>, context: StepContext): Promise<Destination> {
   const stats = await stat(path).catch(ignoreMissing).catch(describe(path));
+  const real = realPath(path);
+  const inPlace = (target: string | number): Destination => ({
+    location: real,
+    isFolder: false,
+    open: async (delivery) => descriptorWriter(target, delivery, context),
+  });
   // Renaming over /dev/null or a pipe would destroy it, so those are written in place.
-  if (stats && (stats.isCharacterDevice() || stats.isFIFO()))
-    return { isFolder: false, open: async (delivery) => descriptorWriter(path, delivery, context) };
+  if (stats && (stats.isCharacterDevice() || stats.isFIFO())) return inPlace(path);
   // So is a file that the shell has opened, as for 3>file.
   const descriptor = stats?.isFile() ? descriptorAt(path) : undefined;
-  if (descriptor !== undefined)
-    return { isFolder: false, open: async (delivery) => descriptorWriter(descriptor, delivery, context) };
+  if (descriptor !== undefined) return inPlace(descriptor);
   if (stats?.isBlockDevice() || stats?.isSocket())
     throw new SluiceError('file-error', `Cannot write ${path}: it is not a file or a folder.`);
   const isFolder = /[\\/]$/.test(path) || stats?.isDirectory() === true;
-  const real = realPath(path);
   const pathOf = (name: string) => join(path, name);
   const place = { pathOf, mount: await rememberedMount(stats?.isFile() ? dirname(real) : real, context) };
   const names = new DiskNames(path);
@@ -79,6 +82,7 @@ export async function fileDestination({ path }: DestinationOf<'file'>, context: 
       .catch(ignoreMissing)
       .catch(describe(pathOf(name)));
   return {
+    location: real,
     isFolder,
     ownName: basename(path),
     namesLate: true,

@@ -6,14 +6,14 @@ import { SluiceError } from '../../../../shared/errors';
 import type { SourceOf } from '../../../../shared/places';
 import { follow } from '../../../../shared/places/growing';
 import { KiB } from '../../../../shared/units';
-import type { Bytes, Entry, Item, Source, Span, StepContext } from '../../common/contracts';
+import type { Bytes, Entry, Item, Source, SourceLink, Span, StepContext } from '../../common/contracts';
 import { entryOf, singleSource } from '../../common/stream/entries';
 import { markDisposable } from '../../common/stream/free';
 import { sameVersion } from '../../common/stream/versions';
 import { readDescriptor } from '../../common/system/descriptors';
 import { codeOf, fileError } from '../../common/system/errors';
 import { contentMark, fileValidator } from '../../common/system/file-identity';
-import { realPath } from '../../common/system/real-paths';
+import { pathBelow, realPath } from '../../common/system/real-paths';
 import { disk } from './disk';
 import { type Found, walk } from './walk';
 
@@ -93,6 +93,16 @@ function folderSource(path: string, root: string, stats: Stats, context: StepCon
   };
 }
 
+function linkTo(folder: string, link: string): SourceLink {
+  return {
+    location: link,
+    wayTo(location) {
+      const below = pathBelow(folder, location);
+      return below === undefined ? undefined : join(link, below);
+    },
+  };
+}
+
 /** A pipe or a device that is named outright, as by the shell's <(...), is a stream of unknown length. */
 async function pipeSource({ path, once }: SourceOf<'file'>, name: string, context: StepContext): Promise<Source> {
   // Whatever brought the job back, a second reading would start in the middle and end as if it were whole.
@@ -112,7 +122,7 @@ export async function fileSource(spec: SourceOf<'file'>, context: StepContext): 
   const name = basename(path) || 'root';
   if (stats.isDirectory()) {
     const [real, link] = [realPath(path), join(realPath(dirname(path)), name)];
-    return { ...folderSource(real, name, stats, context), link: link === real ? undefined : link };
+    return { ...folderSource(real, name, stats, context), link: link === real ? undefined : linkTo(real, link) };
   }
   if (path === '/dev/null') return singleSource(entryOf({ name, size: 0, async *read() {} }));
   if (!stats.isFile()) return pipeSource(spec, name, context);
