@@ -8,6 +8,6 @@ export default defineConfig({
   workers: 1,
   reporter: 'list',
   // Limits for a hang, not for speed.
-  timeout: 180_000,
-  expect: { timeout: 60_000 },
+  timeout: 300_000,
+  expect: { timeout: 120_000 },
 });

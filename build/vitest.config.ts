@@ -1,16 +1,31 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+import { HANG_MS } from '../test/support/hang.ts';
+
+/** Started first, so that the run does not end with one of them alone. */
+const LONGEST = ['released-jobs', 'package', 'conformance', 'downloads/faults', 'uploads/resume', 'archives/zip'];
+
+class LongestFirst extends BaseSequencer {
+  async sort(files) {
+    const isLong = ({ moduleId }) => Number(LONGEST.some((name) => moduleId.endsWith(`/${name}.test.ts`)));
+    return (await super.sort(files)).sort((a, b) => isLong(b) - isLong(a));
+  }
+}
 
 export default defineConfig({
   test: {
     root: fileURLToPath(new URL('..', import.meta.url)),
     include: ['test/engine/**/*.test.ts'],
     globalSetup: 'test/support/global-setup.ts',
-    // Limits for a hang, not for speed: the largest zip tests take over two minutes on a busy machine.
-    testTimeout: 360_000,
-    hookTimeout: 180_000,
-    expect: { poll: { timeout: 60_000, interval: 20 } },
-    maxWorkers: 3,
+    // Longer than one wait, whose failure says what it waited for.
+    testTimeout: 2 * HANG_MS,
+    hookTimeout: 2 * HANG_MS,
+    expect: { poll: { timeout: HANG_MS, interval: 20 } },
+    // More than the cores, since tests spend much of their time in Sluice's own pauses between retries and reports.
+    maxWorkers: Math.min(12, 2 * availableParallelism() + 1),
+    sequence: { sequencer: LongestFirst },
     // A cap for the fuzzed parsers, which run in these processes.
     execArgv: ['--max-old-space-size=512'],
     // An engine inside a test reads this process's variables.

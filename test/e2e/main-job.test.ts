@@ -1,5 +1,6 @@
 import { appendFileSync } from 'node:fs';
 import { expect } from '@playwright/test';
+import { sampleJob } from '../../shared/job/sample';
 import { writeOrders } from '../support/data';
 import { test } from './harness';
 import { mainJobArrives, startMainJob } from './walks';
@@ -34,9 +35,15 @@ test('a bad last row is named and nothing appears; then the good rows are sent',
 });
 
 test('the sample job shows the slow step and both charts', async ({ launch }) => {
-  const { page, button, violations } = await launch();
+  const { page, button, row, call, violations } = await launch();
   expect(await violations()).toEqual([]);
   await button('Run the sample job').click();
+  await expect(page.locator('.chart canvas')).toHaveCount(2);
+  await button('Pause').click();
+  // Its receiver is the slow step only on a machine that outruns it, and every machine outruns this one.
+  const spec = { ...sampleJob(), name: 'Slower', destination: { kind: 'sample', bytesPerSecond: 200_000 } };
+  await call('jobs.add', { spec });
+  await row('Slower').click();
   await expect(page.getByText('Upload is the slowest step.')).toBeVisible();
   await expect(page.locator('.step.slow')).toContainText('Upload');
   await expect(page.locator('.chart canvas')).toHaveCount(2);

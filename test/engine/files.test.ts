@@ -2,7 +2,7 @@ import { chmodSync, existsSync, mkdirSync, statSync, symlinkSync, utimesSync } f
 import { open } from 'node:fs/promises';
 import { expect, test } from 'vitest';
 import { noise, sha256 } from '../support/data';
-import { run } from '../support/processes';
+import { has, run } from '../support/processes';
 import { workspace } from '../support/workspace';
 
 test('copies a file with its time and mode, and reports the result as JSON', async () => {
@@ -30,22 +30,25 @@ test('a folder brings its own name into a folder, and takes a new name, as with 
   expect(existsSync(w.path('renamed/empty'))).toBe(true);
 });
 
-test('links to files are followed; other links and special files are left out, and said to be', async () => {
-  const w = workspace();
-  w.write({ 'in/a.txt': 'a' });
-  symlinkSync('a.txt', w.path('in/link.txt'));
-  symlinkSync('.', w.path('in/loop'));
-  symlinkSync('nowhere', w.path('in/broken'));
-  await run('mkfifo', [w.path('in/pipe')]);
-  const { code, stderr } = await w.copy('in', 'out');
-  expect(code).toBe(0);
-  expect(w.files('out')).toEqual(['a.txt', 'link.txt']);
-  expect(stderr.match(/^Left out .*\/(\w+):/gm).map((line) => /(\w+):$/.exec(line)[1])).toEqual([
-    'broken',
-    'loop',
-    'pipe',
-  ]);
-});
+test.runIf(has('mkfifo'))(
+  'links to files are followed; other links and special files are left out, and said to be',
+  async () => {
+    const w = workspace();
+    w.write({ 'in/a.txt': 'a' });
+    symlinkSync('a.txt', w.path('in/link.txt'));
+    symlinkSync('.', w.path('in/loop'));
+    symlinkSync('nowhere', w.path('in/broken'));
+    await run('mkfifo', [w.path('in/pipe')]);
+    const { code, stderr } = await w.copy('in', 'out');
+    expect(code).toBe(0);
+    expect(w.files('out')).toEqual(['a.txt', 'link.txt']);
+    expect(stderr.match(/^Left out .*\/(\w+):/gm).map((line) => /(\w+):$/.exec(line)[1])).toEqual([
+      'broken',
+      'loop',
+      'pipe',
+    ]);
+  },
+);
 
 test("Sluice's own state is left out of a folder that holds it", async () => {
   const w = workspace();
@@ -104,7 +107,7 @@ test.runIf(process.platform === 'linux')('a file that only says it is empty is n
   ]);
 });
 
-test('a device is written in place, never replaced', async () => {
+test.runIf(has('mkfifo'))('a device is written in place, never replaced', async () => {
   const w = workspace();
   w.write({ 'a.txt': 'a' });
   await run('mkfifo', [w.path('pipe')]);

@@ -73,11 +73,15 @@ describe.runIf(hasCeph() && hasNginx())('the main job', () => {
     });
 
     // A rate of zero means that the source has not been read for the meter's whole window.
-    await until(() => job(id).progress.steps[0].bytes > 0 && job(id).progress.steps[0].rate === 0);
-    const { progress } = job(id);
+    // A busy machine can cause that too, but not with every queue full.
+    const progress = await until(() => {
+      const { progress } = job(id);
+      const [read, zip] = progress.steps;
+      return read.bytes > 0 && read.rate === 0 && read.fill === 1 && zip.fill === 1 && progress;
+    });
     expect(progress.steps[0].bytes).toBeLessThanOrEqual(budget);
     expect(Math.max(progress.held, instance.dispatcher.budget.used)).toBeLessThanOrEqual(budget);
-    expect(progress).toMatchObject({ bytes: 0, fraction: 0, slow: 2, steps: [{ fill: 1 }, { fill: 1 }, {}] });
+    expect(progress).toMatchObject({ bytes: 0, fraction: 0, slow: 2 });
     expect(explainPace(progress)).toMatch(/^Upload is the slowest step/);
 
     reopen();

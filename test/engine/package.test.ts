@@ -28,6 +28,7 @@ test('the package installs from npm pack, and its command runs a job', async () 
   await installAndRun(w, w.path(readdirSync(w.folder).find((name) => name.endsWith('.tgz'))));
 });
 
-test.runIf(existsSync(`${ROOT}.git`))('the last commit installs from a git URL', { timeout: 600_000 }, async () => {
+// It installs every package and builds, at the pace of the machine and the registry. npm has its own time limits.
+test.runIf(existsSync(`${ROOT}.git`))('the last commit installs from a git URL', { timeout: 0 }, async () => {
   await installAndRun(workspace(), `git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`);
 });

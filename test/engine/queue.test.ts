@@ -93,7 +93,7 @@ test('the overall limit holds jobs back, is named as the cause, and can be lifte
   const w = workspace();
   const { add, api, job, rested } = w.engine();
   w.write({ a: noise(20 * MiB) });
-  await api['settings.update']({ limitRate: 10_000 });
+  await api['settings.update']({ limitRate: 1000 });
   const ids = await Promise.all(
     ['b', 'c'].map((name) =>
       add({ sources: [{ kind: 'file', path: w.path('a') }], destination: { kind: 'file', path: w.path(name) } }),

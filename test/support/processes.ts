@@ -1,21 +1,30 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
-import { readdirSync, readlinkSync } from 'node:fs';
+import { existsSync, readdirSync, readlinkSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
+import { delimiter, resolve as resolvePath } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { HANG_MS } from './hang';
 
 /** Debian keeps servers in sbin, which is not on an ordinary user's path. */
 export const toolEnv = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
 
-/** False, loudly, if a program is missing, so that a suite can skip. Under CI a skip is a failure. */
-export function has(...programs) {
-  const missing = programs.filter((program) => spawnSync('which', [program], { env: toolEnv }).status !== 0);
-  if (missing.length === 0) return true;
-  if (process.env.CI === 'true') throw new Error(`CI must not skip, but these are missing: ${missing.join(', ')}`);
-  console.warn(`SKIPPING tests that need ${missing.join(', ')}`);
+/**
+ * Whether tests that need more than Node can run. If `isThere` says no, they skip loudly, and under CI that is a failure.
+ * The quick run leaves them out on every machine, and says so once.
+ */
+export function needs(what, isThere) {
+  if (process.env.TEST_QUICK) return false;
+  if (isThere()) return true;
+  if (process.env.CI === 'true') throw new Error(`CI must not skip, but tests need ${what}`);
+  console.warn(`SKIPPING tests that need ${what}`);
   return false;
 }
+
+const isOnPath = (program) => toolEnv.PATH.split(delimiter).some((folder) => existsSync(resolvePath(folder, program)));
+
+export const has = (...programs) => programs.every((program) => needs(program, () => isOnPath(program)));
 
 /** Starts a program. `ended` resolves with its exit code and output, whatever the code is. */
 export function start(program, args, { input, ...options } = {}) {
@@ -74,7 +83,7 @@ export async function freePort() {
 }
 
 /** Waits for a condition, with a limit only for a hang. */
-export async function until(condition, what = 'a condition', limitMs = 90_000) {
+export async function until(condition, what = 'a condition', limitMs = HANG_MS) {
   for (const deadline = Date.now() + limitMs; Date.now() < deadline; await setTimeout(10)) {
     const value = await condition();
     if (value) return value;

@@ -3,19 +3,17 @@ import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { run } from './processes';
+import { needs, run } from './processes';
 
 const RELEASED_COMMIT = '4850a18';
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
-/** A shallow clone or an unpacked archive lacks it. Under CI a skip is a failure. */
-export function hasReleasedCommit() {
-  if (spawnSync('git', ['cat-file', '-e', `${RELEASED_COMMIT}^{commit}`], { cwd: ROOT }).status === 0) return true;
-  if (process.env.CI === 'true')
-    throw new Error(`CI must not skip, but commit ${RELEASED_COMMIT} is not in this clone`);
-  console.warn(`SKIPPING tests that need the released commit ${RELEASED_COMMIT}`);
-  return false;
-}
+/** A shallow clone or an unpacked archive lacks it. */
+export const hasReleasedCommit = () =>
+  needs(
+    `the released commit ${RELEASED_COMMIT}`,
+    () => spawnSync('git', ['cat-file', '-e', `${RELEASED_COMMIT}^{commit}`], { cwd: ROOT }).status === 0,
+  );
 
 /** Builds the released command with today's packages. */
 export async function buildReleased() {

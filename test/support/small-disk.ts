@@ -3,18 +3,18 @@ import { existsSync, mkdtempSync, rmdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { needs } from './processes';
 
 const succeeds = (program, ...args) => spawnSync(program, args).status === 0;
 
-/** Mounting needs root. Under CI a skip is a failure. */
-export function canMount() {
+function mounts() {
   const folder = mkdtempSync(join(tmpdir(), 'sluice-disk-'));
   const mounted = succeeds('mount', '-t', 'tmpfs', 'tmpfs', folder) && succeeds('umount', folder);
   rmdirSync(folder);
-  if (!mounted && process.env.CI === 'true') throw new Error('CI must not skip, but a small disk cannot be mounted');
-  if (!mounted) console.warn('SKIPPING tests that need to mount a small disk');
   return mounted;
 }
+
+export const canMount = () => needs('root, to mount a small disk', mounts);
 
 /** A real file system of this many megabytes, which can be grown and filled. */
 export function smallDisk(megabytes) {

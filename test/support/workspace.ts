@@ -1,13 +1,17 @@
 import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { engineHandlers } from '../../electron/engine/main-thread/api';
 import { Engine } from '../../electron/engine/main-thread/engine';
 import { parseJob } from '../../shared/job/spec';
-import { CLI, cleanEnv, jsonLines, WORKER } from './command';
+import { CLI, cleanEnv, jsonLines } from './command';
 import { filesIn, writeTree } from './data';
 import { start } from './processes';
+
+const PATIENCE = fileURLToPath(new URL('patience.cjs', import.meta.url));
+const PATIENT_WORKER = new URL('patient-worker.mjs', import.meta.url);
 
 /** With the data on standard output, JSON goes to standard error. */
 const lastJson = ({ stdout, stderr }) => jsonLines(stderr).at(-1) ?? jsonLines(stdout).at(-1);
@@ -21,7 +25,7 @@ export function workspace(env = {}, parent = tmpdir(), cli = CLI) {
 
   /** Starts the real command. `ended` adds `result`, the last JSON line. */
   function launch(args, options = {}) {
-    const running = start(process.execPath, [options.cli ?? cli, ...args], {
+    const running = start(process.execPath, ['--require', PATIENCE, options.cli ?? cli, ...args], {
       cwd: folder,
       ...options,
       env: cleanEnv(home, { ...env, ...options.env }),
@@ -40,7 +44,7 @@ export function workspace(env = {}, parent = tmpdir(), cli = CLI) {
 
   /** The engine in this process, as the window has it, with real workers. */
   function engine(options = {}) {
-    const instance = new Engine({ role: 'app', home, workerScript: WORKER, ...options });
+    const instance = new Engine({ role: 'app', home, workerScript: PATIENT_WORKER, ...options });
     onTestFinished(() => instance.close());
     const api = engineHandlers(instance);
     const add = async (job) => (await api['jobs.add']({ spec: parseJob(job) })).id;

@@ -16,6 +16,7 @@ import { entryOf } from '../../../electron/engine/common/stream/entries';
 import { sampleRows } from '../../../electron/engine/places/sample/rows';
 import { collect, stepContext } from '../../support/context';
 import { noise, sha256 } from '../../support/data';
+import { whileMoving } from '../../support/hang';
 import { run } from '../../support/processes';
 import { scripted, serveFile } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
@@ -25,6 +26,8 @@ const BLOCK = 512 * 1024;
 const text = Buffer.concat([...sampleRows(3_000_000)]);
 const mixed = Buffer.concat([text, noise(2_000_000), text.subarray(0, 5)]);
 const ZIP64_END = Buffer.from('PK\x06\x06');
+/** For archives so large that a busy machine may take any time over them. `whileMoving` still ends a hang. */
+const UNHURRIED = { timeout: 0 };
 
 async function expectAllRead(zip, counts, names = Object.keys(ZIP_READERS)) {
   for (const name of names) expect((await ZIP_READERS[name](zip)) ?? counts, name).toEqual(counts);
@@ -83,15 +86,17 @@ describe.runIf(hasZipReaders())('--zip', () => {
   test.each([
     [65_535, false],
     [65_536, true],
-  ])('with %i entries uses ZIP64: %s', async (count, wide) => {
+  ])('with %i entries uses ZIP64: %s', UNHURRIED, async (count, wide) => {
     const w = workspace();
-    const bytes = await collect(zip(Array.from({ length: count }, (_, index) => item(`f${index}`, Buffer.from('x')))));
+    // With no size, each entry would get a buffer of a whole block.
+    const items = Array.from({ length: count }, (_, index) => ({ ...item(`f${index}`, Buffer.from('x')), size: 1 }));
+    const bytes = await collect(whileMoving(zip(items)));
     writeFileSync(w.path('a.zip'), bytes);
     expect(bytes.subarray(-98).includes(ZIP64_END)).toBe(wide);
     await expectAllRead(w.path('a.zip'), [count, count]);
   });
 
-  test('past 4 GiB, an entry of unknown size and the one after it are read by all', async () => {
+  test('past 4 GiB, an entry of unknown size and the one after it are read by all', UNHURRIED, async () => {
     const w = workspace();
     const zeros = Buffer.alloc(BLOCK);
     const huge = {
@@ -103,7 +108,7 @@ describe.runIf(hasZipReaders())('--zip', () => {
     // Stored blocks of zeros are left as holes, so the archive takes next to no disk.
     const fd = openSync(w.path('a.zip'), 'w');
     let size = 0;
-    for await (const chunk of zip([huge, item('after', Buffer.from('x'))], { level: 0 })) {
+    for await (const chunk of whileMoving(zip([huge, item('after', Buffer.from('x'))], { level: 0 }))) {
       if (!chunk.equals(zeros.subarray(0, chunk.length))) writeSync(fd, chunk, 0, chunk.length, size);
       size += chunk.length;
     }

@@ -91,19 +91,28 @@ const RIGHT_DESPITE = {
   }),
   "a CDN's 5xx codes": (request, response, number) =>
     number <= 3 ? response.writeHead([520, 502, 504][number - 1]).end('error') : serveFile(request, response, data),
-  'a stall in the body': afterCut((request, response) => serveFile(request, response, data), {
-    cutAfter: undefined,
-    hangAfter: CUT,
-  }),
-  'a stall before the headers': (request, response, number) => number > 1 && serveFile(request, response, data),
   'a right Repr-Digest': afterCut((request, response) => serveFile(request, response, data), {
     headers: { 'repr-digest': `sha-256=:${base64('sha256', data)}:` },
   }),
 };
 
+const STALLS = {
+  'in the body': afterCut((request, response) => serveFile(request, response, data), {
+    cutAfter: undefined,
+    hangAfter: CUT,
+  }),
+  'before the headers': (request, response, number) => number > 1 && serveFile(request, response, data),
+};
+
 describe.each([false, true])('in order: %s', (ordered) => {
   test.each(Object.entries(RIGHT_DESPITE))('gets the right bytes despite %s', async (_fault, handle) => {
-    const { hash } = await download(handle, { ordered, flags: ['--stall-timeout', '2s', '--retries', '5'] });
+    const { hash } = await download(handle, { ordered, flags: ['--retries', '5'] });
+    expect(hash).toBe(sha256(data));
+  });
+
+  test.each(Object.entries(STALLS))('gets the right bytes despite a stall %s', async (_where, handle) => {
+    // A busy machine adds stalls of its own, which must not use up the retries.
+    const { hash } = await download(handle, { ordered, flags: ['--stall-timeout', '1s', '--retries', '100'] });
     expect(hash).toBe(sha256(data));
   });
 });

@@ -207,7 +207,7 @@ describe.runIf(has('openssl'))('certificates and proxies', () => {
 
   test('a proxy that is set while a job runs is used from its next try', async () => {
     const w = workspace();
-    const origin = await scripted((_request, response) => response.writeHead(503).end());
+    const origin = await scripted(() => {});
     const proxy = await scripted((request, response) => serveFile(request, response, Buffer.from('proxied')));
     vi.stubEnv('no_proxy', '');
     onTestFinished(() => vi.unstubAllEnvs());
@@ -219,6 +219,8 @@ describe.runIf(has('openssl'))('certificates and proxies', () => {
     });
     await until(() => origin.requests.length > 0);
     await api['settings.update']({ proxy: proxy.origin });
+    origin.server.on('request', (_request, response) => response.writeHead(503).end());
+    origin.responses[0].writeHead(503).end();
     expect([(await rested(id)).state, String(w.read('a'))]).toEqual(['done', 'proxied']);
   });
 

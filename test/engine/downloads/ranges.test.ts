@@ -87,15 +87,17 @@ test('an idle connection takes over from one that has gone quiet', async () => {
 test.each([429, 503, 403, 'reset'])(
   'a server that answers a second connection with %s is left to the first',
   async (objection) => {
-    const w = workspace();
+    const [w, times] = [workspace(), []];
     const server = await scripted((request, response, number) => {
+      times.push(performance.now());
       if (number === 1) return serveFile(request, response, data, { hangAfter: 1000 });
       if (objection === 'reset') request.socket.resetAndDestroy();
       else response.writeHead(objection).end();
       if (number === 2) server.responses[0].end(data.subarray(1000));
     });
     expect(sha256((await w.copy(server.url('a.bin'), '-', '--retries', '0')).bytes)).toBe(sha256(data));
-    expect(server.requests.length).toBeLessThanOrEqual(4);
+    // It asks again after rests of 2, 4 and 8 seconds, so a slow machine sees more requests but none sooner.
+    expect(times.filter((time) => time < times[0] + 14_000).length).toBeLessThanOrEqual(4);
   },
 );
 
@@ -164,7 +166,7 @@ describe('going on', () => {
   test('a server that goes away and comes back is waited for', async () => {
     const w = workspace();
     const server = await halfServer();
-    const running = w.launch(['copy', server.url('a.bin'), '.']);
+    const running = w.launch(['copy', server.url('a.bin'), '.', '--retries', '100']);
     await until(checkpointed(w));
     server.stop();
     await until(() => running.stderr().includes('refused the connection'));

@@ -1,7 +1,7 @@
 import { appendFileSync, closeSync, existsSync, openSync, renameSync, rmSync, truncateSync, writeSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { noise, sha256 } from '../../support/data';
-import { run, start, until } from '../../support/processes';
+import { has, run, start, until } from '../../support/processes';
 import { tusServer } from '../../support/servers/receivers';
 import { relay } from '../../support/servers/relay';
 import { workspace } from '../../support/workspace';
@@ -29,27 +29,30 @@ async function following(content = 'one\n', job = {}) {
   };
 }
 
-test('waits for the file, and ends when the process does, with all that it wrote, through a zip', async () => {
-  const w = workspace();
-  const writer = start('cat', []);
-  onTestFinished(() => writer.child.kill());
-  const running = w.launch([
-    'copy',
-    'app.log',
-    'a.zip',
-    '--follow',
-    '--until-pid',
-    String(writer.child.pid),
-    '--zip',
-    '--json',
-  ]);
-  await until(() => running.stdout().includes('Waiting for the file to appear'));
-  const data = noise(3_000_000);
-  w.write({ 'app.log': data });
-  writer.child.stdin.end();
-  expect((await running.ended).code).toBe(0);
-  expect(sha256((await run('unzip', ['-p', w.path('a.zip')])).bytes)).toBe(sha256(data));
-});
+test.runIf(has('cat', 'unzip'))(
+  'waits for the file, and ends when the process does, with all that it wrote, through a zip',
+  async () => {
+    const w = workspace();
+    const writer = start('cat', []);
+    onTestFinished(() => writer.child.kill());
+    const running = w.launch([
+      'copy',
+      'app.log',
+      'a.zip',
+      '--follow',
+      '--until-pid',
+      String(writer.child.pid),
+      '--zip',
+      '--json',
+    ]);
+    await until(() => running.stdout().includes('Waiting for the file to appear'));
+    const data = noise(3_000_000);
+    w.write({ 'app.log': data });
+    writer.child.stdin.end();
+    expect((await running.ended).code).toBe(0);
+    expect(sha256((await run('unzip', ['-p', w.path('a.zip')])).bytes)).toBe(sha256(data));
+  },
+);
 
 test('ends after a quiet time, or when a marker appears', async () => {
   const w = workspace();
@@ -156,23 +159,26 @@ test('an upload of a growing file goes on after kill -9', async () => {
   expect([sha256(server.files.get('dump')), front.counts.sent]).toEqual([sha256(data), data.length]);
 });
 
-test('--watch sends each file once, when it has settled, through the steps, and catches up after a stop', async () => {
-  const w = workspace();
-  w.write({ 'in/a.txt': 'a', 'in/b.txt.part': 'unfinished' });
-  const command = ['copy', 'in', 'out/', '--watch', '--settle', '200ms', '--zip'];
-  const running = w.launch(command);
-  await until(() => existsSync(w.path('out/a.txt.zip')));
-  w.write({ 'in/deep/c.txt': 'c' });
-  await until(() => existsSync(w.path('out/deep/c.txt.zip')));
-  w.write({ 'in/deep/c.txt': 'changed' });
-  await until(() => w.read('out/deep/c.txt.zip').includes('changed'));
-  running.child.kill('SIGINT');
-  await running.ended;
-  rmSync(w.path('out/a.txt.zip'));
-  for (const name of ['d.txt', 'e.txt']) {
-    w.write({ [`in/${name}`]: name });
-    expect((await w.sluice([...command, '--until-idle', '100ms'])).code).toBe(0);
-  }
-  expect(w.files('out')).toEqual(['d.txt.zip', 'deep/c.txt.zip', 'e.txt.zip']);
-  expect((await run('unzip', ['-p', w.path('out/e.txt.zip'), 'e.txt'])).stdout).toBe('e.txt');
-});
+test.runIf(has('unzip'))(
+  '--watch sends each file once, when it has settled, through the steps, and catches up after a stop',
+  async () => {
+    const w = workspace();
+    w.write({ 'in/a.txt': 'a', 'in/b.txt.part': 'unfinished' });
+    const command = ['copy', 'in', 'out/', '--watch', '--settle', '200ms', '--zip'];
+    const running = w.launch(command);
+    await until(() => existsSync(w.path('out/a.txt.zip')));
+    w.write({ 'in/deep/c.txt': 'c' });
+    await until(() => existsSync(w.path('out/deep/c.txt.zip')));
+    w.write({ 'in/deep/c.txt': 'changed' });
+    await until(() => w.read('out/deep/c.txt.zip').includes('changed'));
+    running.child.kill('SIGINT');
+    await running.ended;
+    rmSync(w.path('out/a.txt.zip'));
+    for (const name of ['d.txt', 'e.txt']) {
+      w.write({ [`in/${name}`]: name });
+      expect((await w.sluice([...command, '--until-idle', '100ms'])).code).toBe(0);
+    }
+    expect(w.files('out')).toEqual(['d.txt.zip', 'deep/c.txt.zip', 'e.txt.zip']);
+    expect((await run('unzip', ['-p', w.path('out/e.txt.zip'), 'e.txt'])).stdout).toBe('e.txt');
+  },
+);

@@ -180,12 +180,21 @@ describe('a watch', () => {
   test('sends one version of a file at a time, and the later makes up for the one that failed', async () => {
     const w = workspace();
     w.write({ 'in/f': noise(3_000_000), next: 'the later' });
-    const running = w.launch([...watch, '--limit-rate', '1M', '--until-file', 'stop']);
+    const { add, api, rested } = w.engine();
+    const id = await add({
+      sources: [{ kind: 'watch', path: w.path('in'), settleMs: 100, untilFile: w.path('stop') }],
+      destination: { kind: 'file', path: w.path('out/') },
+      options: { limitRate: 1000 },
+    });
     await until(() => w.files().some((name) => name.endsWith('.sluice-part')));
     renameSync(w.path('next'), w.path('in/f'));
+    // Once a still later file has arrived, the watch has seen the new version, while the limit holds the old one.
+    w.write({ 'in/empty': '' });
+    await until(() => existsSync(w.path('out/empty')));
+    await api['jobs.limit']({ id, limitRate: 0 });
     await until(() => existsSync(w.path('out/f')) && w.read('out/f').length < 100);
     w.write({ stop: '' });
-    expect([(await running.ended).code, textsIn(w.path('out'))]).toEqual([0, { f: 'the later' }]);
+    expect([(await rested(id)).state, textsIn(w.path('out'))]).toEqual(['done', { empty: '', f: 'the later' }]);
   });
 
   test('under rename keeps each document that had the name, and takes a chmod for none', async () => {
@@ -218,12 +227,11 @@ describe('a watch', () => {
   );
 
   test('fails if a file is still changing when it ends', async () => {
-    const w = workspace();
-    w.write({ 'in/still': 'a', stop: '' });
-    const writer = setInterval(() => w.write({ 'in/busy': String(performance.now()) }), 5);
-    const { result } = await w
-      .copy('--watch', 'in', 'out/', '--settle', '1s', '--until-file', 'stop')
-      .finally(() => clearInterval(writer));
+    // The writer runs in the watch's own thread, so that it gets its turn between any two looks.
+    const w = workspace({ NODE_OPTIONS: '--require ./writer.cjs' });
+    const writer = "setInterval(() => require('node:fs').appendFileSync('in/busy', 'x'), 5).unref()";
+    w.write({ 'in/still': 'a', 'in/busy': '', stop: '', 'writer.cjs': writer });
+    const { result } = await w.copy('--watch', 'in', 'out/', '--settle', '100ms', '--until-file', 'stop');
     expect([result.error.message, w.files('out')]).toEqual([expect.stringContaining('busy was not sent'), ['still']]);
   });
 

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { describe, expect, test } from 'vitest';
+import { ON_TIME } from '../../support/command';
 import { noise, sha256 } from '../../support/data';
 import { has, start, until } from '../../support/processes';
 import { makeCertificate } from '../../support/servers/nginx';
@@ -60,11 +61,11 @@ describe.runIf(has('curl', 'python3', 'openssl'))('--max-downloads', () => {
   });
 
   test('a download under way holds its place', async () => {
-    const { w, file } = await sharedOnce('tiny');
+    const { w, file } = await sharedOnce('tiny', workspace(ON_TIME));
     const leave = await stalledClient(file);
     expect(await curl(w, file)).toMatchObject({ status: 410 });
     await leave();
-    expect(String((await curl(w, file)).body)).toBe('tiny');
+    await expect.poll(async () => String((await curl(w, file)).body)).toBe('tiny');
   });
 
   test.each([

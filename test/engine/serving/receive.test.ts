@@ -1,8 +1,8 @@
 import { once } from 'node:events';
-import { statSync } from 'node:fs';
+import { statSync, watch } from 'node:fs';
 import { request } from 'node:http';
 import { Upload } from 'tus-js-client';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { noise, sha256 } from '../../support/data';
 import { has, until } from '../../support/processes';
 import { hasCeph } from '../../support/servers/ceph';
@@ -83,40 +83,21 @@ describe.runIf(has('curl'))('receive', () => {
     expect([await half(), await half(), await half()]).toEqual([201, 201, 413]);
   });
 
-  test('a sender that leaves or goes silent leaves nothing, and its name free', async () => {
-    const { w, url } = await receiving('--idle-timeout', '2s');
-    const [leaving, silent] = [put(`${url}a`, 100), put(`${url}b`, 100)];
-    for (const upload of [leaving, silent]) upload.write('half');
-    await until(() => w.files('in').length === 3);
-    leaving.destroy();
+  test.each([
+    ['leaves', [], (upload) => upload.destroy()],
+    ['goes silent', ['--idle-timeout', '1s'], () => {}],
+  ])('a sender that %s leaves nothing, and its name free', async (_how, flags, stop) => {
+    const { w, url } = await receiving(...flags);
+    // The partial file may come and go between two looks, but the system keeps its events.
+    const watcher = watch(w.path('in'));
+    onTestFinished(() => watcher.close());
+    const upload = put(`${url}a`, 100);
+    upload.write('half');
+    await once(watcher, 'change');
+    stop(upload);
     await until(() => w.files('in').length === 1);
-    await until(async () => JSON.parse((await curl(w, `${url}a`, '-T', 'a.bin')).body).files[0].name === 'a');
-  });
-
-  test('100 slow uploads are all under way at once, and all arrive whole', async () => {
-    const { w, url } = await receiving();
-    const bodies = Array.from({ length: 100 }, (_, index) => noise(200_000, index));
-    const uploads = bodies.map((body, index) => put(`${url}${index}`, body.length));
-    for (const [index, upload] of uploads.entries()) upload.write(bodies[index].subarray(0, 100_000));
-    await until(() => w.files('in').length === 101);
-    await Promise.all(uploads.map((upload, index) => once(upload.end(bodies[index].subarray(100_000)), 'response')));
-    expect(bodies.map((_, index) => sha256(w.read(`in/${index}`)))).toEqual(bodies.map(sha256));
-  });
-
-  test('a fast sender is held back by a destination that takes nothing', async () => {
-    const stalled = await scripted(({ method }, response) => method === 'HEAD' && response.writeHead(404).end());
-    const { add, job, api } = workspace().engine();
-    const id = await add({
-      sources: [{ kind: 'inbox' }],
-      destination: { kind: 'put', url: stalled.url() },
-      options: { onConflict: 'rename' },
-    });
-    const { url } = await until(async () => (await api['jobs.detail']({ id })).details.link);
-    const upload = put(`${url}a`, 100 * data.length);
-    for (let count = 0; count < 100; count++) upload.write(data);
-    await until(() => job(id).progress.steps[0].bytes > 0 && job(id).progress.steps[0].rate === 0);
-    expect(job(id).progress.steps[0].bytes).toBeLessThan(32 * 2 ** 20);
-    upload.destroy();
+    const nameGiven = async () => JSON.parse((await curl(w, `${url}a`, '-T', 'a.bin')).body).files[0].name;
+    await expect.poll(nameGiven).toBe('a');
   });
 
   test.runIf(hasCeph())('checks CSV on its way to S3, and answers a bad one with 422 and its errors', async () => {
@@ -129,4 +110,30 @@ describe.runIf(has('curl'))('receive', () => {
     expect((await w.copy('bad.csv', `${url}tus`, '--upload', 'tus')).code).toBe(3);
     expect([(await curl(w, url, '-T', 'good.csv')).status, await store.keys()]).toEqual([201, ['good.csv']]);
   });
+});
+
+test('100 slow uploads are all under way at once, and all arrive whole', async () => {
+  const { w, url } = await receiving();
+  const bodies = Array.from({ length: 100 }, (_, index) => noise(200_000, index));
+  const uploads = bodies.map((body, index) => put(`${url}${index}`, body.length));
+  for (const [index, upload] of uploads.entries()) upload.write(bodies[index].subarray(0, 100_000));
+  await until(() => w.files('in').length === 101);
+  await Promise.all(uploads.map((upload, index) => once(upload.end(bodies[index].subarray(100_000)), 'response')));
+  expect(bodies.map((_, index) => sha256(w.read(`in/${index}`)))).toEqual(bodies.map(sha256));
+});
+
+test('a fast sender is held back by a destination that takes nothing', async () => {
+  const stalled = await scripted(({ method }, response) => method === 'HEAD' && response.writeHead(404).end());
+  const { add, job, api } = workspace().engine();
+  const id = await add({
+    sources: [{ kind: 'inbox' }],
+    destination: { kind: 'put', url: stalled.url() },
+    options: { onConflict: 'rename' },
+  });
+  const { url } = await until(async () => (await api['jobs.detail']({ id })).details.link);
+  const upload = put(`${url}a`, 100 * data.length);
+  for (let count = 0; count < 100; count++) upload.write(data);
+  await until(() => job(id).progress.steps[0].bytes > 0 && job(id).progress.steps[0].rate === 0);
+  expect(job(id).progress.steps[0].bytes).toBeLessThan(32 * 2 ** 20);
+  upload.destroy();
 });

@@ -53,9 +53,9 @@ describe.runIf(has('curl', 'aria2c', 'unzip', 'openssl'))('share', () => {
   });
 
   test('a link expires, and can be served over HTTPS', async () => {
-    expect((await (await sharing({ a: 'a' }, 'a', '--expires', '1s')).ended).code).toBe(0);
     const w = workspace();
     const { key, certificate } = await makeCertificate(w.write({ a: 'a' }));
+    expect((await w.sluice(['share', 'a', '--expires', '1s'])).code).toBe(0);
     const { url } = await listening(w, ['share', 'a', '--cert', certificate, '--key', key]);
     expect([url.slice(0, 6), String((await curl(w, url, '--cacert', certificate)).body)]).toEqual(['https:', 'a']);
   });
@@ -111,13 +111,6 @@ describe.runIf(has('curl', 'aria2c', 'unzip', 'openssl'))('share', () => {
     expect([old.head.includes('chunked'), old.body]).toEqual([false, w.read('a.zip').toString('latin1')]);
   });
 
-  test('a file that changes while it is sent breaks the connection', async () => {
-    const { w, url } = await sharing({ 'a.bin': noise(64_000_000) }, 'a.bin');
-    const response = await fetch(url);
-    appendFileSync(w.path('a.bin'), 'more');
-    await expect(buffer(response.body)).rejects.toThrow();
-  });
-
   test('a growing file keeps coming until it ends', async () => {
     const { w, url } = await sharing({ 'app.log': 'one\n' }, 'app.log', '--follow', '--until-file', 'done');
     const client = start('curl', ['-qsN', '--noproxy', '*', '--compressed', url]);
@@ -126,4 +119,11 @@ describe.runIf(has('curl', 'aria2c', 'unzip', 'openssl'))('share', () => {
     w.write({ done: '' });
     expect(await client.ended).toMatchObject({ code: 0, stdout: 'one\ntwo\n' });
   });
+});
+
+test('a file that changes while it is sent breaks the connection', async () => {
+  const { w, url } = await sharing({ 'a.bin': noise(64_000_000) }, 'a.bin');
+  const response = await fetch(url);
+  appendFileSync(w.path('a.bin'), 'more');
+  await expect(buffer(response.body)).rejects.toThrow();
 });

@@ -10,6 +10,7 @@ import { describe, expect, test } from 'vitest';
 import { filesIn, noise, sha256 } from '../../support/data';
 import { until } from '../../support/processes';
 import { hasCeph } from '../../support/servers/ceph';
+import { relay } from '../../support/servers/relay';
 import { bucket, container } from '../../support/stores';
 import { workspace } from '../../support/workspace';
 
@@ -106,13 +107,15 @@ describe.runIf(hasCeph())('secrets', () => {
   test('an upload that a job left open is listed, and cleared by cancelling the job', async () => {
     const [store, w] = [await bucket(), workspace()];
     const { api, add, job } = w.engine();
-    w.write({ 'a.bin': noise(80 * 2 ** 20) });
-    await api['connections.save'](store.connection);
+    w.write({ 'a.bin': data });
+    const front = await relay(store.ceph.endpoint, ({ url }, _response, pass) => /partNumber=2/.test(url) || pass());
+    const connection = { ...store.connection.connection, endpoint: front.origin };
+    await api['connections.save']({ ...store.connection, connection });
     const destination = { kind: 's3', connection: 'store', bucket: store.name, key: 'a.bin' };
     const id = await add({
       sources: [{ kind: 'file', path: w.path('a.bin') }],
       destination,
-      options: { limitRate: 2 ** 22, connections: 1 },
+      options: { connections: 1 },
     });
     await until(() => job(id).progress.bytes > 0);
     await api['jobs.pause']({ ids: [id] });

@@ -1,5 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { ON_TIME } from '../../support/command';
 import { noise, sha256 } from '../../support/data';
 import { freePort, has, startServer, until } from '../../support/processes';
 import { scripted, serveFile } from '../../support/servers/scripted';
@@ -147,7 +148,7 @@ test('a server that takes one request at a time gets every file', async () => {
     });
     return turn;
   });
-  const w = workspace();
+  const w = workspace(ON_TIME);
   const { child, ended } = w.launch(['copy', '--json', '-', server.url('a'), '--on-conflict', 'fail']);
   child.stdin.write(data);
   await until(() => server.requests.some(({ method }) => method === 'PUT'));

@@ -117,10 +117,12 @@ describe.runIf(hasCeph())('S3', () => {
   });
 
   test('a local file that waits for the store names the upload as its slow step', async () => {
-    const { w, store } = await arrange((request, _response, pass) => isPart(request) || pass());
+    const { w, store, front } = await arrange((request, _response, pass) => isPart(request) || pass());
     const running = w.launch(['copy', 'a.bin', store.url(), '--connections', '1', '--json']);
+    await until(() => front.requests.some(isPart));
+    const earlier = jsonLines(running.stdout()).length;
     const isStill = ({ steps: [read] }) => read.bytes > 0 && read.rate === 0;
-    expect(await until(() => jsonLines(running.stdout()).find(isStill))).toMatchObject({ slow: 1 });
+    await expect.poll(() => jsonLines(running.stdout()).slice(earlier).findLast(isStill)).toMatchObject({ slow: 1 });
   });
 
   test('a small file that lands just as its job is paused is known for its own', async () => {

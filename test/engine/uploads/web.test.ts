@@ -108,8 +108,11 @@ describe('one request', () => {
     [302, { location: '/login?next=secret' }, 'rejected'],
     [200, {}, 'bad-reply'],
   ])('an early %i is never called done', async (status, headers, code) => {
-    const server = await scripted((_request, response) => response.writeHead(status, headers).end('<p>No.</p>'));
-    const { result } = await withFile().copy('a.bin', server.url('a'), '--limit-rate', '1M');
+    // The reply is whole, but is not ended: Node would then read the rest of the body, which must never all get out.
+    const server = await scripted((_request, response) =>
+      response.writeHead(status, { ...headers, 'content-length': 10 }).write('<p>No.</p>'),
+    );
+    const { result } = await withFile().copy('a.bin', server.url('a'));
     expect(result.error.code).toBe(code);
   });
 

@@ -1,6 +1,6 @@
 // One run of a world's command, with faults and changes at moments on the wire, and the model's verdict on it.
 import { expect, onTestFinished, vi } from 'vitest';
-import { cleanEnv } from '../command';
+import { cleanEnv, ON_TIME } from '../command';
 import { openFiles } from '../processes';
 import { CHANGES, change } from './changes';
 
@@ -97,7 +97,12 @@ export async function runCommand(scene, eventNames = []) {
     { ...scene, run },
     eventNames.map((name) => EVENTS[name]),
   );
-  const running = world.w.launch([...world.command, '--json'], { env: world.env });
+  // Only where a line may go silent must time limits run out. Elsewhere they would take a busy machine for a stall.
+  const maySilence = eventNames.some((name) => ['stall', 'pause'].includes(name));
+  const limits = maySilence ? ['--stall-timeout', world.large ? '2s' : '700ms'] : [];
+  const running = world.w.launch([...world.command, ...limits, '--json'], {
+    env: { ...world.env, ...(maySilence && ON_TIME) },
+  });
   run.child = running.child;
   const { code, signal: endedBy, result, stderr } = await running.ended;
   const signalled = ['SIGKILL', 'SIGINT'].includes(endedBy);

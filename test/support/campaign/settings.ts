@@ -31,6 +31,6 @@ export function randomSetting({ pick, oneIn }) {
     tags: pick(['content', 'revision', ...(kindName === 'unzip' ? [] : ['none'])]),
     paging: kindName === 'pages' ? { style, pageRows: Math.ceil(rows / 4.5) } : undefined,
     // With one connection, items are done one after another, and a fault finds some whole and some not begun.
-    flags: [...pick([[], ['--connections', '1']]), '--stall-timeout', large ? '2s' : '700ms'],
+    flags: pick([[], ['--connections', '1']]),
   };
 }

@@ -18,6 +18,8 @@ export async function scripted(handle, { tls, port = 0 } = {}) {
   const server = tls
     ? createSecureServer({ ...tls, requestTimeout: 0 }, listener)
     : createServer({ requestTimeout: 0 }, listener);
+  // Only the client closes an idle connection. Otherwise a slow client could lose a request, and a leak would heal.
+  server.keepAliveTimeout = 0;
   server.on('connection', (socket) => {
     connections++;
     sockets.add(socket.on('close', () => sockets.delete(socket)));

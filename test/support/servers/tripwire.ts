@@ -87,12 +87,8 @@ export function tripwire(atMoment, everyBytes) {
   return {
     /** The address of a server with the wire in front of it. */
     async through(origin) {
-      if (!fronts.has(origin)) {
-        const front = await scripted((request, response) => carry(origin, request, response));
-        // Only the client may close an idle connection, or a leak would heal itself.
-        front.server.keepAliveTimeout = 0;
-        fronts.set(origin, front);
-      }
+      if (!fronts.has(origin))
+        fronts.set(origin, await scripted((request, response) => carry(origin, request, response)));
       return fronts.get(origin).origin;
     },
     answered: () => until(() => pending.size === 0, 'the servers to answer'),

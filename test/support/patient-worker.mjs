@@ -1,0 +1,2 @@
+import './patience.cjs';
+import '../../dist/node/worker.js';
