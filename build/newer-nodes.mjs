@@ -1,4 +1,4 @@
-// Runs a quick slice of the engine's tests on newer versions of Node. Arguments take the place of the slice.
+// Runs a slice of the engine's tests on newer versions of Node. Arguments take the place of the slice.
 import { spawnSync } from 'node:child_process';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';

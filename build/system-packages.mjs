@@ -7,6 +7,7 @@ const CLIENTS = ['curl', 'aria2', 'zip', 'postgresql'];
 
 /** The Debian packages that each suite needs: real servers, other people's readers, and the peers. */
 export const SYSTEM_PACKAGES = {
+  quick: [],
   engine: [...SERVERS, ...CLIENTS, '7zip', 'default-jdk-headless', 'exfatprogs', 'exfat-fuse'],
   nodes: [...SERVERS, ...CLIENTS],
   e2e: [...SERVERS, ...DESKTOP, '7zip', 'procps'],
@@ -18,6 +19,7 @@ const isInstalled = (name) =>
 
 /** Installs what is missing when it may. Otherwise it says how, and the suites that need it skip. */
 export function ensureSystemPackages(names) {
+  if (names.length === 0) return;
   if (spawnSync('apt-get', ['--version']).error) {
     console.error('This is not a Debian system, so suites whose servers are missing will be skipped.');
     return;

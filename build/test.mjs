@@ -1,28 +1,45 @@
 // Installs what the named suites need, builds, and runs them. Further arguments go to the last suite's runner.
 import './install.mjs';
-import { spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { ensureSystemPackages, SYSTEM_PACKAGES } from './system-packages.mjs';
 
+const vitest = (config) => ['node_modules/vitest/vitest.mjs', 'run', '--config', config];
 const RUNNERS = {
-  engine: ['node_modules/vitest/vitest.mjs', 'run', '--config', 'build/vitest.config.ts'],
+  quick: vitest('build/vitest.quick.config.ts'),
+  engine: vitest('build/vitest.config.ts'),
   nodes: ['build/newer-nodes.mjs'],
   e2e: ['build/e2e.mjs'],
   bench: ['--import', 'tsx', 'test/bench/run.ts'],
 };
 
-function node(args) {
-  const { status } = spawnSync(process.execPath, args, {
-    cwd: fileURLToPath(new URL('..', import.meta.url)),
-    stdio: 'inherit',
-  });
-  if (status !== 0) process.exit(status ?? 1);
+/** Whether it passed. With `held`, its output goes there. */
+async function node(args, held) {
+  const cwd = fileURLToPath(new URL('..', import.meta.url));
+  const child = spawn(process.execPath, args, { cwd, stdio: held ? ['ignore', 'pipe', 'pipe'] : 'inherit' });
+  for (const output of [child.stdout, child.stderr]) output?.on('data', (chunk) => held.push(chunk));
+  return (await once(child, 'close'))[0] === 0;
 }
 
-const words = process.argv.slice(2);
-const firstExtra = words.findIndex((word) => !(word in RUNNERS));
-const extra = firstExtra < 0 ? [] : words.splice(firstExtra);
+const suites = process.argv.slice(2);
+const firstExtra = suites.findIndex((word) => !(word in RUNNERS));
+const extra = firstExtra < 0 ? [] : suites.splice(firstExtra);
 
-ensureSystemPackages(words.flatMap((suite) => SYSTEM_PACKAGES[suite]));
-node(['build/bundle.mjs']);
-for (const suite of words) node([...RUNNERS[suite], ...(suite === words.at(-1) ? extra : [])]);
+ensureSystemPackages(suites.flatMap((suite) => SYSTEM_PACKAGES[suite]));
+if (!(await node(['build/bundle.mjs']))) process.exit(1);
+
+const failed = [];
+async function runInTurn(names, held) {
+  for (const suite of names)
+    if (!(await node([...RUNNERS[suite], ...(suite === suites.at(-1) ? extra : [])], held))) failed.push(suite);
+}
+
+// The shorter suites leave cores idle, so they run beside the first. Their output comes after its own.
+const held = [];
+await Promise.all([runInTurn(suites.slice(0, 1)), runInTurn(suites.slice(1), held)]);
+process.stdout.write(Buffer.concat(held));
+if (failed.length > 0) {
+  console.error(`FAILED: ${failed.join(', ')}`);
+  process.exitCode = 1;
+}
