@@ -1,22 +1,17 @@
 // Runs Playwright against a real Electron window. Arguments go to Playwright.
-import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { spawnSync } from 'node:child_process';
+import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { testRuntime } from './test-runtime.mjs';
+import { testRuntimeFor } from './test-runtime.mjs';
 
 const root = dirname(dirname(fileURLToPath(import.meta.url)));
 const env = { ...process.env };
-let copy = null;
+let runtime = null;
 
 // Off Linux on x64, or when SLUICE_ELECTRON names one, the tests use the official Electron.
 if (!env.SLUICE_ELECTRON && process.platform === 'linux' && process.arch === 'x64') {
-  const runtime = await testRuntime();
-  // The runtime finds its app beside itself, so each run links this checkout into a copy made of hard links.
-  copy = mkdtempSync(`${runtime}-run-`);
-  execFileSync('cp', ['-al', `${runtime}/.`, copy]);
-  symlinkSync(root, join(copy, 'resources', 'app'));
-  env.SLUICE_ELECTRON = join(copy, 'electron');
+  runtime = await testRuntimeFor(root);
+  Object.assign(env, { SLUICE_ELECTRON: runtime.program, SLUICE_TEST_RUNTIME: '1' });
 }
 
 const playwright = [
@@ -30,6 +25,6 @@ const playwright = [
 const headless = process.platform === 'linux' && !env.DISPLAY;
 const [program, ...args] = headless ? ['xvfb-run', '-a', '-s', '-screen 0 1600x1000x24', ...playwright] : playwright;
 const { status, error } = spawnSync(program, args, { cwd: root, env, stdio: 'inherit' });
-if (copy) rmSync(copy, { recursive: true, force: true });
+runtime?.remove();
 if (error) console.error(`SKIPPING the window's tests: there is no display, and ${program} is not installed.`);
 process.exit(error && env.CI !== 'true' ? 0 : (status ?? 1));

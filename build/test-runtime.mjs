@@ -1,5 +1,6 @@
 // An Electron for machines that can reach only a package registry. It is old and repackaged, so it is for tests only.
-import { readdirSync, renameSync, rmSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readdirSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { FuseV1Options, FuseVersion, flipFuses } from '@electron/fuses';
 import { cachedFromPackage } from './pinned-package.mjs';
@@ -27,4 +28,13 @@ export function testRuntime() {
     });
     return unpacked;
   });
+}
+
+/** The runtime finds its app beside itself, so each app is linked into a copy of its own, made of hard links. */
+export async function testRuntimeFor(app) {
+  const runtime = await testRuntime();
+  const copy = mkdtempSync(`${runtime}-run-`);
+  execFileSync('cp', ['-al', `${runtime}/.`, copy]);
+  symlinkSync(app, join(copy, 'resources', 'app'));
+  return { program: join(copy, 'electron'), remove: () => rmSync(copy, { recursive: true, force: true }) };
 }

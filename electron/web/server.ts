@@ -44,7 +44,8 @@ function streamEvents(engine: Engine, response: ServerResponse): void {
 
 /** The window's interface on loopback. Everything lies under a random token, and other sites' pages are turned away. */
 export async function serveInterface(engine: Engine, port: number): Promise<{ url: string; close(): void }> {
-  const token = newToken();
+  // `npm run dev` keeps one address over its restarts. A real build has this variable compiled out.
+  const token = process.env.SLUICE_DEV_TOKEN || newToken();
   const handlers = webHandlers(engine);
 
   async function handle(request: IncomingMessage, response: ServerResponse): Promise<void> {

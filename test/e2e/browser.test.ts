@@ -1,26 +1,11 @@
-import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync } from 'node:fs';
-import { chromium, expect } from '@playwright/test';
+import { expect } from '@playwright/test';
 import { CLI, jsonLines } from '../support/command';
 import { noise, sha256 } from '../support/data';
-import { has, start, until } from '../support/processes';
-import { test as base } from './harness';
+import { start, until } from '../support/processes';
+import { test } from './harness';
 
 const data = noise(5_000_000);
-
-const test = base.extend({
-  async tab({ files }, use) {
-    base.skip(!has('chromium'));
-    const executablePath = String(execFileSync('which', ['chromium'])).trim();
-    const browser = await chromium.launch({
-      executablePath,
-      downloadsPath: files.path('browser'),
-      args: ['--disable-background-networking'],
-    });
-    await use(await browser.newPage());
-    await browser.close();
-  },
-});
 
 test('the same interface runs in a browser, with a file picker of its own', async ({ tab, files }) => {
   files.write({ 'data/a.txt': 'a' });

@@ -1,11 +1,13 @@
+import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { _electron, test as base, expect } from '@playwright/test';
+import { _electron, test as base, chromium, expect } from '@playwright/test';
 import { cleanEnv } from '../support/command';
 import { filesIn, writeTree } from '../support/data';
+import { has } from '../support/processes';
 import { hasCeph, newBucket, startCeph } from '../support/servers/ceph';
 import { hasNginx, startNginx } from '../support/servers/nginx';
 
@@ -89,6 +91,18 @@ export const test = base.extend({
       list: (name) => filesIn(path(name)),
     });
     rmSync(folder, { recursive: true, force: true, maxRetries: 10 });
+  },
+
+  async tab({ files }, use) {
+    base.skip(!has('chromium'));
+    const executablePath = String(execFileSync('which', ['chromium'])).trim();
+    const browser = await chromium.launch({
+      executablePath,
+      downloadsPath: files.path('browser'),
+      args: ['--disable-background-networking'],
+    });
+    await use(await browser.newPage());
+    await browser.close();
   },
 
   /** Starts the app. Every error in a page fails the test, so a breach of the content policy does too. */
