@@ -6,9 +6,9 @@ import { run, start } from '../support/processes';
 import { ELECTRON_FLAGS, electronProgram, ROOT, test } from './harness';
 import { fillConnection } from './walks';
 
-const data = noise(12 * 2 ** 20);
+const data = noise(100_000_000);
 /** At this rate the file outlasts the test's own time limit, so it cannot end before the limit is lifted. */
-const SLOW = { limitRate: 40_000 };
+const SLOW = { limitRate: 300_000 };
 
 test('pasted links download; a dead one is replaced and goes on', async ({ launch, nginx, files }) => {
   const { page, paste, row, button, call, violations } = await launch();

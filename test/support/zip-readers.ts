@@ -6,6 +6,7 @@ export const hasZipReaders = () => has('unzip', '7zz', 'python3', 'java', 'zip')
 export const python = async (script, ...args) =>
   (await run('python3', ['-c', `import sys, zipfile\n${script}`, ...args])).stdout.trim();
 
+const READ_ZIP = fileURLToPath(new URL('ReadZip.java', import.meta.url));
 const count = (text) => text.trim().split(' ').map(Number);
 
 /** Each reader checks every CRC. Those that can say give `[entries, bytes]`. */
@@ -19,6 +20,6 @@ export const ZIP_READERS = {
         zip,
       ),
     ),
-  Java: async (zip) =>
-    count((await run('java', [fileURLToPath(new URL('ReadZip.java', import.meta.url)), zip])).stdout),
+  // The optimising compiler would double the time of so short a run.
+  Java: async (zip) => count((await run('java', ['-XX:TieredStopAtLevel=1', READ_ZIP, zip])).stdout),
 };
