@@ -6,8 +6,9 @@ import whole from './vitest.config.ts';
 /** Files, and folders with all that is in them, under test/engine. Their tests that ask for more by `has` are skipped. */
 const QUICK = [
   'archives/zip.test.ts',
-  'conformance.test.ts',
-  'csv/',
+  'csv/checking.test.ts',
+  'csv/mixed-content.test.ts',
+  'csv/reading.test.ts',
   'cutting/',
   'descriptions/',
   'downloads/names.test.ts',
@@ -20,9 +21,8 @@ const QUICK = [
   'portable.test.ts',
   'progress.test.ts',
   'queue.test.ts',
-  'records/json.test.ts',
   'records/multipart.test.ts',
-  'reruns/pieces.test.ts',
+  'reruns/partial-files.test.ts',
   'reruns/secrets.test.ts',
   'runtime.test.ts',
   'serving/receive.test.ts',
