@@ -58,7 +58,7 @@ export function secretVariable(connection: string, key: string): string {
 export function topOf(connection: Connection): string {
   const { fields } = connectionOf(connection);
   const top = Object.entries(connection).find(([key, value]) => fields[key]?.top && value)?.[1];
-  return top ? `${top.replace(/\/$/, '')}/` : '';
+  return top ? `${String(top).replace(/\/$/, '')}/` : '';
 }
 
 export interface ConnectionStatus {

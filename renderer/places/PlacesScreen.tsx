@@ -1,5 +1,6 @@
 import { Cloud, Pencil, Plus, Trash2 } from 'lucide-react';
 import { useCallback, useState } from 'react';
+import { CONNECTABLE } from '../../shared/connections';
 import { formatSize } from '../../shared/units';
 import { api } from '../app/api';
 import { attempt, navigate } from '../app/navigation';
@@ -55,9 +56,8 @@ export function PlacesScreen() {
       <div className="empty">
         <Cloud className="large" aria-hidden />
         <h1>Places</h1>
-        <p className="muted">
-          Save an S3, R2, B2, Google or Azure store here to browse it, download from it, and drop files onto it.
-        </p>
+        <p className="muted">Save a connection here to browse it, download from it, and drop files onto it.</p>
+        <p className="muted">{CONNECTABLE.map(({ label }) => label).join(' · ')}</p>
         {add}
       </div>
     );

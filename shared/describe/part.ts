@@ -71,10 +71,13 @@ export interface ConnectionField extends Option {
   top?: true;
 }
 
+type ConnectionFields = Record<string, ConnectionField>;
+type SecretFields = Record<string, SecretField>;
+
 /** What a saved connection to a place holds. */
-export interface ConnectionDescription<Spec = object> {
-  fields: Record<string, ConnectionField>;
-  secrets: Record<string, SecretField>;
+export interface ConnectionDescription<Spec = object, Fields = ConnectionFields, Secrets = SecretFields> {
+  fields: Fields;
+  secrets: Secrets;
   /** One secret is enough, and the user chooses which. A field's `when` knows that choice as `signIn`. */
   oneSecret?: true;
   /** Reads what follows `NAME:`. */
@@ -86,13 +89,14 @@ export interface Place<
   O extends Options = Options,
   Reads = SourceTraits,
   Writes = DestinationTraits,
-  Saved = ConnectionDescription,
+  Fields = ConnectionFields,
+  Secrets = SecretFields,
   Folders = FolderAbilities,
 > extends Part<Kind, O> {
   address?: Address<NoInfer<Values<O>>>;
   source?(spec: Values<O>): Reads;
   destination?(spec: Values<O>): Writes;
-  connection?: Saved;
+  connection?: ConnectionDescription<NoInfer<Values<O>>, Fields, Secrets>;
   folders?: Folders;
 }
 
@@ -106,10 +110,11 @@ export const place = <
   const O extends Options,
   Reads extends SourceTraits = never,
   Writes extends DestinationTraits = never,
-  const Saved extends ConnectionDescription<Values<O>> = never,
+  const Fields extends ConnectionFields = never,
+  const Secrets extends SecretFields = never,
   Folders extends FolderAbilities = never,
 >(
-  description: Place<Kind, O, Reads, Writes, Saved, Folders>,
+  description: Place<Kind, O, Reads, Writes, Fields, Secrets, Folders>,
 ) => description;
 
 export const step = <const Kind extends string, const O extends Options>(description: Step<Kind, O>) => description;
@@ -119,7 +124,7 @@ export type SpecOf<P> = P extends { kind: infer Kind; options: infer O extends O
   ? { kind: Kind } & Values<O>
   : never;
 
-type Declared<T> = T extends (spec: never) => infer Traits ? Traits : T;
+type Declared<T> = T extends (spec: never) => infer Traits ? Traits : T extends { fields: infer Fields } ? Fields : T;
 
 /** Those of the places that declare this. */
 export type Having<P, Key extends 'source' | 'destination' | 'connection' | 'folders'> = P extends {

@@ -7,8 +7,13 @@ import { STEPS } from '../../shared/steps';
 
 const code = (text) => `\`${text}\``;
 const codes = (texts) => [...new Set(texts)].map(code).join(', ');
-const table = (heads, rows) =>
-  [heads, heads.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');
+
+/** Padded as the formatter would. */
+function table(heads, rows) {
+  const widths = heads.map((_, column) => Math.max(...[heads, ...rows].map((row) => row[column].length)));
+  const line = (row) => `| ${row.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`;
+  return [heads, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n');
+}
 
 const KEPT = {
   link: 'its secrets are kept apart',
