@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Values } from './describe/option';
+import { holds, type Values } from './describe/option';
 import type { ConnectionDescription, Having, Place, SecretField } from './describe/part';
 import { shapeOf, unionOf } from './describe/schema';
 import { type DescribedPlace, PLACES } from './places';
@@ -29,7 +29,7 @@ export const connectionOf = ({ kind }: { kind: string }): ConnectionDescription 
 export function secretFieldsOf(connection: { kind: string }): Record<string, SecretField> {
   const fields: Record<string, unknown> = connection;
   const all = Object.entries(connectionOf(connection).secrets);
-  return Object.fromEntries(all.filter(([, { goesWith }]) => !goesWith || fields[goesWith]));
+  return Object.fromEntries(all.filter(([, { when }]) => holds(when, (key) => fields[key])));
 }
 
 // At least two characters, so that `NAME:path` is never mistaken for a Windows drive.

@@ -112,7 +112,7 @@ export function JobForm({ draft: initial, replaces }: { draft: Partial<Draft>; r
             </Button>
           ) : (
             <OpenFileButton
-              onText={(text) => run(async () => setDraft({ ...blank, ...draftOf(parseJob(JSON.parse(text))) }))}
+              onText={(text) => run(async () => setDraft({ ...blank, to: '', ...draftOf(parseJob(JSON.parse(text))) }))}
             >
               Open job file…
             </OpenFileButton>

@@ -25,8 +25,11 @@ export interface Draft {
 /** The steps come first, and so do their chips and folds. */
 const QUESTIONS = questionsOf([...new Set([...STEPS, ...COPY_PARTS])]);
 
-/** In the form, a part that has a switch is asked for by that alone: its other fields keep their text while it is off. */
-const waysTo = (part: Part): readonly Option[] => part.switches ?? triggersOf(part);
+/** In the form, only its switch or the option that it cannot do without asks for a part. Other fields keep their text while it is off. */
+function waysTo(part: Part): readonly Option[] {
+  const needed = triggersOf(part).filter(({ required }) => required);
+  return part.switches ?? (needed.length > 0 ? needed : triggersOf(part));
+}
 
 function orNothing<T>(read: () => T[]): T[] {
   try {
@@ -36,13 +39,14 @@ function orNothing<T>(read: () => T[]): T[] {
   }
 }
 
-/** What a draft means: which fields it needs, and the job that it makes. Only the fields that show count. */
+/** What a draft means: which fields it needs, and the job that it makes. Only the fields of its parts count. */
 export class Form {
   /** The parts that the draft names or asks for. */
   readonly parts: Part[];
   readonly destinations: Part[];
   readonly questions: Question[];
   readonly sendsNothing: boolean;
+  readonly #counted: Option[];
 
   constructor(
     private readonly draft: Draft,
@@ -63,6 +67,7 @@ export class Form {
     );
     const shown = new Set([...offered.flatMap(waysTo), ...applying].map(nameOf));
     this.questions = QUESTIONS.filter(({ name, option }) => option.always || shown.has(name));
+    this.#counted = QUESTIONS.filter(({ name }) => shown.has(name)).map(({ option }) => option);
   }
 
   /** Throws, as `job` does, with a sentence for the user. */
@@ -75,14 +80,14 @@ export class Form {
     const composer = this.#composer();
     return parseJob({
       sources: standIn ?? composer.sources(this.#from()),
-      stages: composer.stages(),
+      stages: composer.stages(STEPS.filter((step) => this.parts.includes(step))),
       destination: this.sendsNothing ? composer.part(discard) : composer.destination(this.#to()),
       options: composer.options(),
     });
   }
 
   #composer(): Composer {
-    const options = [...this.questions.map(({ option }) => option), ...(this.sendsNothing ? [SEND_NOTHING] : [])];
+    const options = [...this.#counted, ...(this.sendsNothing ? [SEND_NOTHING] : [])];
     return new Composer(choicesOf(options, this.draft.answers), this.draft.to.trim(), quotedLabel);
   }
 

@@ -8,5 +8,5 @@ const reader = (option: Option) => (text: string, field: string) =>
     throw new SluiceError('invalid-call', `${field} must be ${expected}.`);
   }) as number | undefined;
 
-export const readSize = reader({ type: 'size' });
+export const readSize = reader({ type: 'rate' });
 export const readCount = reader({ type: 'count' });

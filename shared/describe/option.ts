@@ -23,7 +23,10 @@ export interface ValueTypes {
   localPath: string;
   /** An http(s) address that may hold no secret. */
   server: string;
-  /** An address, http(s) unless it has a `pattern`. What looks like a password or a token in it is kept as a secret. */
+  /**
+   * A URL, http(s) unless it has a `pattern`. What looks like a password or a token in it is kept as a secret. An address
+   * whose path may hold a `#` or a `?` is no URL: its place reads it into texts and a `secret`.
+   */
   link: string;
   /** Name to value. Those that may be secrets are kept as secrets. */
   headers: Record<string, string>;
@@ -75,6 +78,7 @@ export interface Option {
   turnsOn?: true;
   /** The form shows it only then. */
   when?: Condition;
+  /** Other flags that the command line must be given with it, or must not. */
   needs?: Flag;
   excludes?: readonly Flag[];
   /** It may be given for a job in which no part takes it. */
@@ -102,7 +106,7 @@ export type Values<O extends Options> = {
 /** What a user gave for a job, under each option's `nameOf`. */
 export type Choices = Record<string, unknown>;
 
-/** Empty for an option that nobody is asked for. */
+/** Its key among a user's choices, which are never stored. Empty for an option that nobody is asked for. */
 export const nameOf = ({ flag, label }: Option): string => flag ?? label ?? '';
 
 export function holds(condition: Condition | undefined, lookUp: (key: string) => unknown): boolean {

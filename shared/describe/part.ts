@@ -1,9 +1,12 @@
 /** What a place and a step are, as plain data. */
 import type { FolderAbilities } from '../folders';
 import type { DestinationTraits, SourceTraits, StageTraits } from '../job/traits';
-import type { Option, Options, Section, Values, ValueTypes } from './option';
+import type { Condition, Option, Options, Section, Values, ValueTypes } from './option';
 
-/** Switches of which the form lets the user choose one. Flags such as `--upload tus` make it one flag as well. */
+/**
+ * Switches that share this object are rivals in the form, which shows them as a menu if it has a label. On the command
+ * line, switches written as `--upload tus` are the values of one flag.
+ */
 export interface Menu {
   label?: string;
   help?: string;
@@ -20,7 +23,7 @@ export interface Switch<Spec = object> extends Option {
 
 /** The rest of the job, as a part sees it while the job is put together. */
 export interface Surroundings {
-  /** The destination as it was typed. */
+  /** The destination's name, without the ending of a packed file. */
   target: string;
   has(option: Option): boolean;
   /** Whether another part that was asked for has this option too. */
@@ -42,7 +45,7 @@ export interface Part<Kind extends string = string, O extends Options = Options>
   takes?(given: Partial<Values<O>>, job: Surroundings): Partial<Values<O>> | undefined;
 }
 
-/** How a place is typed. Of the places that share one, the first in the list is what it means by itself. */
+/** How a place is typed. Of the places that share this object, the first in the list is what it means by itself. */
 export interface Address<Spec> {
   /** For help and messages. */
   written: string;
@@ -56,9 +59,9 @@ export interface Address<Spec> {
 export interface SecretField {
   /** With none, it can be given only in the environment. */
   label?: string;
-  /** The field without which it means nothing. */
-  goesWith?: string;
-  /** The problem to report when that field is given alone. */
+  /** It is asked for and kept only while the connection's fields are so. */
+  when?: Condition;
+  /** The problem to report if it is then not given. */
   missing?: string;
 }
 
@@ -80,10 +83,16 @@ export interface ConnectionDescription<Spec = object, Fields = ConnectionFields,
   secrets: Secrets;
   /** One secret is enough, and the user chooses which. A field's `when` knows that choice as `signIn`. */
   oneSecret?: true;
-  /** Reads what follows `NAME:`. */
+  /** The place at a path, which follows `NAME:` or comes from a listing. */
   read(path: string): Partial<Spec>;
+  /** Throws for a path that nobody should have typed. */
+  checkTyped?(path: string): void;
 }
 
+/** The key `connection` is kept for this option, which every place with saved connections has. */
+export const CONNECTION = { type: 'text' } as const satisfies Option;
+
+/** The type parameters only record which parts a description declares. Writing one needs none of them. */
 export interface Place<
   Kind extends string = string,
   O extends Options = Options,
@@ -101,6 +110,8 @@ export interface Place<
 }
 
 export interface Step<Kind extends string = string, O extends Options = Options> extends Part<Kind, O> {
+  /** Of the names of the files that it packs into. */
+  endings?: readonly string[];
   traits(spec: Values<O>): StageTraits;
 }
 
@@ -137,7 +148,7 @@ export type Having<P, Key extends 'source' | 'destination' | 'connection' | 'fol
 
 /** The keys and values of a part's options of one type, where the job has them. */
 export function valuesOfType<Type extends keyof ValueTypes>(
-  { options }: Part,
+  { options }: Pick<Part, 'options'>,
   spec: object,
   type: Type,
 ): [key: string, value: ValueTypes[Type]][] {

@@ -1,5 +1,4 @@
 /** Options of the places and steps that make records. */
-import { displayUrl } from '../urls';
 import type { Option } from './option';
 import { RECORDS } from './sections';
 
@@ -35,8 +34,8 @@ export const COLUMNS = {
 
 export type RecordFormat = keyof typeof FORMAT.choices;
 
-/** The format that a destination's name asks for, as in `rows.ndjson.gz`. */
+/** The format that a destination's name asks for. */
 export function formatInName(name: string): RecordFormat | undefined {
-  const extension = /\.(csv|json|ndjson|jsonl)(\.gz|\.zip)?$/i.exec(displayUrl(name))?.[1]?.toLowerCase();
+  const extension = /\.(csv|json|ndjson|jsonl)$/i.exec(name)?.[1]?.toLowerCase();
   return extension === 'jsonl' ? 'ndjson' : (extension as RecordFormat | undefined);
 }

@@ -19,7 +19,7 @@ const text = (argument: string): Typing<string> => ({ argument, read: (typed) =>
 const size: Typing<number> = {
   argument: 'size',
   expected: () => 'a size such as 500K, 5M or 1G',
-  read: (typed) => parseSize(typed.replace(/\/s\s*$/, '')),
+  read: (typed) => parseSize(typed),
   show: sizeText,
 };
 
@@ -68,7 +68,7 @@ const TYPINGS: { [Type in Exclude<keyof ValueTypes, 'toggle' | 'tableSchema'>]: 
     show: String,
   },
   size,
-  rate: size,
+  rate: { ...size, read: (typed) => parseSize(typed.replace(/\/s\s*$/, '')) },
   duration: {
     argument: 'time',
     expected: () => 'a time such as 30s, 5m or 1h',

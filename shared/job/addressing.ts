@@ -14,23 +14,25 @@ export interface Addressed {
 type SavedConnection = { name: string; kind: string };
 
 const BY_ROLE = { source: placesAs('source'), destination: placesAs('destination') };
-/** The schemes of the addresses that may hold secrets. */
-const LINK_SCHEMES = PLACES.filter(({ options }) => Object.values(options).some(({ type }) => type === 'link'))
-  .flatMap(({ address }) => address?.schemes ?? [])
-  .join('|');
-const LINK_IN_TEXT = new RegExp(String.raw`\b(?:${LINK_SCHEMES}):\/\/[^\s"<>]*[^\s"<>.,:;')]`, 'gi');
-const LINK_WITH_ONE_SLASH = new RegExp(String.raw`^(?:${LINK_SCHEMES}):[\\/]`, 'i');
+const schemesWith = (...types: string[]) =>
+  PLACES.filter(({ options }) => Object.values(options).some(({ type }) => types.includes(type)))
+    .flatMap(({ address }) => address?.schemes ?? [])
+    .join('|');
+const LINK_IN_TEXT = new RegExp(String.raw`\b(?:${schemesWith('link')}):\/\/[^\s"<>]*[^\s"<>.,:;')]`, 'gi');
+const SECRET_WITH_ONE_SLASH = new RegExp(String.raw`^(?:${schemesWith('link', 'secret')}):[\\/]`, 'i');
+
+const connectionTo = ({ kind }: SavedConnection) => PLACES.find((place) => place.kind === kind)?.connection;
 
 /** Every way to write a place, once. */
 export function addressForms(places: readonly Place[] = PLACES): string[] {
   return [...new Set(places.flatMap(({ address }) => address?.written ?? []))];
 }
 
-/** The place that an address means by itself, or the one at `path` of a saved connection. */
-export function placeAt({ name, kind }: SavedConnection, path: string): Addressed {
-  return { kind, ...PLACES.find((place) => place.kind === kind)?.connection?.read(path), connection: name };
+export function placeAt(saved: SavedConnection, path: string): Addressed {
+  return { kind: saved.kind, ...connectionTo(saved)?.read(path), connection: saved.name };
 }
 
+/** The place that an address means by itself. */
 export function readAddress(text: string, role: Role, connections: SavedConnection[]): Addressed {
   const scheme = /^([a-z][a-z0-9+.-]+):\/\//i.exec(text)?.[1];
   const named = BY_ROLE[role].find(({ address }) =>
@@ -44,10 +46,14 @@ export function readAddress(text: string, role: Role, connections: SavedConnecti
     );
   }
   // Taken for a path, its password would be stored and shown.
-  if (LINK_WITH_ONE_SLASH.test(text))
+  if (SECRET_WITH_ONE_SLASH.test(text))
     throw new SluiceError('invalid-call', 'An address needs two slashes after its colon, as in https://.');
   const saved = connections.find(({ name }) => text.startsWith(`${name}:`));
-  if (saved) return placeAt(saved, text.slice(saved.name.length + 1));
+  if (saved) {
+    const path = text.slice(saved.name.length + 1);
+    connectionTo(saved)?.checkTyped?.(path);
+    return placeAt(saved, path);
+  }
   // Taken as a path, a mistyped connection would quietly put an upload on the local disk.
   const unknown = /^([^/\\:]{2,64}):[^/:]+\//.exec(text)?.[1];
   if (unknown) {

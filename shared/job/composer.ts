@@ -3,12 +3,19 @@ import type { Part, Place, Surroundings } from '../describe/part';
 import { SluiceError } from '../errors';
 import { placeOf, placesAs, type Role } from '../places';
 import { STEPS } from '../steps';
+import { displayUrl } from '../urls';
 import type { Addressed } from './addressing';
 import { askedFor, triggersOf } from './asking';
 import { wholeJob } from './options';
 
 function refuse(message: string): never {
   throw new SluiceError('invalid-call', message);
+}
+
+function unpackedName(target: string): string {
+  const name = displayUrl(target);
+  const packed = STEPS.flatMap(({ endings = [] }) => endings).filter((ending) => name.toLowerCase().endsWith(ending));
+  return name.slice(0, name.length - Math.max(0, ...packed.map(({ length }) => length)));
 }
 
 const hasOption = ({ options }: Part, wanted: Option) =>
@@ -43,8 +50,8 @@ export class Composer {
     });
   }
 
-  stages(): Addressed[] {
-    return askedFor(STEPS, this.#has).flatMap((step) => this.#specOf(step) ?? []);
+  stages(asked = askedFor(STEPS, this.#has)): Addressed[] {
+    return asked.flatMap((step) => this.#specOf(step) ?? []);
   }
 
   destination(addressed: Addressed): Addressed {
@@ -83,7 +90,7 @@ export class Composer {
 
   #surroundings(part: Part): Surroundings {
     return {
-      target: this.target,
+      target: unpackedName(this.target),
       has: this.#has,
       sourceTakes: (option) => [...this.#sources].some((source) => hasOption(source, option)),
       stepTakes: (option) => askedFor(STEPS, this.#has).some((step) => step !== part && hasOption(step, option)),

@@ -1,5 +1,5 @@
 import { place } from '../describe/part';
-import { objectStore, readBucketAndKey } from './objects';
+import { BUCKET_AND_KEY, objectStore } from './objects';
 
 /** A connection string holds the account and the address. */
 const when = { signIn: ['accountKey', 'sas'] };
@@ -21,6 +21,6 @@ export const azure = place({
       sas: { label: 'SAS token' },
     },
     oneSecret: true,
-    read: readBucketAndKey,
+    ...BUCKET_AND_KEY,
   },
 });

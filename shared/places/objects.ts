@@ -1,5 +1,6 @@
 /** What the descriptions of all stores of buckets and keys have in common. */
 import type { Options, Values } from '../describe/option';
+import { CONNECTION } from '../describe/part';
 import { SluiceError } from '../errors';
 import { baseName } from '../names';
 import { DOWNLOAD, STORED, UPLOAD_IN_PARTS } from './usual';
@@ -8,12 +9,17 @@ import { DOWNLOAD, STORED, UPLOAD_IN_PARTS } from './usual';
 const options = {
   bucket: { type: 'text', required: true },
   key: { type: 'text', required: true, min: 0 },
-  connection: { type: 'text' },
+  connection: CONNECTION,
 } as const satisfies Options;
 
 type ObjectName = Values<typeof options>;
 
-export function readBucketAndKey(path: string): ObjectName {
+function read(path: string): ObjectName {
+  const [bucket = '', ...key] = path.replace(/^\/+/, '').split('/');
+  return { bucket, key: key.join('/') };
+}
+
+function checkTyped(path: string): void {
   // Taken for a part of the name, they would be stored and shown.
   if (/^[^/]*@|^[A-Z\d]{16,}:.*@|\?(.*&)?(sig|X-Amz-Signature)=/s.test(path)) {
     throw new SluiceError(
@@ -21,11 +27,12 @@ export function readBucketAndKey(path: string): ObjectName {
       'Keys and signatures do not go in a bucket address. Give them in the environment or a saved connection, or use the signed https:// link.',
     );
   }
-  const [bucket, ...key] = path.replace(/^\/+/, '').split('/');
-  if (!bucket)
+  if (!read(path).bucket)
     throw new SluiceError('invalid-call', 'Name a bucket or container, as in s3://bucket/key or NAME:bucket/key.');
-  return { bucket, key: key.join('/') };
 }
+
+/** For the description of a connection. */
+export const BUCKET_AND_KEY = { read, checkTyped };
 
 /** `written` is an example of an address, which starts with the store's scheme. */
 export function objectStore(written: `${string}://${string}`) {
@@ -37,7 +44,11 @@ export function objectStore(written: `${string}://${string}`) {
     address: {
       written,
       schemes: [scheme],
-      read: (text: string) => readBucketAndKey(text.slice(`${scheme}://`.length)),
+      read(text: string) {
+        const path = text.slice(`${scheme}://`.length);
+        checkTyped(path);
+        return read(path);
+      },
       write,
     },
     source: (name: ObjectName) => ({

@@ -1,5 +1,5 @@
 import { place } from '../describe/part';
-import { objectStore, readBucketAndKey } from './objects';
+import { BUCKET_AND_KEY, objectStore } from './objects';
 import { S3_PRESETS, type S3Preset, type S3PresetName } from './s3-presets';
 
 const presets = Object.entries<S3Preset>(S3_PRESETS);
@@ -27,9 +27,13 @@ export const s3 = place({
       bucket: { type: 'text', top: true, label: 'Bucket', example: 'Optional' },
     },
     secrets: {
-      secretAccessKey: { label: 'Secret key', goesWith: 'accessKeyId', missing: 'An access key needs its secret key.' },
-      sessionToken: { goesWith: 'accessKeyId' },
+      secretAccessKey: {
+        label: 'Secret key',
+        when: { accessKeyId: true },
+        missing: 'An access key needs its secret key.',
+      },
+      sessionToken: { when: { accessKeyId: true } },
     },
-    read: readBucketAndKey,
+    ...BUCKET_AND_KEY,
   },
 });

@@ -62,6 +62,7 @@ export const gunzip = step({
 export const gzip = step({
   kind: 'gzip',
   label: 'Gzip',
+  endings: ['.gz'],
   section: ARCHIVES,
   switches: [{ type: 'toggle', flag: '--gzip', help: 'compress each file', label: 'Gzip each file', menu: PACK }],
   options: { level: LEVEL },
@@ -71,6 +72,7 @@ export const gzip = step({
 export const zip = step({
   kind: 'zip',
   label: 'Zip',
+  endings: ['.zip'],
   section: ARCHIVES,
   switches: [
     { type: 'toggle', flag: '--zip', help: 'pack everything into one zip', label: 'One zip', chip: 'Zip', menu: PACK },

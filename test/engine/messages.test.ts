@@ -49,6 +49,21 @@ test('a stored problem, its files and its log carry the advice, and a name that 
   }
 });
 
+test('a long log drops old lines with their advice, which never shows among the details', async () => {
+  const w = workspace();
+  const { instance, api, run } = w.engine();
+  const { id } = await run({ sources: [{ kind: 'sample', bytes: 1 }], destination: { kind: 'discard' } });
+  const lines = Array.from({ length: 510 }, (_, at) => ({
+    at,
+    level: 'warning',
+    message: 'It failed.',
+    ...(at % 3 === 0 && { advice: [{ code: 'cancel-job', job: String(at) }] }),
+  }));
+  for (const line of lines) instance.jobs.log.append(id, line);
+  const { log, details } = await api['jobs.detail']({ id });
+  expect([log, details]).toEqual([lines.slice(10), {}]);
+});
+
 test('a CSV report words its advice in JSON, in the saved report and in the window', async () => {
   const w = workspace();
   w.write({ 't.csv': 'a,b\n1,"2\n3,4\n' });

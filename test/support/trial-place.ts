@@ -1,7 +1,7 @@
 /** A made-up place and step, as a newcomer would add them. The place gives what it was told, so that a test can see it. */
 export const NEW_FILES = {
   'shared/places/shelf.ts': `
-    import { place } from '../describe/part';
+    import { CONNECTION, place } from '../describe/part';
     import { DOWNLOAD, STREAM } from './usual';
 
     export const shelf = place({
@@ -15,7 +15,7 @@ export const NEW_FILES = {
       },
       options: {
         path: { type: 'text', required: true },
-        connection: { type: 'text' },
+        connection: CONNECTION,
         token: { type: 'secret', flag: '--shelf-token', help: 'opens the shelf', label: 'Token' },
         keyFile: { type: 'localPath', flag: '--shelf-key', help: 'a key for the shelf', label: 'Key file' },
         waitMs: { type: 'duration', default: 60_000, identity: false, flag: '--shelf-wait', help: 'how long', label: 'Wait' },
@@ -23,7 +23,7 @@ export const NEW_FILES = {
       source: ({ path }) => ({ ...DOWNLOAD, flow: STREAM, place: 'shelf://' + path, title: path }),
       folders: { renames: 'at-once', buckets: false, signsLinks: false },
       connection: {
-        fields: { rack: { type: 'count', label: 'Rack' }, start: { type: 'text', top: true, label: 'Folder' } },
+        fields: { rack: { type: 'count', label: 'Rack' }, keyFile: { type: 'localPath', label: 'Key file' } },
         secrets: { passphrase: { label: 'Passphrase' } },
         read: (path) => ({ path }),
       },
@@ -48,6 +48,7 @@ export const NEW_FILES = {
       const name = 'rack ' + savedConnection('shelf', connection, context)?.connection.rack;
       const missing = (path: string) => Promise.reject(new Missing(path));
       async function* list(folder: string) {
+        if (folder === 'gone/') await missing(folder);
         yield { entries: [{ name, path: folder + name, folder: false }] };
       }
       return { list, stat: missing, makeFolder: missing, rename: missing, remove: missing };

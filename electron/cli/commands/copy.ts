@@ -94,7 +94,7 @@ export function addCopyCommands(program: Command): void {
   const copy = program
     .command('copy')
     .summary('run a job; the same command again resumes it')
-    .description(`Runs a job. A place is ${listed([...addressForms(), 'CONNECTION:bucket/key'])}.`)
+    .description(`Runs a job. A place is ${listed([...addressForms(), 'CONNECTION:path'])}.`)
     .usage('[options] SOURCE... DESTINATION')
     .argument('<places...>')
     .addOption(jsonOption())

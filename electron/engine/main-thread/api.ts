@@ -85,7 +85,7 @@ export function engineHandlers(engine: Engine): Handlers<typeof engineCalls> {
     'jobs.replaceLink': ({ id, link }) => replaceLink(engine, id, link),
     'jobs.detail'({ id }) {
       const spec = jobs.spec(id);
-      return { spec, notices: planJob(spec).notices, details: engine.details(id), log: jobs.log(id) };
+      return { spec, notices: planJob(spec).notices, details: engine.details(id), log: jobs.log.lines(id) };
     },
     'jobs.items'({ id, offset, limit }) {
       const { items, total } = engine.ledger(id).page(offset, limit);

@@ -2,12 +2,15 @@ import {
   type Connection,
   type ConnectionSecrets,
   type ConnectionStatus,
+  connectionOf,
   type OpenConnection,
   secretFieldsOf,
   secretVariable,
 } from '../../../shared/connections';
+import { valuesOfType } from '../../../shared/describe/part';
 import { SluiceError, toProblem } from '../../../shared/errors';
 import type { Access } from '../worker/protocol';
+import { absolute } from './queue/local-paths';
 import type { Database } from './store/database';
 import { PreferenceTable } from './store/preferences';
 import type { Vault } from './store/vault';
@@ -71,7 +74,9 @@ export class Connections {
     const own = ownSecrets(connection, (key) => secrets?.[key]) ?? ownSecrets(connection, (key) => before?.[key]) ?? {};
     for (const [key, { missing }] of Object.entries(secretFieldsOf(connection)))
       if (missing && !own[key] && !fromEnvironment(connection)) throw new SluiceError('invalid-call', missing);
-    return { connection, secrets: own } as OpenConnection;
+    const paths = valuesOfType({ options: connectionOf(connection).fields }, connection, 'localPath');
+    const located = { ...connection, ...Object.fromEntries(paths.map(([key, path]) => [key, absolute(path)])) };
+    return { connection: located, secrets: own } as OpenConnection;
   }
 
   remove(name: string): void {

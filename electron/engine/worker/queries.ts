@@ -2,7 +2,7 @@ import { SluiceError } from '../../../shared/errors';
 import type { FolderPage } from '../../../shared/folders';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { Flow } from '../../../shared/job/traits';
-import type { DestinationSpec, SourceSpec } from '../../../shared/places';
+import { type DestinationSpec, placeOf, type SourceSpec } from '../../../shared/places';
 import { stageTraits } from '../../../shared/steps';
 import type { CsvReading } from '../../../shared/steps/csv';
 import type { Entry, Item, StepContext } from '../common/contracts';
@@ -66,8 +66,9 @@ async function browse(
     for await (const page of (await foldersOf(connection, context)).list(path, { from, pageSize: BROWSE_PAGE }))
       return page;
   } catch (error) {
-    // It is shown empty, and the first upload makes it.
-    if (!(error instanceof Missing)) throw error;
+    // In a bucket, a folder goes with its last file and comes with the first upload.
+    if (!(error instanceof Missing && placeOf('source', context.connection(connection).connection).folders.buckets))
+      throw error;
   }
   return { entries: [] };
 }

@@ -1,5 +1,7 @@
 /** Adds a place and a step to a copy of the project, each by its description, its folder and a line in two lists. */
 import { readFileSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { filesIn, writeTree } from '../../support/data';
@@ -90,8 +92,15 @@ test('the dialog saves a connection to it, which Places browses and the command 
   });
   onTestFinished(() => engine.close());
   const call = (name, input) => answerCall(engineHandlers(engine), name, input);
-  const draft = { service: 'shelf', name: 'hall', fields: { rack: '7' }, secrets: { passphrase: TOKEN } };
+  const draft = {
+    service: 'shelf',
+    name: 'hall',
+    fields: { rack: '7', keyFile: '~/key' },
+    secrets: { passphrase: TOKEN },
+  };
   expect(await call('connections.save', connectionInput(draft))).toEqual({});
+  expect(engine.connections.list()[0].connection.keyFile).toBe(join(homedir(), 'key'));
+  expect((await call('connections.browse', { connection: 'hall', path: 'gone/' })).problem.code).toBe('not-found');
   const { value } = await call('connections.browse', { connection: 'hall', path: 'top/' });
   expect(value.entries).toEqual([{ name: 'rack 7', path: 'top/rack 7', folder: false }]);
 

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { askedOf, connectionDraftOf, connectionInput } from '../../../renderer/places/connection-draft';
+import { placeAt, readAddress } from '../../../shared/job/addressing';
 import { workspace } from '../../support/workspace';
 
 const S3 = { kind: 's3', name: 'store', preset: 'ceph', endpoint: 'http://127.0.0.1:9', accessKeyId: 'id' };
@@ -25,6 +26,13 @@ test('the dialog asks for what the service needs', () => {
 
 test.for([S3, AZURE, { ...S3, preset: 'aws', profile: 'work' }])('editing loses nothing of %j', (connection) => {
   expect(connectionInput(connectionDraftOf(connection), 'store').connection).toEqual(connection);
+});
+
+test('a listed name that looks like a signed link is a place, though a typed one is refused', () => {
+  const key = 'report.csv?sv=2020&sig=abc';
+  expect(placeAt(AZURE, `c/${key}`)).toEqual({ kind: 'azure', connection: 'store', bucket: 'c', key });
+  for (const typed of [`store:c/${key}`, `az://c/${key}`])
+    expect(() => readAddress(typed, 'source', [AZURE])).toThrow('Keys and signatures do not go in a bucket address');
 });
 
 test("a connection keeps only its own kind's secrets", async () => {

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { CONNECTABLE } from '../../../shared/connections';
 import { nameOf } from '../../../shared/describe/option';
+import { CONNECTION } from '../../../shared/describe/part';
 import { typingOf } from '../../../shared/describe/typing';
 import { wholeJob } from '../../../shared/job/options';
 import { PLACES } from '../../../shared/places';
@@ -40,6 +41,10 @@ test('a default and an example can be typed as they are shown', () => {
     if (option.default !== undefined) expect(read(show(option.default), option)).toBe(option.default);
     if (option.example) expect(read(option.example, option), option.example).toBeDefined();
   }
+});
+
+test('a place with connections can name one, and be browsed', () => {
+  expect(CONNECTABLE.filter(({ options, folders }) => options.connection !== CONNECTION || !folders)).toEqual([]);
 });
 
 test('a connection holds no secret among its fields, which are stored as they are', () => {

@@ -116,6 +116,7 @@ test.for([
   [`/in ${API} /out --pages link`, '--pages needs an http(s):// link as the source.'],
   ['/in /out --upload tus', '--upload tus needs an http(s):// link as the destination.'],
   [`/in ${UP} --upload tus --form a=b`, '--form needs --upload form or --upload offsets.'],
+  ['/in /out --rotate-size 5M/s', expect.stringContaining('Expected a size')],
   ['/in /out -H hunter2', "Each --header must be written as 'Name: value'."],
 ])('copy %s is refused', async ([words, message]) => {
   const { code, result } = await workspace().copy(...words.split(' '));
@@ -142,6 +143,12 @@ describe('the form', () => {
       stages: [],
       destination: out,
     });
+  });
+
+  test('converts nothing while records are to be written as they are', () => {
+    const answers = { '--columns': 'a', '--items': 'data', '--header': 'no colon' };
+    expect(form(answers).job().stages).toEqual([]);
+    expect(form({ '--items': 'data', '--pages': 'link' }, API).job([file]).stages).toEqual([]);
   });
 
   test('names a field that cannot be read by its label', () => {

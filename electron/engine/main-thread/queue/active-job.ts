@@ -125,7 +125,7 @@ export class ActiveJob {
 
   #receive(news: TaskNews): void {
     if (news.type === 'log') {
-      ifWritable(() => this.services.jobs.appendLog(this.id, news.line));
+      ifWritable(() => this.services.jobs.log.append(this.id, news.line));
       this.services.onLog(this.id, news.line);
       return;
     }

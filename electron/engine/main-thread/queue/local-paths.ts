@@ -10,7 +10,7 @@ import { placeOf } from '../../../../shared/places';
 import { stepOf } from '../../../../shared/steps';
 import { descriptorAt, isSameNode, isStateFile, liesIn, realPath, statsOf } from '../../common/system/real-paths';
 
-function absolute(path: string, base: string): string {
+export function absolute(path: string, base = process.cwd()): string {
   const full = resolve(
     base,
     path.replace(/^~(?=$|[\\/])/, () => homedir()),

@@ -7,7 +7,7 @@ import { type Connection, connect } from '../../common/system/sqlite';
 import { MIGRATIONS } from './migrations';
 import { Seal } from './seal';
 
-type Value = string | number | null | undefined | Uint8Array;
+type Value = string | number | null | undefined;
 
 const BUSY_TIMEOUT_MS = 10_000;
 const isDamage = (error: unknown) => /malformed|not a database/i.test(messageOf(error));
@@ -164,7 +164,7 @@ function isDiskFull(reason: string, path: string): boolean {
   return /disk is full/i.test(reason) || (/I\/O error/.test(reason) && statfsSync(dirname(path)).bavail === 0);
 }
 
-function bindable(values: Value[]): Exclude<Value, undefined>[] {
+function bindable(values: Value[]): (string | number | null)[] {
   return values.map((value) => value ?? null);
 }
 

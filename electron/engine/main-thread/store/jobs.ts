@@ -1,10 +1,10 @@
 import { type Problem, SluiceError } from '../../../../shared/errors';
 import type { Plan } from '../../../../shared/job/plan';
 import type { JobSpec } from '../../../../shared/job/spec';
-import type { JobState, JobSummary, LogLine, Progress, StepDetails } from '../../../../shared/job/status';
+import type { JobState, JobSummary, Progress, StepDetails } from '../../../../shared/job/status';
 import { type Database, fromJson, toJson } from './database';
+import { ADVICE_DOCUMENT, JobLog } from './job-log';
 
-const LOG_LINES_KEPT = 500;
 const SPEC = 'spec';
 
 /** What one process asks of the process that runs a job. */
@@ -72,9 +72,12 @@ function blankProgress({ steps }: Plan): Progress {
 
 /** The queue and its history. Every change raises a revision, by which other processes find it. */
 export class JobStore {
+  readonly log: JobLog;
   readonly #unsaved = new Map<string, Rest>();
 
-  constructor(private readonly database: Database) {}
+  constructor(private readonly database: Database) {
+    this.log = new JobLog(database);
+  }
 
   find(id: string): StoredJob | undefined {
     return this.#select('WHERE id = ?', id)[0];
@@ -244,34 +247,10 @@ export class JobStore {
 
   details(id: string): StepDetails {
     const rows = this.database.all<{ kind: string; value: string }>(
-      'SELECT kind, value FROM documents WHERE job_id = ? AND kind != ?',
-      id,
-      SPEC,
+      'SELECT kind, value FROM documents WHERE job_id = ? AND kind != ? AND kind NOT GLOB ?',
+      ...[id, SPEC, `${ADVICE_DOCUMENT}*`],
     );
     return Object.fromEntries(rows.map(({ kind, value }) => [kind, fromJson(this.database.seal.open(value))]));
-  }
-
-  appendLog(id: string, { at, level, message, advice }: LogLine): void {
-    // A line with advice is kept as JSON. Being a blob is what tells it from plain text.
-    const stored = advice ? Buffer.from(JSON.stringify({ message, advice })) : message;
-    this.database.run('INSERT INTO log VALUES (?, ?, ?, ?)', id, at, level, stored);
-    this.database.run(
-      'DELETE FROM log WHERE job_id = ?1 AND rowid <= (SELECT rowid FROM log WHERE job_id = ?1 ORDER BY rowid DESC LIMIT 1 OFFSET ?2)',
-      id,
-      LOG_LINES_KEPT,
-    );
-  }
-
-  log(id: string): LogLine[] {
-    return this.database
-      .all<Pick<LogLine, 'at' | 'level'> & { message: string | Uint8Array }>(
-        'SELECT at, level, message FROM log WHERE job_id = ? ORDER BY rowid',
-        id,
-      )
-      .map(({ message, ...line }) => ({
-        ...line,
-        ...(typeof message === 'string' ? { message } : JSON.parse(Buffer.from(message).toString())),
-      }));
   }
 
   remove(id: string): void {
