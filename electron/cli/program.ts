@@ -21,6 +21,16 @@ addJobCommands(program);
 addServeCommands(program);
 addInterfaceCommands(program);
 
+/** Commander would take the next flag for a value that was forgotten, or whose shell variable was empty. */
+program.hook('preSubcommand', ({ args }, { options }) => {
+  const words = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
+  const named = (word?: string) =>
+    options.find(({ long, short }) => word !== undefined && [long, short].includes(word));
+  const bare = words.findIndex((word, index) => named(word)?.required && named(words[index + 1]));
+  if (bare >= 0)
+    throw new SluiceError('invalid-call', `${words[bare]} needs a value, but is followed by ${words[bare + 1]}.`);
+});
+
 function asOwnError(error: unknown): unknown {
   if (!(error instanceof CommanderError)) return error;
   // Commander repeats the argument, which may be a link with a password in it.

@@ -48,6 +48,13 @@ function readRange(typed: string): ValueTypes['byteRange'] | undefined {
   return valid ? { first, last } : undefined;
 }
 
+/** `Date.parse` would take 31 February for a day in March. */
+function readMoment(typed: string): number | undefined {
+  const [, month, day] = /^(\d{4}-\d\d)-(\d\d)/.exec(typed) ?? [];
+  const isDay = !day || new Date(`${month}-${day}`).getUTCDate() === Number(day);
+  return (/^\d{4}-/.test(typed) && isDay && Date.parse(typed)) || undefined;
+}
+
 /** A toggle is not typed, and a Table Schema comes from a file or from the editor. */
 const TYPINGS: { [Type in Exclude<keyof ValueTypes, 'toggle' | 'tableSchema'>]: Typing<ValueTypes[Type]> } = {
   text: text('name'),
@@ -78,7 +85,7 @@ const TYPINGS: { [Type in Exclude<keyof ValueTypes, 'toggle' | 'tableSchema'>]: 
   moment: {
     argument: 'time',
     expected: () => 'a date and time such as 2027-01-31T22:00',
-    read: (typed) => (/^\d{4}-/.test(typed) && Date.parse(typed)) || undefined,
+    read: readMoment,
     // A job that is edited and tried again starts at once.
     show: () => '',
   },
@@ -100,7 +107,13 @@ export function typingOf({ type }: Option): Typing<unknown> | undefined {
 export function readTyped(option: Option, pieces: string[], refuse: (expected: string) => never): unknown {
   const typing = typingOf(option);
   const values = pieces.map((piece) => typing?.read(piece, option) ?? refuse(typing?.expected?.(option) ?? 'valid'));
-  return typing?.repeats ? Object.fromEntries(values.flatMap(Object.entries)) : values[0];
+  if (!typing?.repeats) return values[0];
+  const entries = values.flatMap(Object.entries);
+  const merged = Object.fromEntries(entries);
+  // A later header overrides an earlier one, but a field is data, and a job holds one value for each name.
+  if (option.type === 'fields' && entries.some(([name, value]) => merged[name] !== value))
+    refuse('given a name of its own: a field cannot have several values');
+  return merged;
 }
 
 /** The default as it would be typed, or in words. */

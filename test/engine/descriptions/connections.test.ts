@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { askedOf, connectionDraftOf, connectionInput } from '../../../renderer/places/connection-draft';
+import { topOf } from '../../../shared/connections';
 import { placeAt, readAddress } from '../../../shared/job/addressing';
 import { workspace } from '../../support/workspace';
 
@@ -33,6 +34,18 @@ test('a listed name that looks like a signed link is a place, though a typed one
   expect(placeAt(AZURE, `c/${key}`)).toEqual({ kind: 'azure', connection: 'store', bucket: 'c', key });
   for (const typed of [`store:c/${key}`, `az://c/${key}`])
     expect(() => readAddress(typed, 'source', [AZURE])).toThrow('Keys and signatures do not go in a bucket address');
+});
+
+test('browsing starts in a bucket that was typed with slashes', () => {
+  expect([topOf({ ...S3, bucket: '/b/' }), topOf({ ...S3, bucket: '/' }), topOf(AZURE)]).toEqual(['b/', '', '']);
+});
+
+test.for([
+  [{ AWS_ENDPOINT_URL: 'http://127.0.0.1:9x' }, 'AWS_ENDPOINT_URL must be an address'],
+  [{ AWS_ACCESS_KEY_ID: 'id\n' }, 'has a line break'],
+])('%j is named as the cause', async ([env, cause]) => {
+  const w = workspace({ AWS_ACCESS_KEY_ID: 'id', AWS_SECRET_ACCESS_KEY: 'not-a-real-secret', ...env });
+  expect((await w.copy('s3://b/a', 'a')).result.error.message).toContain(cause);
 });
 
 test("a connection keeps only its own kind's secrets", async () => {

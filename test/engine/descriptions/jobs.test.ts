@@ -117,6 +117,9 @@ test.for([
   ['/in /out --upload tus', '--upload tus needs an http(s):// link as the destination.'],
   [`/in ${UP} --upload tus --form a=b`, '--form needs --upload form or --upload offsets.'],
   ['/in /out --rotate-size 5M/s', expect.stringContaining('Expected a size')],
+  [`/in ${UP} --form tag=a --form tag=b`, expect.stringContaining('a field cannot have several values')],
+  ['/in /out --columns --gzip', '--columns needs a value, but is followed by --gzip.'],
+  ['/in /out --start-at 2027-02-31T10:00', expect.stringContaining('Expected a date and time')],
   ['/in /out -H hunter2', "Each --header must be written as 'Name: value'."],
 ])('copy %s is refused', async ([words, message]) => {
   const { code, result } = await workspace().copy(...words.split(' '));

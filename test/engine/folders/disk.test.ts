@@ -84,15 +84,13 @@ test('a listing that is taken up again says so if its place is gone', async () =
   expect(await outcome(all(folders.list(at(), { from: next })))).toBe('source-changed');
 });
 
-test.runIf(process.platform === 'linux')(
-  'a name that is not UTF-8 is listed, and its folder is not called removed',
-  async () => {
-    const { folders, at, names } = await arrange({ 'old/a': '' });
-    writeFileSync(Buffer.concat([Buffer.from(at('old/caf')), Buffer.of(0xe9)]), '');
-    expect(await names('old/')).toEqual(['a', 'caf\ufffd']);
-    expect(await outcome(folders.remove(at('old/'), { recursive: true }))).toBe('rejected');
-  },
-);
+test.runIf(process.platform === 'linux')('a name that is not UTF-8 is listed, and goes with its folder', async () => {
+  const { folders, at, names } = await arrange({ 'old/a': '' });
+  writeFileSync(Buffer.concat([Buffer.from(at('old/caf')), Buffer.of(0xe9)]), '');
+  expect(await names('old/')).toEqual(['a', 'caf\ufffd']);
+  await folders.remove(at('old/'), { recursive: true });
+  expect(existsSync(at('old/'))).toBe(false);
+});
 
 test.runIf(canMount())('another disk is neither renamed onto nor emptied', async () => {
   const { folders, at } = await arrange({ a: 'a' });

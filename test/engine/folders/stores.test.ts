@@ -156,6 +156,15 @@ describe.runIf(hasCeph())('S3', () => {
     expect(sha256(await far.read('b'))).toBe(sha256(data));
   });
 
+  test('a public object stays public, and a private one private', async () => {
+    const { far, folders, at } = await behind('s3');
+    for (const ACL of ['public-read', 'private'])
+      await s3Client(far).send(new PutObjectCommand({ Bucket: far.name, Key: `in/${ACL}`, Body: 'a', ACL }));
+    await folders.rename(at('in/'), at('out/'));
+    const asAnyone = async (key) => (await fetch(`${far.ceph.endpoint}/${at(key)}`)).status;
+    expect([await asAnyone('out/public-read'), await asAnyone('out/private')]).toEqual([200, 403]);
+  });
+
   test('a store that decodes a source once is given the plain spelling', async () => {
     const { far, inParts, at, requests } = await behind('s3', (request, response, pass) =>
       sourceOf(request)?.includes('%25') ? response.writeHead(404).end() : pass(),

@@ -1,11 +1,13 @@
 // Streams that cannot be replayed go to S3 through lib-storage.
 import { createHash } from 'node:crypto';
+import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { S3Client } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { bytesOf } from '../../../electron/engine/common/stream/chunks';
 import { destination } from '../../../electron/engine/places/s3';
+import { jsonLines } from '../../support/command';
 import { stepContext } from '../../support/context';
 import { noise, sha256 } from '../../support/data';
 import { until } from '../../support/processes';
@@ -284,6 +286,20 @@ describe.runIf(hasCeph())('Ceph', () => {
     expect(await store.openUploads()).toHaveLength(1);
     expect((await w.sluice(['cancel', (await w.jobs())[0].id])).code).toBe(0);
     expect(await left(store)).toEqual([[], []]);
+  });
+
+  test('takes a file of an inbox while six large ones have only begun', async () => {
+    const store = await bucket();
+    const w = workspace(store.env);
+    const { url, stdout } = await listening(w, ['receive', store.url()]);
+    const { port, pathname } = new URL(url);
+    for (let index = 0; index < 6; index++) {
+      const socket = connect(port, '127.0.0.1').on('error', () => {});
+      onTestFinished(() => void socket.destroy());
+      socket.write(`PUT ${pathname}${index} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: ${5 * PART}\r\n\r\nabc`);
+    }
+    await until(() => jsonLines(stdout()).at(-1).held >= 6 * PART);
+    expect((await fetch(`${url}small`, { method: 'PUT', body: small })).status).toBe(201);
   });
 
   test('takes several senders of an inbox at once, with a length and without', async () => {

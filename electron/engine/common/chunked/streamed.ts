@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import type { Item, Lease, StepMemory } from '../contracts';
+import type { Item, StepMemory } from '../contracts';
 import { type ChildAbort, unlessAborted } from '../stream/waiting';
 import { Blocks } from './blocks';
-import { bufferedPart } from './cutting';
+import { bufferedPart, Slots } from './cutting';
 import type { ChunkedTarget, Part } from './target';
 
 /** The parts of a stream of unknown size are larger than others. */
@@ -18,24 +18,16 @@ export interface Steering {
   send(part: Part, only: boolean): Promise<boolean>;
 }
 
-/** A lease for each part in flight beyond the first, as far as the budget goes. They cover the library's copy too. */
-function spareParts(memory: StepMemory, size: number | undefined, { partBytes, mostInFlight }: Steering): Lease[] {
-  const most = Math.min(mostInFlight, size === undefined ? MOST_IN_FLIGHT_UNSIZED : Math.ceil(size / partBytes));
-  const leases: Lease[] = [];
-  while (leases.length + 1 < most) {
-    const lease = memory.tryLease(leases.length === 0 ? 2 * partBytes : partBytes);
-    if (!lease) break;
-    leases.push(lease);
-  }
-  return leases;
-}
-
 /** Has a service's own library upload a stream, up to its commit. It sees the end only if the content is whole and good. */
 export async function sendStreamed(target: ChunkedTarget, item: Item, memory: StepMemory, steering: Steering) {
   const { abort, partBytes } = steering;
   const { size = Number.POSITIVE_INFINITY } = item;
   const blocks = new Blocks();
   const running = new Set<Promise<unknown>>();
+  const inFlight = Math.min(steering.mostInFlight, item.size === undefined ? MOST_IN_FLIGHT_UNSIZED : Infinity);
+  const slots = new Slots(memory, inFlight);
+  /** Of each part that is being gathered or sent. */
+  const room = new Map<number, Awaited<ReturnType<Slots['take']>>>();
   let taken = 0;
 
   // The library would go on with its other parts after a failure.
@@ -49,10 +41,29 @@ export async function sendStreamed(target: ChunkedTarget, item: Item, memory: St
   };
   async function* body() {
     try {
-      yield* blocks.of(item.read(), size);
+      let begun = 0;
+      // Room is taken part by part, so that a slow sender keeps no more from others than it fills.
+      const begin = async () => {
+        // The second part's room covers the library's copy too.
+        const slot = await slots.take(Math.min(size, begun === 1 ? 2 * partBytes : partBytes));
+        if (abort.signal.aborted) slots.give(slot);
+        abort.signal.throwIfAborted();
+        room.set(begun++, slot);
+      };
+      await begin();
+      for await (const block of blocks.of(item.read(), size)) {
+        yield block;
+        // The library lets a part go once it has seen a byte of the next.
+        if (blocks.given > begun * partBytes) await begin();
+      }
     } catch (error) {
       fail(error);
     }
+  }
+  function leave(index: number): void {
+    const slot = room.get(index);
+    room.delete(index);
+    if (slot) slots.give(slot);
   }
   async function send(index: number, data: Buffer, only: boolean): Promise<boolean> {
     const checksum = createHash(target.rules.checksum).update(data).digest('hex');
@@ -61,16 +72,15 @@ export async function sendStreamed(target: ChunkedTarget, item: Item, memory: St
     taken += part.size;
     const kept = await watched(steering.send(part, only));
     if (!kept) sent();
+    leave(index);
     return kept;
   }
 
-  const held = memory.hold(Math.min(size, partBytes));
-  const spare = spareParts(memory, item.size, steering);
   try {
     const sending = target.stream?.({
       bytes: body(),
       partBytes,
-      inFlight: 1 + spare.length,
+      inFlight,
       signal: abort.signal,
       async begin() {
         abort.signal.throwIfAborted();
@@ -86,7 +96,8 @@ export async function sendStreamed(target: ChunkedTarget, item: Item, memory: St
   } finally {
     // An upload that is being opened must be on record before it can be cleared.
     await Promise.allSettled(running);
-    for (const lease of [held, ...spare]) lease.release();
+    slots.close();
+    for (const index of room.keys()) leave(index);
     blocks.close();
   }
 }

@@ -4,10 +4,10 @@ import { version } from '../../../../package.json';
 import type { Bytes, StepContext } from '../contracts';
 import { CLOSED, onAbort } from '../stream/waiting';
 import { EnvHttpProxyAgent } from './agent';
+import { CONNECT_TIMEOUT_MS, connectingController } from './connecting';
 import { networkError, stalled } from './errors';
 import { Reply } from './reply';
 
-const CONNECT_TIMEOUT_MS = 15_000;
 const DEFAULT_STALL_MS = 60_000;
 
 export interface HttpRequest {
@@ -36,7 +36,7 @@ function wireHeaders(headers: HttpRequest['headers'] = {}): Record<string, strin
 export class HttpClient {
   /** By proxy, which the user may change while requests are under way. */
   readonly #agents = new Map<string | undefined, EnvHttpProxyAgent>();
-  readonly #closed = new AbortController();
+  readonly #closed = connectingController();
 
   /** One pool for the run, so that a list of links reuses its connections. */
   static of(context: StepContext): HttpClient {
@@ -49,7 +49,6 @@ export class HttpClient {
 
   get #agent(): EnvHttpProxyAgent {
     const proxy = this.context.proxy();
-    // The signal reaches sockets that are still connecting, which destroying the pool does not.
     const connect = { timeout: CONNECT_TIMEOUT_MS, signal: this.#closed.signal };
     // Plain HTTP goes to a proxy as an ordinary request, since many proxies tunnel only to port 443.
     const agent =

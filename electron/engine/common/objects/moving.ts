@@ -60,11 +60,18 @@ async function copyChecked(tree: ObjectTree, listed: Stored, to: ObjectName, rep
   throw new SluiceError('bad-reply', `${store.server} made a wrong copy of ${pathOf(source)}, so that was kept.`);
 }
 
+async function duplicate(tree: ObjectTree, source: Stored, to: ObjectName, replace: boolean): Promise<void> {
+  await copyChecked(tree, source, to, replace);
+  await tree
+    .retried(async () => tree.store.copyGrants?.(source, to))
+    .catch(adding(`The copy at ${pathOf(to)} lacks the grants of ${pathOf(source)}, which was kept.`));
+}
+
 export async function moveObject(tree: ObjectTree, source: Stored, to: ObjectName, replace: boolean): Promise<void> {
   // To a store that ignores case or a final dot both names are one object, and removing the source would remove it.
   const mayBeOne = replace && (await tree.head(to))?.etag === source.etag;
   if (mayBeOne && !((await tree.listed(source)) && (await tree.listed(to)))) throw nameTaken(pathOf(to));
-  await copyChecked(tree, source, to, replace);
+  await duplicate(tree, source, to, replace);
   await tree.retried(() => tree.store.remove(source, source.etag)).catch(adding(`The copy at ${pathOf(to)} is whole.`));
 }
 
@@ -96,7 +103,7 @@ export async function moveFolder(tree: ObjectTree, from: ObjectName, to: ObjectN
   const copy = (object: Stored) =>
     isFolderBlob(object)
       ? tree.retried(() => store.markFolder(target(`${object.key}/`)))
-      : copyChecked(tree, object, target(object.key), false);
+      : duplicate(tree, object, target(object.key), false);
 
   /** One digest stands for each batch that was copied, so that the names need not be kept. */
   const copied: string[] = [];

@@ -92,6 +92,8 @@ export interface ObjectStore {
   upload(request: UploadRequest): StoreUpload;
   /** At the server, with the headers and metadata. Returns the finished copy's ETag, empty if it was not stated. */
   copy(request: CopyRequest): Promise<string>;
+  /** Gives a copy the grants of its source, where objects have their own. */
+  copyGrants?(from: ObjectName, to: ObjectName): Promise<void>;
   /** Lets the folder with this prefix exist while it is empty. It replaces nothing. */
   markFolder(folder: ObjectName): Promise<void>;
   /** With an ETag, throws `source-changed` and removes nothing if the object is another version. */

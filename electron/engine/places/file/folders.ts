@@ -1,5 +1,5 @@
 import type { Dirent, Stats } from 'node:fs';
-import { opendir, rmdir } from 'node:fs/promises';
+import { lstat, opendir, rmdir, unlink } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import type { FolderEntry, FolderPage } from '../../../../shared/folders';
@@ -69,30 +69,37 @@ async function* pages(folder: string, size: number, from: string | undefined, si
 }
 
 /** False if the folder is not empty. */
-const removeIfEmpty = (folder: string) =>
+const removeIfEmpty = (folder: string | Buffer) =>
   rmdir(folder).then(
     () => true,
     (error: unknown) => (['ENOTEMPTY', 'EEXIST'].includes(codeOf(error) ?? '') ? false : Promise.reject(error)),
   );
 
-/** Node's own `rm` holds every name in memory, cannot be stopped, and empties a disk that is mounted below. */
-async function removeTree(folder: string, device: number, signal: AbortSignal): Promise<void> {
+/**
+ * Node's own `rm` holds every name in memory, cannot be stopped, and empties a disk that is mounted below.
+ * Paths are bytes here, since a name need not be UTF-8.
+ */
+async function removeTree(folder: Buffer, device: number, signal: AbortSignal): Promise<void> {
   // Some disks skip names in a folder that shrinks while it is read.
   for (let removed = 1; !(await removeIfEmpty(folder)); ) {
-    if (removed === 0) throw notEmpty(folder);
+    if (removed === 0) throw notEmpty(String(folder));
     removed = 0;
-    for await (const batch of batches(await opendir(folder, { bufferSize: 256 }), PAGE_SIZE)) {
-      const folders: string[] = [];
+    const listing = await opendir(folder, { bufferSize: 256, encoding: 'buffer' as BufferEncoding });
+    for await (const batch of batches(listing, PAGE_SIZE)) {
+      const folders: Buffer[] = [];
       await eachOf(batch, async ({ name }) => {
         signal.throwIfAborted();
-        const path = join(folder, name);
-        const stats = await look(path);
+        const path = Buffer.concat([folder, Buffer.from(sep), Buffer.from(name)]);
+        const stats = await lstat(path).catch(ignoreMissing);
         if (stats) removed++;
-        if (!stats?.isDirectory()) return disk.unlink(path).catch(ignoreMissing).catch(worded(path, 'write'));
-        if (stats.dev !== device) throw offLimits(path, 'the top of a disk');
+        if (!stats?.isDirectory())
+          return unlink(path)
+            .catch(ignoreMissing)
+            .catch(worded(String(path), 'write'));
+        if (stats.dev !== device) throw offLimits(String(path), 'the top of a disk');
         return folders.push(path);
       });
-      for (const path of folders) await removeTree(path, device, signal).catch(worded(path, 'write'));
+      for (const path of folders) await removeTree(path, device, signal).catch(worded(String(path), 'write'));
     }
   }
 }
@@ -140,7 +147,7 @@ export function diskFolders({ home, signal }: StepContext): Folders {
   async function remove(path: string, recursive: boolean): Promise<void> {
     const { real, stats } = await existing(path);
     if (!stats.isDirectory()) await disk.unlink(real);
-    else if (recursive) await removeTree(real, stats.dev, signal);
+    else if (recursive) await removeTree(Buffer.from(real), stats.dev, signal);
     else if (!(await removeIfEmpty(real))) throw notEmpty(path);
   }
 

@@ -34,8 +34,11 @@ export class S3Access {
     const endpoint = connection
       ? connection.endpoint
       : process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL || undefined;
-    if (endpoint && !/^https?:\/\//i.test(endpoint))
-      throw new SluiceError('invalid-call', 'AWS_ENDPOINT_URL must start with http:// or https://.');
+    if (endpoint && !(/^https?:\/\//i.test(endpoint) && URL.canParse(endpoint)))
+      throw new SluiceError(
+        'invalid-call',
+        'AWS_ENDPOINT_URL must be an address, and must start with http:// or https://.',
+      );
     if (connection && !endpoint && connection.preset !== 'aws')
       throw new SluiceError(
         'bad-credentials',

@@ -33,6 +33,12 @@ export function regionNamedBy(error: unknown): string | undefined {
 
 /** Words the SDK's error. Its code decides whether the parts that were sent are kept. */
 export function describe(error: unknown, address: string, server: string): unknown {
+  if (/invalid (authorization|x-amz-security-token) header/i.test(messageOf(error))) {
+    return new SluiceError(
+      'bad-credentials',
+      `The access key or the session token for ${server} has a line break or another control character in it.`,
+    );
+  }
   if (error instanceof SluiceError) return error;
   const name = nameOf(error);
   const status = statusOf(error);

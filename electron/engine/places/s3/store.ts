@@ -13,6 +13,7 @@ import { type ObjectStore, TAG_KEY } from '../../common/objects/store';
 import { S3Access } from './client';
 import { LARGEST_COPY, s3Copy } from './copy';
 import { nameOf, statusOf } from './errors';
+import { copyGrants } from './grants';
 import { addressOf, datedEtag, guarded, isDated, objectOf, storedHeaders } from './objects';
 import { PartChecks } from './parts';
 import { s3Reader } from './reader';
@@ -98,6 +99,7 @@ export function s3Store(
     get: s3Reader(access),
     upload: (request) => s3Upload(access, checks, request, addressOf(request)),
     copy: (request) => s3Copy(access, request, largestCopy, context),
+    copyGrants: (from, to) => copyGrants(access, from, to),
 
     async markFolder(folder) {
       if (await head(folder)) return;
