@@ -1,4 +1,4 @@
-import { tmpdir } from 'node:os';
+import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { Account, Budget } from '../../electron/engine/common/stream/budget';
@@ -25,7 +25,7 @@ export function stepContext({
     home,
     connections: connection ? { [connection.connection.name]: { value: connection } } : {},
     secrets: [],
-    scratchFolder: join(tmpdir(), 'sluice-test-scratch'),
+    scratchFolder: join(tmpdir(), `sluice-test-scratch-${userInfo().username}`),
     budget: budget.counters,
     account: new Account(budget).taken,
     limiters: [],
