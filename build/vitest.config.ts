@@ -5,11 +5,20 @@ import { BaseSequencer } from 'vitest/node';
 import { HANG_MS } from '../test/support/hang.ts';
 
 /** Started first, so that the run does not end with one of them alone. */
-const LONGEST = ['released-jobs', 'package', 'conformance', 'downloads/faults', 'uploads/resume', 'archives/zip'];
+const LONGEST = [
+  'released-jobs',
+  'package',
+  'conformance',
+  'downloads/faults',
+  'uploads/resume',
+  'uploads/streams',
+  'archives/zip',
+  'crashes/',
+];
 
 class LongestFirst extends BaseSequencer {
   async sort(files) {
-    const isLong = ({ moduleId }) => Number(LONGEST.some((name) => moduleId.endsWith(`/${name}.test.ts`)));
+    const isLong = ({ moduleId }) => Number(LONGEST.some((name) => moduleId.includes(`/test/engine/${name}`)));
     return (await super.sort(files)).sort((a, b) => isLong(b) - isLong(a));
   }
 }

@@ -1,10 +1,7 @@
-import { appendFileSync, cpSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { appendFileSync, cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { start, until } from './processes';
-
-const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const SOURCES = ['build', 'electron', 'renderer', 'shared', 'package.json', 'package-lock.json', 'tsconfig.json'];
+import { copySource, ROOT } from './project-copy';
 
 /** Processes whose command line names the folder. Linux only. */
 function processesOf(folder) {
@@ -19,8 +16,7 @@ function processesOf(folder) {
 
 /** A copy of the sources that a test may edit, and in which it can start what `npm run dev` does. */
 export function devCopy(folder) {
-  for (const name of SOURCES) cpSync(join(ROOT, name), join(folder, name), { recursive: true });
-  symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
+  copySource(folder);
   return {
     append: (name, line) => appendFileSync(join(folder, name), `${line}\n`),
     restore: (name) => cpSync(join(ROOT, name), join(folder, name)),
