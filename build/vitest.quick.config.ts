@@ -23,7 +23,6 @@ const QUICK = [
   'queue.test.ts',
   'records/multipart.test.ts',
   'reruns/partial-files.test.ts',
-  'reruns/secrets.test.ts',
   'runtime.test.ts',
   'serving/receive.test.ts',
   'serving/share.test.ts',
