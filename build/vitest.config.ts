@@ -32,8 +32,8 @@ export default defineConfig({
     testTimeout: 2 * HANG_MS,
     hookTimeout: 2 * HANG_MS,
     expect: { poll: { timeout: HANG_MS, interval: 20 } },
-    // More than the cores, since tests spend much of their time in Sluice's own pauses between retries and reports.
-    maxWorkers: Math.min(12, 2 * availableParallelism() + 1),
+    // One spare fills the pauses between retries. More only cost time: on two cores, five took a sixth longer than three.
+    maxWorkers: Math.min(12, availableParallelism() + 1),
     sequence: { sequencer: LongestFirst },
     // A cap for the fuzzed parsers, which run in these processes.
     execArgv: ['--max-old-space-size=512'],
