@@ -181,7 +181,8 @@ async function slowJob(w, far, api) {
     far.url(),
     ...(far.flags ?? []),
     '--limit-rate',
-    '100K',
+    // So slow that it cannot end by itself within a test's time.
+    '20K',
     '--print-job',
   ]);
   const job = JSON.parse(printed.stdout);

@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { worded } from '../../../electron/cli/advice';
 import { reportAsCsv } from '../../../shared/csv/export';
 import { checkCsv, csvAsJson } from '../../support/csv';
 import { workspace } from '../../support/workspace';
@@ -136,7 +137,7 @@ test('a type is widened by a cell far past the sample', async () => {
 
 test('an exported report cannot carry a formula', async () => {
   const { report } = await checkCsv(column(['=1+1', ' @SUM(A1)']), { schema: schemaFor({ type: 'integer' }) });
-  expect(reportAsCsv(report)).toMatch(/"'=1\+1".*"' @SUM\(A1\)"/s);
+  expect(reportAsCsv(report, worded)).toMatch(/"'=1\+1".*"' @SUM\(A1\)"/s);
 });
 
 describe('the command', () => {

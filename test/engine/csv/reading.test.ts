@@ -3,6 +3,7 @@ import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
+import { worded } from '../../../electron/cli/advice';
 import { checkCsv, csvAsJson, GENERAL_PATH } from '../../support/csv';
 import { noise } from '../../support/data';
 
@@ -75,7 +76,7 @@ test('a late byte that contradicts the encoding is reported with its row', async
     Buffer.from('2,Jos\xe9\n', 'latin1'),
   ]);
   const { errors, report } = await checkCsv(content);
-  expect([errors, report.errors[0].message]).toEqual([
+  expect([errors, worded(report.errors[0])]).toEqual([
     ['100002 - encoding-error'],
     expect.stringContaining('--encoding'),
   ]);
