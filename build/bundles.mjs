@@ -7,6 +7,12 @@ import react from '@vitejs/plugin-react';
 export const root = fileURLToPath(new URL('..', import.meta.url));
 const common = { root, configFile: false, logLevel: 'warn', publicDir: false };
 
+/** Every thread needs these and what they import. As one file they load in less time than as twenty. */
+const DESCRIPTIONS = {
+  name: 'descriptions',
+  test: /[\\/]shared[\\/](places|steps|advice|job[\\/](options|addressing|secrets))/,
+};
+
 /** Dependencies are bundled, because a few files load much faster than thousands. Only the native module stays outside. */
 export const node = {
   ...common,
@@ -20,7 +26,11 @@ export const node = {
       input: { cli: 'electron/cli/main.ts', worker: 'electron/engine/worker/main.ts', main: 'electron/main/main.ts' },
       external: ['electron', '@photostructure/sqlite', /^node:/, ...builtinModules],
       // Chunks lie beside the entries, so that any of them finds the worker and the renderer by one relative path.
-      output: { entryFileNames: '[name].js', chunkFileNames: '[name]-[hash].js' },
+      output: {
+        entryFileNames: '[name].js',
+        chunkFileNames: '[name]-[hash].js',
+        codeSplitting: { groups: [DESCRIPTIONS] },
+      },
     },
   },
 };
