@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import type { Settings } from '../../shared/settings';
 import { Engine } from '../engine/main-thread/engine';
 import type { Role } from '../engine/main-thread/queue/lease';
@@ -14,9 +13,6 @@ export async function withEngine(
   { memory, role = 'command' }: CommonOptions & { role?: Role },
   work: (engine: Engine) => Promise<number> | number,
 ): Promise<void> {
-  // Optimising undici's parser costs 30 MB and a fifth of a second, which exit waits for, and gains a download nothing.
-  // Set no sooner than this, since Node's own modules load more slowly once a flag has changed.
-  setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up');
   const overrides: Partial<Settings> = memory ? { memoryBudget: memory } : {};
   const engine = new Engine({ role, overrides });
   try {

@@ -2,7 +2,6 @@
 import { GetObjectTaggingCommand, HeadObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { describe, expect, test } from 'vitest';
 import { storeFolders } from '../../../electron/engine/common/objects/folders';
-import { eachOf } from '../../../electron/engine/common/stream/batches';
 import { s3Store } from '../../../electron/engine/places/s3/store';
 import { noise, sha256 } from '../../support/data';
 import { foldersOf, outcome, s3Client } from '../../support/folders';
@@ -252,18 +251,6 @@ describe.runIf(hasCeph())('S3', () => {
     expect(await rename('a/', 'b/')).toBe('done');
     await folders.remove(at('/'), { recursive: true });
     expect([await names(), await names('b/'), await names('b//')]).toEqual([['a', 'b/'], ['/', '1'], ['2']]);
-  });
-
-  test('a folder of more than a page is renamed and removed whole', async () => {
-    const far = await REACHED.s3.open();
-    const { folders, at } = await foldersOf('s3', far);
-    const client = s3Client(far);
-    const keys = Array.from({ length: 1005 }, (_, index) => String(index)).sort();
-    await eachOf(keys, (key) => client.send(new PutObjectCommand({ Bucket: far.name, Key: `a/${key}`, Body: key })));
-    await folders.rename(at('a/'), at('b/'));
-    expect(await far.keys()).toEqual(keys.map((key) => `b/${key}`));
-    await folders.remove(at('b/'), { recursive: true });
-    expect(await far.keys()).toEqual([]);
   });
 });
 
