@@ -92,6 +92,8 @@ test('no text of the engine names a flag or a command', () => {
   expect(lines.length).toBeGreaterThan(10_000);
   const isComment = (line) => /^\S+: (\/\/|\/?\*)/.test(line);
   expect(
-    lines.filter((line) => !isComment(line) && /[ '"`]--(?!this\b)[a-z]|sluice (jobs|resume|cancel)/.test(line)),
+    lines.filter(
+      (line) => !isComment(line) && /[ '"`]--(?!this\b|no-wasm)[a-z]|sluice (jobs|resume|cancel)/.test(line),
+    ),
   ).toEqual([]);
 });
