@@ -29,8 +29,10 @@ export function questionsOf(parts: readonly Part[]): Question[] {
   return [...questions.values()];
 }
 
+export const ALL_QUESTIONS = questionsOf([wholeJob, ...PLACES, ...STEPS]);
+
 export function optionWithFlag(flag: string): Switch | undefined {
-  return questionsOf([wholeJob, ...PLACES, ...STEPS]).find(({ name }) => name === flag)?.option;
+  return ALL_QUESTIONS.find(({ name }) => name === flag)?.option;
 }
 
 /** The switches and options that ask for a part. */

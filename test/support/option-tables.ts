@@ -1,6 +1,6 @@
 import { helpOf } from '../../electron/cli/options/flags';
 import { CONNECTABLE, secretVariable } from '../../shared/connections';
-import { questionsOf } from '../../shared/job/asking';
+import { ALL_QUESTIONS } from '../../shared/job/asking';
 import { wholeJob } from '../../shared/job/options';
 import { PLACES } from '../../shared/places';
 import { STEPS } from '../../shared/steps';
@@ -38,13 +38,12 @@ function optionRows({ name, option, parts }) {
 }
 
 function optionTables() {
-  const questions = questionsOf([wholeJob, ...PLACES, ...STEPS]);
   const headingOf = ({ section }) => section.heading ?? wholeJob.label;
-  return [...new Set(questions.map(headingOf))].flatMap((heading) => [
+  return [...new Set(ALL_QUESTIONS.map(headingOf))].flatMap((heading) => [
     `### ${heading}`,
     table(
       ['Flag', 'In the window', 'In a job file', 'Meaning'],
-      questions.filter((question) => headingOf(question) === heading).flatMap(optionRows),
+      ALL_QUESTIONS.filter((question) => headingOf(question) === heading).flatMap(optionRows),
     ),
   ]);
 }

@@ -3,6 +3,7 @@ import { nameOf } from '../../../shared/describe/option';
 import type { Part, Place } from '../../../shared/describe/part';
 import { SluiceError } from '../../../shared/errors';
 import { type Addressed, readAddress } from '../../../shared/job/addressing';
+import { triggersOf } from '../../../shared/job/asking';
 import { Composer } from '../../../shared/job/composer';
 import { isCurlCommand } from '../../../shared/job/curl';
 import { parseLinks } from '../../../shared/job/pasted';
@@ -24,7 +25,7 @@ export function readSources(texts: string[], connections: Connection[]): Address
 
 /** What brings a part into a job. */
 function wayTo(part: Part & Pick<Place, 'address'>): string[] {
-  const flags = part.switches ?? Object.values(part.options).filter(({ turnsOn }) => turnsOn);
+  const flags = part.switches ?? triggersOf(part);
   return flags.length > 0 ? flags.map(nameOf) : [part.address?.written ?? part.label];
 }
 
