@@ -2,6 +2,9 @@
 import './install.mjs';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ensureSystemPackages, SYSTEM_PACKAGES } from './system-packages.mjs';
 
@@ -29,6 +32,11 @@ const extra = firstExtra < 0 ? [] : suites.splice(firstExtra);
 ensureSystemPackages(suites.flatMap((suite) => SYSTEM_PACKAGES[suite]));
 if (!(await node(['build/bundle.mjs']))) process.exit(1);
 
+const scratch = mkdtempSync(join(tmpdir(), 'sluice-failures-'));
+process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
+const failureList = join(scratch, 'list');
+process.env.TEST_FAILURE_LIST = failureList;
+
 const failed = [];
 async function runInTurn(names, held) {
   for (const suite of names)
@@ -40,6 +48,7 @@ const held = [];
 await Promise.all([runInTurn(suites.slice(0, 1)), runInTurn(suites.slice(1), held)]);
 process.stdout.write(Buffer.concat(held));
 if (failed.length > 0) {
-  console.error(`FAILED: ${failed.join(', ')}`);
+  if (existsSync(failureList)) process.stdout.write(readFileSync(failureList));
+  console.log(`FAILED: ${failed.join(', ')}`);
   process.exitCode = 1;
 }

@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 import { HANG_MS } from '../test/support/hang.ts';
+import { listsFailures } from './failure-list.mjs';
 
 /** Started first, so that the run does not end with one of them alone. */
 const LONGEST = [
@@ -27,6 +28,7 @@ export default defineConfig({
   test: {
     root: fileURLToPath(new URL('..', import.meta.url)),
     include: ['test/engine/**/*.test.ts'],
+    reporters: ['default', listsFailures],
     globalSetup: 'test/support/global-setup.ts',
     // Longer than one wait, whose failure says what it waited for.
     testTimeout: 2 * HANG_MS,

@@ -49,6 +49,6 @@ export default defineConfig({
     include: files.filter(isQuick).map((path) => `test/engine/${path}`),
     // With no path, a test that runs a program without asking for it fails on its author's machine too.
     env: { ...whole.test.env, TEST_QUICK: '1', PATH: '' },
-    reporters: ['default', saysWhatIsLeftOut],
+    reporters: [...whole.test.reporters, saysWhatIsLeftOut],
   },
 });
