@@ -26,7 +26,7 @@ test('dev reloads the window for the renderer, restarts it for main, and leaves 
     copy.append('electron/main/main.ts', "console.log('second main');");
     await dev.says('second main');
     await dev.says('second page', 2);
-    expect([dev.addresses(), existsSync(files.path('.state/sluice.db'))]).toEqual([null, true]);
+    expect([dev.addresses(), existsSync(files.path('.state/sluice.db'))]).toEqual([[], true]);
     expect(copy.processes().length).toBeGreaterThan(1);
   } finally {
     await dev.interrupt();
@@ -39,8 +39,7 @@ test('dev keeps a page in a browser up to date, over a restart too', async ({ ta
   const copy = devCopy(files.path('copy'));
   const dev = copy.start({ ...files.env, DISPLAY: '', WAYLAND_DISPLAY: '' });
   try {
-    await dev.says('Open this address');
-    await tab.goto(dev.addresses()[0]);
+    await tab.goto(await dev.serves());
     copy.append(PAGE, "document.body.dataset.edit = 'renderer';");
     await expect(tab.locator('body')).toHaveAttribute('data-edit', 'renderer');
     expect(dev.addresses()).toHaveLength(1);
@@ -48,7 +47,7 @@ test('dev keeps a page in a browser up to date, over a restart too', async ({ ta
     copy.append('shared/units.ts', "globalThis.edited = 'shared';");
     await tab.waitForFunction(() => globalThis.edited === 'shared');
     await tab.getByRole('navigation').waitFor();
-    await dev.says('Open this address', 2);
+    await dev.serves(2);
   } finally {
     await dev.interrupt();
   }

@@ -6,7 +6,7 @@ import { devCopy } from '../support/dev';
 import { listening } from '../support/serving';
 import { workspace } from '../support/workspace';
 
-const [ENGINE, SERVING] = ['electron/web/server.ts', 'Open this address'];
+const ENGINE = 'electron/web/server.ts';
 
 test.runIf(process.platform === 'linux')('dev outlives faults in the code, at one address, until Ctrl+C', async () => {
   const w = workspace();
@@ -15,25 +15,25 @@ test.runIf(process.platform === 'linux')('dev outlives faults in the code, at on
   const dev = copy.start(cleanEnv(undefined, { DISPLAY: '', WAYLAND_DISPLAY: '', XDG_STATE_HOME: w.home }));
   onTestFinished(dev.interrupt);
   await dev.says('the build has failed');
-  copy.restore(ENGINE);
-  await dev.says(SERVING);
-  const [url] = dev.addresses();
+  copy.rewrite(ENGINE);
+  const url = await dev.serves();
+  // A watcher may report one save twice, and the server is away for a moment at each restart.
+  const status = async () => (await fetch(url)).status;
   expect([existsSync(w.path('.dev-state/sluice.db')), existsSync(w.home)]).toEqual([true, false]);
 
   const failures = dev.count('the build has failed');
   copy.append(ENGINE, 'const = ;');
   await dev.says('the build has failed', failures + 1);
-  expect((await fetch(url)).status).toBe(200);
+  await expect.poll(status).toBe(200);
 
-  copy.restore(ENGINE);
-  copy.append(ENGINE, "throw new Error('at run time');");
+  copy.rewrite(ENGINE, "throw new Error('at run time');");
   await dev.says('Sluice has failed');
 
-  copy.restore(ENGINE);
-  copy.append(ENGINE, "console.error('the new engine');");
+  copy.rewrite(ENGINE, "console.error('the new engine');");
   await dev.says('the new engine');
-  await expect.poll(async () => (await fetch(url)).status).toBe(200);
-  expect([new Set(dev.addresses()), copy.processes().length]).toEqual([new Set([url]), 1]);
+  await dev.serves(2);
+  await expect.poll(async () => [await status(), copy.processes().length]).toEqual([200, 1]);
+  expect(new Set(dev.addresses())).toEqual(new Set([url]));
 
   expect([(await dev.interrupt()).code, copy.processes()]).toEqual([0, []]);
 });

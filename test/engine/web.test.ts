@@ -32,9 +32,7 @@ describe.runIf(has('curl'))('sluice ui', () => {
     const w = workspace();
     const running = w.launch([], { env });
     await until(() => running.stdout().includes('\n'));
-    expect([running.stderr(), (await curl(w, running.stdout().trim())).status]).toEqual([
-      expect.stringContaining(why),
-      200,
-    ]);
+    await expect.poll(running.stderr).toContain(why);
+    expect((await curl(w, running.stdout().trim())).status).toBe(200);
   });
 });

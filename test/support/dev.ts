@@ -1,4 +1,4 @@
-import { appendFileSync, cpSync, readdirSync, readFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { start, until } from './processes';
 import { copySource, ROOT } from './project-copy';
@@ -19,20 +19,28 @@ export function devCopy(folder) {
   copySource(folder);
   return {
     append: (name, line) => appendFileSync(join(folder, name), `${line}\n`),
-    restore: (name) => cpSync(join(ROOT, name), join(folder, name)),
+    /** The original with only this line added, saved in one step so that no build sees it half written. */
+    rewrite(name, line = '') {
+      writeFileSync(join(folder, 'next'), `${readFileSync(join(ROOT, name))}${line}\n`);
+      renameSync(join(folder, 'next'), join(folder, name));
+    },
     processes: () => processesOf(folder),
     start(env) {
       const running = start(process.execPath, ['build/dev.mjs'], { cwd: folder, env });
       const said = () => running.stdout() + running.stderr();
       const count = (text) => said().split(text).length - 1;
-      const hasSaid = (text, times) => {
-        if (count(text) >= times) return true;
-        if (running.child.exitCode !== null) throw new Error(`It ended before it said "${text}":\n${said()}`);
-      };
+      const addresses = () => running.stdout().match(/^http:.*(?=\n)/gm) ?? [];
+      const whileRunning = (condition, what) =>
+        until(() => {
+          if (running.child.exitCode !== null) throw new Error(`It ended before it said ${what}:\n${said()}`);
+          return condition();
+        }, what);
       return {
         count,
-        says: (text, times = 1) => until(() => hasSaid(text, times), `"${text}"`),
-        addresses: () => running.stdout().match(/^http:.*/gm),
+        addresses,
+        says: (text, times = 1) => whileRunning(() => count(text) >= times, `"${text}"`),
+        /** The address is relayed, so it can come later than the words that follow it on standard error. */
+        serves: (times = 1) => whileRunning(() => addresses()[times - 1], 'its address'),
         /** As Ctrl+C does. */
         interrupt: () => running.child.kill('SIGINT') && running.ended,
       };

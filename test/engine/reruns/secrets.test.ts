@@ -64,6 +64,7 @@ test('any address comes back whole but for its fragment, which is never sent', (
         expect(joinSecrets(spec, secrets)).toEqual(jobOf(url.replace(/#.*/, '')));
       },
     ),
+    { seed: 3986, numRuns: 1000 },
   );
 });
 
