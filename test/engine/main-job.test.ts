@@ -81,8 +81,9 @@ describe.runIf(hasCeph() && hasNginx())('the main job', () => {
     });
     expect(progress.steps[0].bytes).toBeLessThanOrEqual(budget);
     expect(Math.max(progress.held, instance.dispatcher.budget.used)).toBeLessThanOrEqual(budget);
-    expect(progress).toMatchObject({ bytes: 0, fraction: 0, slow: 2 });
-    expect(explainPace(progress)).toMatch(/^Upload is the slowest step/);
+    // The slow step is judged over the meter's window, in which the zip may still have been filling its queue.
+    await expect.poll(() => job(id).progress).toMatchObject({ bytes: 0, fraction: 0, slow: 2 });
+    expect(explainPace(job(id).progress)).toMatch(/^Upload is the slowest step/);
 
     reopen();
     expect((await rested(id)).progress.bytes).toBeGreaterThan(size);

@@ -71,7 +71,8 @@ test('shows the last lines and how far behind it is, reads only on demand, and d
   const more = 'a line\n'.repeat(3_000_000);
   append(more);
   await seen('a line');
-  expect((await tail()).behind).toBeGreaterThan(more.length - 4_000_000);
+  // The first report of the new lines may have been made while they were still being written.
+  await expect.poll(async () => (await tail()).behind).toBeGreaterThan(more.length - 4_000_000);
   const finished = finish();
   await api['jobs.limit']({ id, limitRate: 0 });
   expect([(await finished).state, sha256(w.read('copy'))]).toEqual(['done', sha256(`one\n${more}`)]);
