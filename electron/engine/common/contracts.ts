@@ -47,6 +47,8 @@ export interface Item {
   name: string;
   /** A folder has no bytes. It is listed only so that an empty one is not lost. */
   folder?: boolean;
+  /** Where a symbolic link points, as it is written. A link has no bytes. */
+  link?: string;
   /** Exact, when present. */
   size?: number;
   /** Changes whenever the content does. */
