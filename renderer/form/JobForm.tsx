@@ -40,7 +40,8 @@ const editorOf = ({ kind }: Part) => EDITORS[kind as keyof typeof EDITORS];
 
 /** Where a field stands: below the place that it belongs to, below the chips, or in a fold or an editor. */
 function areaOf({ section, parts }: Question, form: Form): 'from' | 'steps' | 'to' | undefined {
-  if (section.fold || parts.every(editorOf)) return undefined;
+  if (section.fold || parts.some((part) => editorOf(part) && form.parts.includes(part)) || parts.every(editorOf))
+    return undefined;
   if (parts.some((part) => form.destinations.includes(part))) return 'to';
   return parts.some((part) => triggersOf(part).length > 0) ? 'steps' : 'from';
 }

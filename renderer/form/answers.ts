@@ -1,5 +1,5 @@
 /** What the fields of a form hold, and how that becomes a job's values and back. */
-import { type Choices, nameOf, type Option } from '../../shared/describe/option';
+import { type Choices, holds, nameOf, type Option } from '../../shared/describe/option';
 import type { Part } from '../../shared/describe/part';
 import { readTyped, typingOf } from '../../shared/describe/typing';
 import { SluiceError } from '../../shared/errors';
@@ -17,7 +17,7 @@ export const linesOf = (text: string) =>
 
 /** A menu with a default always shows a value, and the job gets what it shows. */
 export const answerTo = (option: Option, answers: Answers): unknown =>
-  answers[nameOf(option)] ?? (option.choices && option.default);
+  answers[nameOf(option)] ?? option.ticked ?? (option.choices && option.default);
 
 export function isAnswered(option: Option, answers: Answers): boolean {
   const answer = answerTo(option, answers);
@@ -50,6 +50,8 @@ export function answersOf({ switches = [], options }: Part, spec: object): Answe
     for (const [other, wanted] of Object.entries(values[key] === undefined ? {} : when))
       if (typeof wanted !== 'boolean' && !options[other]?.required) values[other] = wanted[0];
   }
+  for (const [key, { ticked, onlyWith }] of Object.entries(options))
+    if (ticked && holds(onlyWith, (other) => values[other])) values[key] ??= false;
   const shown = (option: Option, value: unknown) => [nameOf(option), typingOf(option)?.show(value) ?? value];
   const chosen = switches.findLast(({ sets = {} }) =>
     Object.entries(sets).every(([key, value]) => values[key] === value),

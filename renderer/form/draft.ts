@@ -66,8 +66,11 @@ export class Form {
       Object.values(options).filter(({ when }) => holds(when, (key) => answerTo(options[key] as Option, answers))),
     );
     const shown = new Set([...offered.flatMap(waysTo), ...applying].map(nameOf));
-    this.questions = QUESTIONS.filter(({ name, option }) => option.always || shown.has(name));
     this.#counted = QUESTIONS.filter(({ name }) => shown.has(name)).map(({ option }) => option);
+    const fitting = orNothing(() => this.#fitting());
+    this.questions = QUESTIONS.filter(({ name, option }) =>
+      option.onlyWith ? fitting.includes(option) : option.always || shown.has(name),
+    );
   }
 
   /** Throws, as `job` does, with a sentence for the user. */
@@ -80,10 +83,21 @@ export class Form {
     const composer = this.#composer();
     return parseJob({
       sources: standIn ?? composer.sources(this.#from()),
-      stages: composer.stages(STEPS.filter((step) => this.parts.includes(step))),
+      stages: this.#stages(composer),
       destination: this.sendsNothing ? composer.part(discard) : composer.destination(this.#to()),
       options: composer.options(),
     });
+  }
+
+  #stages(composer: Composer): Addressed[] {
+    return composer.stages(STEPS.filter((step) => this.parts.includes(step)));
+  }
+
+  #fitting(): Option[] {
+    const composer = this.#composer();
+    composer.sources(orNothing(() => this.#from()));
+    this.#stages(composer);
+    return this.#counted.filter((option) => composer.fits(option));
   }
 
   #composer(): Composer {

@@ -60,6 +60,8 @@ export interface Option {
   default?: string | number;
   /** The same in words, where it is no fixed value. */
   unset?: string;
+  /** A toggle that is on in a new form. A job that lacks it still has it off. */
+  ticked?: true;
 
   /** With neither a flag nor a label, it comes from the address or from a job file. Parts that have one flag share it. */
   flag?: Flag;
@@ -78,6 +80,8 @@ export interface Option {
   turnsOn?: true;
   /** The form shows it only then. */
   when?: Condition;
+  /** It is left out of a part whose final values are not so. If no part keeps it, the form hides it and its flag is refused. */
+  onlyWith?: Record<string, readonly string[]>;
   /** Other flags that the command line must be given with it, or must not. */
   needs?: Flag;
   excludes?: readonly Flag[];

@@ -32,6 +32,16 @@ export const COLUMNS = {
   unset: 'all',
 } as const satisfies Option;
 
+export const ESCAPE_FORMULAS = {
+  type: 'toggle',
+  flag: '--escape-formulas',
+  help: "in CSV, put ' before a value that a spreadsheet would run",
+  label: 'Keep formulas as text in spreadsheets',
+  section: RECORDS,
+  onlyWith: { to: ['csv'] },
+  ticked: true,
+} as const satisfies Option;
+
 export type RecordFormat = keyof typeof FORMAT.choices;
 
 /** The format that a destination's name asks for. */

@@ -1,4 +1,4 @@
-import { type Choices, nameOf, type Option } from '../describe/option';
+import { type Choices, holds, nameOf, type Option } from '../describe/option';
 import type { Part, Place, Surroundings } from '../describe/part';
 import { SluiceError } from '../errors';
 import { placeOf, placesAs, type Role } from '../places';
@@ -26,6 +26,9 @@ export class Composer {
   /** The parts that the job has, or that were asked for. */
   readonly involved = new Set<Part>();
   readonly #sources = new Set<Part>();
+  #steps: readonly Part[] = [];
+  /** The names of the options whose `onlyWith` holds in some part. */
+  readonly #fitting = new Set<string>();
 
   constructor(
     private readonly choices: Choices,
@@ -51,6 +54,7 @@ export class Composer {
   }
 
   stages(asked = askedFor(STEPS, this.#has)): Addressed[] {
+    this.#steps = asked;
     return asked.flatMap((step) => this.#specOf(step) ?? []);
   }
 
@@ -66,6 +70,11 @@ export class Composer {
   /** A part with the values that were chosen for it. */
   part(part: Part): Addressed {
     return this.#specOf(part) ?? { kind: part.kind };
+  }
+
+  /** Whether the parts made so far have a use for an option, as far as its `onlyWith` goes. */
+  fits(option: Option): boolean {
+    return !option.onlyWith || this.#fitting.has(nameOf(option));
   }
 
   readonly #has = (option: Option): boolean => this.choices[nameOf(option)] !== undefined;
@@ -84,6 +93,9 @@ export class Composer {
     for (const [key, option] of Object.entries(part.options)) {
       if (option.required && nameOf(option) && values[key] === undefined)
         refuse(`${part.label} needs ${this.called(option)}.`);
+      if (!option.onlyWith) continue;
+      if (holds(option.onlyWith, (other) => values[other])) this.#fitting.add(nameOf(option));
+      else delete values[key];
     }
     return { kind: part.kind, ...values };
   }
@@ -93,7 +105,7 @@ export class Composer {
       target: unpackedName(this.target),
       has: this.#has,
       sourceTakes: (option) => [...this.#sources].some((source) => hasOption(source, option)),
-      stepTakes: (option) => askedFor(STEPS, this.#has).some((step) => step !== part && hasOption(step, option)),
+      stepTakes: (option) => this.#steps.some((step) => step !== part && hasOption(step, option)),
     };
   }
 

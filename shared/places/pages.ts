@@ -1,5 +1,5 @@
 import { place } from '../describe/part';
-import { COLUMNS, FORMAT, formatInName, ITEMS } from '../describe/records';
+import { COLUMNS, ESCAPE_FORMULAS, FORMAT, formatInName, ITEMS } from '../describe/records';
 import { RECORDS } from '../describe/sections';
 import { displayUrl, shownNameInUrl } from '../urls';
 import { HEADERS, LINK, WEB_LINK } from './http';
@@ -49,6 +49,7 @@ export const pages = place({
     to: { ...FORMAT, required: true },
     items: ITEMS,
     columns: COLUMNS,
+    escapeFormulas: ESCAPE_FORMULAS,
   },
   takes: (given, { target }) => ({ ...given, to: given.to ?? formatInName(target) ?? 'json' }),
   source: ({ url }) => ({

@@ -1,9 +1,10 @@
 import type { Options, Values } from '../describe/option';
 import { type Switch, step } from '../describe/part';
-import { FORMAT, ITEMS } from '../describe/records';
+import { COLUMNS, ESCAPE_FORMULAS, FORMAT, ITEMS } from '../describe/records';
 import { SEND_NOTHING } from '../places/discard';
 import { MiB } from '../units';
 
+const SECTION = { heading: 'CSV (each of these turns the check on)' };
 const detected = { turnsOn: true, unset: 'detected' } as const;
 
 export const CSV_READING = {
@@ -39,8 +40,9 @@ export const CSV_READING = {
     type: 'text',
     ...detected,
     flag: '--encoding',
-    help: 'such as utf-8 or windows-1252',
+    help: 'of CSV or JSON, such as utf-8 or windows-1252',
     label: 'Encoding',
+    section: SECTION,
   },
   headerRow: {
     type: 'count',
@@ -63,10 +65,16 @@ export const CHECK_CSV: Switch = {
   chip: 'Check CSV',
 };
 
+/** An encoding turns the check on, but by itself it only says how to read what is converted, which may be JSON. */
+export function asksForNoCheck(values: Record<string, unknown>): boolean {
+  const { kind: _, encoding, to: __, escapeFormulas: ___, onBadRows = 'stop', ...others } = values;
+  return encoding !== undefined && onBadRows === 'stop' && Object.values(others).every((value) => value === undefined);
+}
+
 export const csv = step({
   kind: 'csv',
   label: 'Check CSV',
-  section: { heading: 'CSV (each of these turns the check on)' },
+  section: SECTION,
   switches: [CHECK_CSV],
   options: {
     ...CSV_READING,
@@ -110,14 +118,21 @@ export const csv = step({
       label: 'File for the bad rows',
     },
     to: FORMAT,
+    escapeFormulas: ESCAPE_FORMULAS,
   },
-  takes: (given, job) => ({
-    ...given,
-    // Records that come from an API, a query or JSON are in their format by the time that they are checked.
-    ...((job.sourceTakes(FORMAT) || job.has(ITEMS)) && { to: undefined }),
-    // With nothing to send, there is no reason to stop early.
-    ...(job.has(SEND_NOTHING) && given.onBadRows !== 'set-aside' && { onBadRows: 'count' as const }),
-  }),
+  takes(given, job) {
+    // These keep the conversion a step of its own. It reads the encoding, and hands on UTF-8.
+    const isDecoded = !job.sourceTakes(FORMAT) && (job.has(ITEMS) || job.has(COLUMNS));
+    if (isDecoded && !job.has(CHECK_CSV) && asksForNoCheck(given)) return undefined;
+    return {
+      ...given,
+      ...(isDecoded && { encoding: undefined }),
+      // Records that come from an API, a query or JSON are in their format by the time that they are checked.
+      ...((job.sourceTakes(FORMAT) || job.has(ITEMS)) && { to: undefined }),
+      // With nothing to send, there is no reason to stop early.
+      ...(job.has(SEND_NOTHING) && given.onBadRows !== 'set-aside' && { onBadRows: 'count' as const }),
+    };
+  },
   traits: ({ onBadRows, rejects, to }) => ({
     memory: 4 * MiB,
     oneToOne: true,

@@ -1,8 +1,9 @@
 import { step } from '../describe/part';
-import { COLUMNS, FORMAT, formatInName, ITEMS } from '../describe/records';
+import { COLUMNS, ESCAPE_FORMULAS, FORMAT, formatInName, ITEMS } from '../describe/records';
 import { RECORDS } from '../describe/sections';
 import { streamed } from '../job/traits';
 import { MiB } from '../units';
+import { CSV_READING } from './csv';
 
 export const parts = step({
   kind: 'parts',
@@ -36,6 +37,8 @@ export const convert = step({
     to: { ...FORMAT, required: true, turnsOn: true },
     items: { ...ITEMS, turnsOn: true },
     columns: { ...COLUMNS, turnsOn: true },
+    encoding: { ...CSV_READING.encoding, turnsOn: undefined },
+    escapeFormulas: ESCAPE_FORMULAS,
   },
   // The format goes to the first part that has records in hand anyway.
   takes: (given, job) =>

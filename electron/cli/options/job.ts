@@ -30,12 +30,14 @@ function wayTo(part: Part & Pick<Place, 'address'>): string[] {
 }
 
 /** A flag that would change nothing is a mistake, and is never passed over in silence. */
-function refuseIdleFlags({ answered }: Given, involved: Set<Part>): void {
+function refuseIdleFlags({ answered }: Given, composer: Composer): void {
   for (const [flag, { option, parts }] of answered) {
     const clash = option.excludes?.find((other) => answered.has(other));
     if (clash) refuse(`Use ${flag} or ${clash}, not both.`);
     if (option.needs && !answered.has(option.needs)) refuse(`${flag} needs ${option.needs}.`);
-    if (!option.always && !parts.some((part) => involved.has(part)))
+    for (const [key, values] of Object.entries(composer.fits(option) ? {} : (option.onlyWith ?? {})))
+      refuse(`${flag} needs ${parts[0]?.options[key]?.flag} ${listed([...values])}.`);
+    if (!option.always && !parts.some((part) => composer.involved.has(part)))
       refuse(`${flag} needs ${listed([...new Set(parts.flatMap(wayTo))])}.`);
   }
 }
@@ -44,6 +46,6 @@ function refuseIdleFlags({ answered }: Given, involved: Set<Part>): void {
 export function jobOf(given: Given, target: string, compose: (composer: Composer) => object): JobSpec {
   const composer = new Composer(given.choices, target, nameOf);
   const job = { options: composer.options(), ...compose(composer) };
-  refuseIdleFlags(given, composer.involved);
+  refuseIdleFlags(given, composer);
   return parseJob(job);
 }

@@ -7,6 +7,7 @@ import { pages } from '../../../../shared/places/pages';
 import { formatCount, formatSize, MiB } from '../../../../shared/units';
 import { nameInUrl, shownNameInUrl } from '../../../../shared/urls';
 import type { Bytes, Source, StepContext } from '../../common/contracts';
+import { csvLines } from '../../common/formats/records/csv-text';
 import { JsonScanner, parseJson, textOf } from '../../common/formats/records/json-scanner';
 import { cleanPath, guessItems, noSuchItems, valueAt } from '../../common/formats/records/json-values';
 import { RecordWriter } from '../../common/formats/records/writer';
@@ -53,7 +54,7 @@ class Pages {
     this.#paging = new Paging(spec, this.#link.site, (message) => context.log(message, 'warning'));
     this.#marks = new Marks(spec, context.state);
     this.#items = spec.items && cleanPath(spec.items);
-    this.writer = new RecordWriter(spec.to, spec.columns, context.state);
+    this.writer = new RecordWriter(spec.to, spec.columns, context.state, csvLines(spec, context));
   }
 
   /** Exactly `offset` if the page that it lies in is still the same, and else that page's start. Starts over if earlier pages differ. */

@@ -1,7 +1,7 @@
 import type { SourceOf } from '../../../../shared/places';
 import type { Bytes, Source, StepContext } from '../../common/contracts';
 import { distinctNames } from '../../common/formats/records/column-names';
-import { csvLine } from '../../common/formats/records/csv-text';
+import { csvLines } from '../../common/formats/records/csv-text';
 import { RecordWriter } from '../../common/formats/records/writer';
 import { entryOf, singleSource } from '../../common/stream/entries';
 import { type Row, SqlSession } from './session';
@@ -29,8 +29,10 @@ function objectMaker(fields: SqlSession['fields']): (row: Row) => string {
     `{${row.reduce<string>((text, value, index) => text + keys[index] + (value === null ? 'null' : forms[index]?.(value)), '')}}`;
 }
 
-export function sqlSource({ url, query, to }: SourceOf<'sql'>, context: StepContext): Source {
-  const writer = new RecordWriter(to, undefined, context.state);
+export function sqlSource(spec: SourceOf<'sql'>, context: StepContext): Source {
+  const { url, query, to } = spec;
+  const csvLine = csvLines(spec, context);
+  const writer = new RecordWriter(to, undefined, context.state, csvLine);
 
   async function* read(): Bytes {
     const session = context.shared(`sql ${url} ${query}`, () => new SqlSession(url, context.signal));

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { StageOf } from '../../../../shared/steps';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Item, Stage, StepContext } from '../../common/contracts';
+import { csvLines } from '../../common/formats/records/csv-text';
 import { JsonScanner } from '../../common/formats/records/json-scanner';
 import { arraysIn, cleanPath, guessItems, noSuchItems } from '../../common/formats/records/json-values';
 import { RecordWriter } from '../../common/formats/records/writer';
@@ -53,7 +54,7 @@ async function* batches(
 
 /** Looks at each item's first bytes: JSON and NDJSON are converted here, and anything else by the CSV check. */
 export async function convertStage(spec: Spec, context: StepContext): Promise<Stage> {
-  const check = await csvChecker({ kind: 'csv', to: spec.to }, context);
+  const check = await csvChecker({ kind: 'csv', to: spec.to, escapeFormulas: spec.escapeFormulas }, context);
 
   async function convert(item: Item): Promise<Item> {
     const magic = await lookAhead(item.read(), 2);
@@ -72,7 +73,7 @@ export async function convertStage(spec: Spec, context: StepContext): Promise<St
       /json/i.test(`${item.contentType} ${/\.\w+$/.exec(item.name)}`);
     if (!isJson) return check({ ...item, size: packed ? undefined : item.size, read: () => bytes });
 
-    const writer = new RecordWriter(spec.to, spec.columns, context.state);
+    const writer = new RecordWriter(spec.to, spec.columns, context.state, csvLines(spec, context));
     async function* read(): Bytes {
       await writer.begin(item.name);
       for await (const records of batches(codec.scannable(bytes), text, item, spec, context))

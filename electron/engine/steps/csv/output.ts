@@ -1,5 +1,5 @@
 import type { StageOf } from '../../../../shared/steps';
-import { csvLine } from '../../common/formats/records/csv-text';
+import type { CsvLine } from '../../common/formats/records/csv-text';
 import type { RowChunks } from '../../common/formats/records/row-chunks';
 import type { Checker, RowKind } from './checking/checker';
 import type { OpenedTable } from './reading/open';
@@ -15,6 +15,7 @@ export class Converter {
     private readonly checker: Checker,
     private readonly table: OpenedTable,
     private readonly output: RowChunks,
+    private readonly csvLine: CsvLine,
   ) {
     this.#keys = checker.columns.map(({ name }) => `${JSON.stringify(name)}:`);
     if (format === 'csv' && table.dialect.headerRow > 0) output.add(Buffer.from(csvLine(table.labels)), true);
@@ -28,7 +29,7 @@ export class Converter {
     const lead = this.#written++ === 0 ? '[\n' : ',\n';
     const text =
       this.format === 'csv'
-        ? csvLine(cells.map((cell) => cell || null))
+        ? this.csvLine(cells.map((cell) => cell || null))
         : this.format === 'json'
           ? lead + this.#object(cells)
           : `${this.#object(cells)}\n`;

@@ -4,7 +4,7 @@ import { COLUMNS, FORMAT } from '../../../../../shared/describe/records';
 import { SluiceError } from '../../../../../shared/errors';
 import type { SavedState } from '../../contracts';
 import { StartOver } from '../../stream/retry';
-import { csvLine } from './csv-text';
+import type { CsvLine } from './csv-text';
 import { cellsOf } from './json-values';
 import { cannotCutArray, RowChunks } from './row-chunks';
 
@@ -23,6 +23,7 @@ export class RecordWriter {
     private readonly format: RecordFormat,
     private readonly chosen: string[] | undefined,
     private readonly state: SavedState,
+    private readonly csvLine: CsvLine,
     readonly rows = new RowChunks(format === 'json' ? cannotCutArray() : undefined),
   ) {}
 
@@ -62,7 +63,7 @@ export class RecordWriter {
   #writeCsv(records: Map<string, string | null>[]): void {
     if (records.length === 0) return;
     this.columns ??= [...new Set(records.flatMap((cells) => [...cells.keys()]))];
-    const { columns } = this;
+    const { columns, csvLine } = this;
     if (this.#known.size !== columns.length) this.#known = new Set(columns);
     if (this.count === 0) this.rows.add(Buffer.from(csvLine(columns)), true);
     for (const cells of this.chosen ? [] : records)
