@@ -1,41 +1,65 @@
-import { createGunzip, createInflateRaw } from 'node:zlib';
-import { messageOf, SluiceError } from '../../../../../shared/errors';
-import type { Bytes, StepContext } from '../../contracts';
-import { through } from '../../stream/chunks';
-import { codeOf } from '../../system/errors';
+import type { Bytes } from '../../contracts';
+import { type About, type Decoder, Decoding } from './decoding';
+
+export type { About };
 
 /** Formats of whole files, which their first bytes tell. */
 export type FileCodec = 'gzip' | 'xz' | 'zstd' | 'bzip2' | 'lzma' | 'lz4' | 'compress';
 export type Codec = FileCodec | 'deflate' | 'deflate64' | 'zip-lzma' | 'zip-ppmd' | 'shrink' | 'implode';
 
-export interface About {
-  name: string;
-  context: Pick<StepContext, 'memory' | 'compute' | 'signal'>;
-  /** Of the decoded bytes. Some of zip's methods end by it. */
-  size?: number;
-  /** A zip member's general purpose flags. */
-  zipFlags?: number;
-}
+const missing = async (): Promise<Decoder> => (run) => {
+  throw run.refusal(`is packed with ${run.format}, which Sluice cannot read`);
+};
+
+/** Each one's name in messages, and its code. */
+const DECODERS: Record<Codec, [string, () => Promise<Decoder>]> = {
+  gzip: ['gzip', async () => (await import('./gzip')).gzip],
+  xz: ['xz', async () => (await import('./xz/container')).xz],
+  zstd: ['zstd', async () => (await import('./zstd')).zstd],
+  bzip2: ['bzip2', async () => (await import('./bzip2/stream')).bzip2],
+  lzma: ['LZMA', async () => (await import('./lzma/streams')).lzmaFile],
+  lz4: ['LZ4', missing],
+  compress: ['compress', missing],
+  deflate: ['Deflate', async () => (await import('./gzip')).inflate],
+  deflate64: ['Deflate64', async () => (await import('./deflate64')).deflate64],
+  'zip-lzma': ['LZMA', async () => (await import('./lzma/streams')).zipLzma],
+  'zip-ppmd': ['PPMd', missing],
+  shrink: ['Shrink', missing],
+  implode: ['Implode', missing],
+};
+const loaded: Partial<Record<Codec, Promise<Decoder>>> = {};
+
+/** As hexadecimal. */
+const BEGINNINGS: [FileCodec, RegExp][] = [
+  ['gzip', /^1f8b08/],
+  ['xz', /^fd377a585a00/],
+  ['zstd', /^(28b52ffd|5.2a4d18)/],
+  ['bzip2', /^425a683[1-9](314159265359|177245385090)/],
+  // It has no magic: these are the usual properties, a round dictionary, a likely size and the first byte of data.
+  ['lzma', /^5d00(?!0{6}).{6}(f{16}|.{10}0{6})00/],
+];
 
 /** By a file's first 16 bytes. */
 export function codecOf(head: Buffer): FileCodec | undefined {
   const hex = head.toString('hex', 0, 16);
-  if (/^1f8b08/.test(hex)) return 'gzip';
-  if (/^fd377a585a00/.test(hex)) return 'xz';
-  if (/^(28b52ffd|5.2a4d18)/.test(hex)) return 'zstd';
-  if (/^425a683[1-9](314159265359|177245385090)/.test(hex)) return 'bzip2';
-  return undefined;
+  return BEGINNINGS.find(([, beginning]) => beginning.test(hex))?.[0];
 }
 
-/** Ends without an error only if the data was whole, and its own checksums right. */
-export function decode(codec: Codec, bytes: Bytes, { name }: About): Bytes {
-  if (codec !== 'gzip' && codec !== 'deflate')
-    throw new SluiceError('invalid-archive', `${name} is packed with ${codec}, which Sluice cannot read.`);
-  return through(bytes, (codec === 'gzip' ? createGunzip : createInflateRaw)({ chunkSize: 256 * 1024 }), (error) => {
-    const what =
-      codeOf(error) === 'Z_BUF_ERROR'
-        ? `is cut short: its ${codec} data ends early`
-        : `is damaged (${messageOf(error)})`;
-    return new SluiceError('invalid-archive', `${name} ${what}.`);
-  });
+/**
+ * Ends without an error only if the data was whole, and its own checksums right. An error of `bytes` comes out as it
+ * is. However far the data expands, it comes in small chunks, and only as they are asked for.
+ */
+export async function* decode(codec: Codec, bytes: Bytes, about: About): Bytes {
+  const [format, load] = DECODERS[codec];
+  const run = new Decoding(format, bytes, about);
+  try {
+    loaded[codec] ??= load();
+    for await (const chunk of (await loaded[codec])(run)) {
+      if (chunk.length > 0) yield chunk;
+      await run.breathe();
+    }
+    await run.drain();
+  } finally {
+    run.close();
+  }
 }
