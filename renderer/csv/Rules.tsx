@@ -1,4 +1,5 @@
 import { useState } from 'react';
+import { isTextTooDeep, parseTableSchema, TOO_DEEP } from '../../shared/csv/json-text';
 import { saveText } from '../app/commands';
 import { Button, OpenFileButton } from '../ui/Button';
 import { type Bound, Check, Note, Select } from '../ui/fields';
@@ -104,13 +105,17 @@ export function Rules({ value: schema, onChange, inferred }: Bound<Schema | unde
   const fields = (Array.isArray(schema?.fields) ? schema.fields : []) as Field[];
   function load(text: string): void {
     try {
-      const loaded = JSON.parse(text);
-      if (!loaded.fields.every((field: Field) => typeof field.name === 'string'))
+      const loaded = parseTableSchema(text);
+      if (!(loaded.fields as Field[]).every((field) => typeof field.name === 'string'))
         throw new TypeError('a field has no name');
       onChange(loaded);
       setProblem('');
     } catch {
-      setProblem('That file is not a Table Schema: it must be JSON with a list of named "fields".');
+      setProblem(
+        isTextTooDeep(text)
+          ? `That schema ${TOO_DEEP}.`
+          : 'That file is not a Table Schema: it must be JSON with a list of named "fields".',
+      );
     }
   }
   return (

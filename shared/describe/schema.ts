@@ -1,5 +1,6 @@
 /** The schemas of descriptions. They are made apart from them, so that a worker can read a description without zod. */
 import { z } from 'zod';
+import { isTooDeep, TOO_DEEP } from '../csv/json-text';
 import type { Option, Options, Values } from './option';
 
 const webAddress = () => z.url({ protocol: /^https?$/, error: 'expected an http:// or https:// address' });
@@ -34,7 +35,7 @@ function valueSchema(option: Option, trimmed: boolean): z.ZodType {
     case 'byteRange':
       return z.strictObject({ first: z.int().min(0), last: z.int().min(0).optional() });
     case 'tableSchema':
-      return z.record(z.string(), z.unknown());
+      return z.record(z.string(), z.unknown()).refine((schema) => !isTooDeep(schema), `the schema ${TOO_DEEP}`);
     case 'server':
       return webAddress().regex(/^[^?@]*$/, 'leave keys and tokens out of the address');
     case 'link':

@@ -1,5 +1,6 @@
 /** Small files that flags name. */
 import { readFileSync } from 'node:fs';
+import { parseTableSchema } from '../../../shared/csv/json-text';
 import { messageOf, SluiceError } from '../../../shared/errors';
 import { fileError } from '../../engine/common/system/errors';
 
@@ -24,9 +25,7 @@ export function readTextFile(path: string): string {
 export function readTableSchema(path: string): Record<string, unknown> {
   const text = readTextFile(path);
   try {
-    const schema: unknown = JSON.parse(text);
-    if (schema instanceof Object && !Array.isArray(schema)) return schema as Record<string, unknown>;
-    throw new Error('it is not an object');
+    return parseTableSchema(text);
   } catch (error) {
     throw new SluiceError('invalid-schema', `${path} is not a Table Schema in JSON: ${messageOf(error)}.`);
   }

@@ -6,7 +6,7 @@ import { isBlank } from '../reading/dialect';
 import { totalIn } from '../reading/guesses';
 import type { OpenedTable } from '../reading/open';
 import { INCOMPLETE, MAX_COLUMNS, RowScanner } from '../reading/scanner';
-import type { Schema } from '../schema/compile';
+import type { Field, Schema } from '../schema/compile';
 import { Inference } from '../schema/inference';
 import { NO_DELIMITER, NO_QUOTES, OTHER_ENCODING } from './advice';
 import { Column } from './column';
@@ -41,6 +41,11 @@ function lastLineStart(bytes: Buffer, end: number): string | undefined {
   const last = bytes.subarray(0, end).findLastIndex((byte) => byte > SPACE);
   const start = bytes.lastIndexOf(LF, last) + 1;
   return last < 0 ? undefined : bytes.toString('latin1', start, Math.min(end, start + 20));
+}
+
+function typeFault({ description: { type, format = 'default' }, type: { whyNot } }: Field, text: string): string {
+  const why = whyNot?.(text);
+  return `is not ${/^[aeiou]/.test(type) ? 'an' : 'a'} ${type}${format === 'default' ? '' : ` in the format ${format}`}${why ? `: ${why}` : ''}`;
 }
 
 /** Judges the rows of one table as its bytes are fed in. */
@@ -298,13 +303,7 @@ export class Checker {
       column.empties++;
       if (field.required) this.findings.error('constraint-error', index + 1, () => 'is empty, but a value is required');
     } else if (value === undefined) {
-      const { type, format = 'default' } = field.description;
-      this.findings.error(
-        'type-error',
-        index + 1,
-        () =>
-          `is not ${/^[aeiou]/.test(type) ? 'an' : 'a'} ${type}${format === 'default' ? '' : ` in the format ${format}`}`,
-      );
+      this.findings.error('type-error', index + 1, () => typeFault(field, text));
     } else {
       column.noteValue(value);
       for (const rule of field.rules) {

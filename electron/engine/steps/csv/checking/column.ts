@@ -1,7 +1,7 @@
 import type { CsvField } from '../../../../../shared/csv/report';
 import type { Field } from '../schema/compile';
 import type { Inference } from '../schema/inference';
-import type { CellType } from '../schema/types';
+import { type CellType, compareRanked, type Ranked } from '../schema/types';
 
 /** What the byte path can check without making a string. Of a `Slow` column it only finds the cell. */
 export const Quick = { Text: 0, Integer: 1, Number: 2, Date: 3, Boolean: 4, Slow: 5 } as const;
@@ -13,17 +13,12 @@ const PLAIN_KINDS: Record<string, number> = {
   boolean: Quick.Boolean,
 };
 
-interface Bound {
-  value: string;
-  rank: ReturnType<NonNullable<CellType['order']>>;
-}
-
 /** One column of the file: its rules if there is a schema, and its profile either way. */
 export class Column {
   empties = 0;
   readonly #inference: Inference | undefined;
-  #least: Bound | undefined;
-  #most: Bound | undefined;
+  #least: Ranked | undefined;
+  #most: Ranked | undefined;
   #rangeLost = false;
 
   /** `needsValue`: a key or a conversion needs every cell as text. */
@@ -50,13 +45,14 @@ export class Column {
       return kind ?? Quick.Slow;
     }
     if (!field) return Quick.Text;
-    const { type, format = 'default', decimalChar = '.', trueValues, falseValues } = field.description;
+    const { type, format = 'default', decimalChar = '.', groupChar, trueValues, falseValues } = field.description;
     const plain =
       field.rules.length === 0 &&
       field.missing.length === 1 &&
       field.missing[0] === '' &&
       format === 'default' &&
       decimalChar === '.' &&
+      groupChar !== '.' &&
       !trueValues &&
       !falseValues;
     return plain ? (type === 'string' || type === 'any' ? Quick.Text : (PLAIN_KINDS[type] ?? Quick.Slow)) : Quick.Slow;
@@ -85,11 +81,11 @@ export class Column {
   }
 
   noteValue(value: string): void {
-    const order = this.#type?.order;
-    if (!order || value === 'NaN' || this.#rangeLost) return;
-    const rank = order(value);
-    if (!this.#least || rank < this.#least.rank) this.#least = { value, rank };
-    if (!this.#most || rank > this.#most.rank) this.#most = { value, rank };
+    const type = this.#type;
+    if (!type?.order || value === 'NaN' || this.#rangeLost) return;
+    const ranked = { value, rank: type.order(value) };
+    if (!this.#least || compareRanked(type, ranked, this.#least) < 0) this.#least = ranked;
+    if (!this.#most || compareRanked(type, ranked, this.#most) > 0) this.#most = ranked;
   }
 
   /** 1.50 and 1.5 are one number, whichever path read it. */

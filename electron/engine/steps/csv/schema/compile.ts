@@ -1,7 +1,9 @@
 import { z } from 'zod';
+import { isTooDeep, parseKeepingDigits, TOO_DEEP } from '../../../../../shared/csv/json-text';
 import { messageOf, SluiceError } from '../../../../../shared/errors';
+import { MAX_NESTING } from '../../../../../shared/nesting';
 import { parseOrThrow } from '../../../../../shared/validate';
-import { type CellType, cellType } from './types';
+import { type CellType, cellType, compareRanked } from './types';
 
 const labelled = <T extends z.ZodType>(value: T) =>
   z.array(z.union([value, z.object({ value }).transform((entry) => (entry as { value: z.output<T> }).value)]));
@@ -91,7 +93,14 @@ function refuse(message: string): never {
   throw new SluiceError('invalid-schema', message);
 }
 
+function hasDeepGroups(pattern: string): boolean {
+  let depth = 0;
+  const marks = pattern.replace(/\\./gs, '').replace(/\[[^[\]]*\]/g, '');
+  return [...marks].some((mark) => (mark === '(' ? ++depth : mark === ')' ? --depth : depth) > MAX_NESTING);
+}
+
 async function patternRule(pattern: string): Promise<Field['rules'][number]> {
+  if (hasDeepGroups(pattern)) refuse(`The pattern ${TOO_DEEP}.`);
   if (/\\[icIC]|-\[/.test(pattern.replaceAll('\\\\', '').replace(/(?<!\[[^\]]*)-\[/g, '')))
     refuse(`The pattern ${pattern} uses XML Schema's \\i, \\c or class subtraction, which are not supported.`);
   // RE2 takes time in proportion to the text, so no pattern can hang a check.
@@ -119,19 +128,19 @@ async function rulesOf(description: Omit<FieldDescription, 'name'>, type: CellTy
     );
   };
   const bounds = [
-    ['minimum', 'is below the minimum', (a: number, b: number) => a >= b],
-    ['maximum', 'is above the maximum', (a: number, b: number) => a <= b],
-    ['exclusiveMinimum', 'is not above', (a: number, b: number) => a > b],
-    ['exclusiveMaximum', 'is not below', (a: number, b: number) => a < b],
+    ['minimum', 'is below the minimum', (side: number) => side >= 0],
+    ['maximum', 'is above the maximum', (side: number) => side <= 0],
+    ['exclusiveMinimum', 'is not above', (side: number) => side > 0],
+    ['exclusiveMaximum', 'is not below', (side: number) => side < 0],
   ] as const;
   for (const [name, words, holds] of bounds) {
     if (given[name] === undefined) continue;
-    // Numbers, big integers and ISO text all compare with the same operators.
-    const order = (type.order ??
-      refuse(`The constraint ${name} is not supported on the type ${description.type}.`)) as (value: string) => number;
+    const order = type.order ?? refuse(`The constraint ${name} is not supported on the type ${description.type}.`);
     const bound = statedValue(given[name], name);
-    const limit = order(bound);
-    rules.push((value) => (holds(order(value), limit) ? undefined : `${words} ${bound}`));
+    const limit = { value: bound, rank: order(bound) };
+    rules.push((value) =>
+      holds(compareRanked(type, { value, rank: order(value) }, limit)) ? undefined : `${words} ${bound}`,
+    );
   }
   const { minLength = 0, maxLength = Number.POSITIVE_INFINITY } = given;
   if ((given.minLength ?? given.maxLength) !== undefined) {
@@ -165,7 +174,7 @@ async function rulesOf(description: Omit<FieldDescription, 'name'>, type: CellTy
         : itemRules.map((rule) => rule(value)).find(Boolean);
     };
     rules.push((value) =>
-      (JSON.parse(value) as unknown[]).map(faultOf).find(Boolean)?.replace(/^/, 'has an item that '),
+      (parseKeepingDigits(value) as unknown[]).map(faultOf).find(Boolean)?.replace(/^/, 'has an item that '),
     );
   }
   return rules;
@@ -173,6 +182,7 @@ async function rulesOf(description: Omit<FieldDescription, 'name'>, type: CellTy
 
 /** Reads a Table Schema, version 1 or 2. Throws `invalid-schema`, naming whatever is wrong or unsupported. */
 export async function compileSchema(given: unknown): Promise<Schema> {
+  if (isTooDeep(given)) refuse(`The schema ${TOO_DEEP}.`);
   const schema = parseOrThrow(schemaShape, given, 'invalid-schema', 'The schema cannot be used');
   const indexesOf = (wanted: string[]) =>
     wanted.map((name) => {

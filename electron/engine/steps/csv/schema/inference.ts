@@ -1,4 +1,5 @@
 import { USUAL_FORMATS } from './dates';
+import { groupedDigits } from './numbers';
 import { type CellType, cellType, type TypeOptions } from './types';
 
 /** One way to read a column, as a Table Schema field would state it. */
@@ -15,14 +16,14 @@ function candidate(description: Candidate['description'], shape?: RegExp): Candi
   };
 }
 
-/** No leading zero, since 007 and postal codes are text; groups only in threes. */
+/** No leading zero, since 007 and postal codes are text; and so is a number with anything around it. */
 function number(type: 'integer' | 'number', decimalChar: string, groupChar?: string): Candidate {
-  const whole = `(0|[1-9]\\d*${groupChar ? `|[1-9]\\d{0,2}([${groupChar}]\\d{3})+` : ''})`;
+  const whole = `(0|[1-9]\\d*${groupChar ? `|${groupedDigits(groupChar)}` : ''})`;
   const rest =
-    type === 'number' ? `(${whole}([${decimalChar}]\\d+)?|[${decimalChar}]\\d+)(e[+-]?\\d+)?|nan|-?inf` : whole;
+    type === 'number' ? `(${whole}([${decimalChar}]\\d+)?|[${decimalChar}]\\d+)(e[+\u2212-]?\\d+)?|nan|-?inf` : whole;
   return candidate(
     { type, ...(decimalChar !== '.' && type === 'number' && { decimalChar }), ...(groupChar && { groupChar }) },
-    new RegExp(`^[+-]?(${rest})$`, 'i'),
+    new RegExp(`^[+\u2212-]?(${rest})$`, 'i'),
   );
 }
 

@@ -1,14 +1,13 @@
+import { isTextTooDeep, parseKeepingDigits, TOO_DEEP } from '../../../../../shared/csv/json-text';
 import { SluiceError } from '../../../../../shared/errors';
 import { isObject } from '../../../common/formats/records/json-values';
 import { dateReader, instantOf, type Temporal, temporalReader } from './dates';
+import { compareNumbers, type NumberOptions, numberKey, numberReader } from './numbers';
 
-export interface TypeOptions {
+export interface TypeOptions extends NumberOptions {
   format?: string;
   trueValues?: string[];
   falseValues?: string[];
-  decimalChar?: string;
-  groupChar?: string;
-  bareNumber?: boolean;
   delimiter?: string;
   itemType?: string;
 }
@@ -17,8 +16,12 @@ export interface TypeOptions {
 export interface CellType {
   /** Undefined if the cell is not of this type. */
   read(text: string): string | undefined;
+  /** Why a cell is not of this type, where that is not plain to see. */
+  whyNot?(text: string): string | undefined;
   /** For minimum and maximum. Absent where values have no order. */
-  order?(value: string): number | bigint | string;
+  order?(value: string): number | string;
+  /** Orders values that `order` cannot tell apart. */
+  compare?(a: string, b: string): number;
   /** Equal for equal values, where their text may differ. */
   key?(value: string): string;
   /** Absent where the value is a JSON string. */
@@ -35,7 +38,6 @@ const STRING_FORMATS: Record<string, RegExp> = {
 };
 const DURATION = /^-?P(?=.)(\d+Y)?(\d+M)?(\d+W)?(\d+D)?(T(?=.)(\d+H)?(\d+M)?(\d+(\.\d+)?S)?)?$/;
 const GEOJSON_TYPES = /^((Multi)?(Point|LineString|Polygon)|GeometryCollection|Feature(Collection)?)$/;
-const SPECIAL_NUMBERS = new Map(Object.entries({ nan: 'NaN', inf: 'INF', '+inf': 'INF', '-inf': '-INF' }));
 const verbatim = (value: string) => value;
 
 function unsupported(what: string): never {
@@ -44,7 +46,7 @@ function unsupported(what: string): never {
 
 function parseJson(text: string): unknown {
   try {
-    return JSON.parse(text);
+    return isTextTooDeep(text) ? undefined : JSON.parse(text);
   } catch {
     return undefined;
   }
@@ -54,50 +56,31 @@ function jsonType(accepts: (value: unknown) => boolean): CellType {
   return {
     read: (text) => (accepts(parseJson(text)) ? text.trim().replace(/[\r\n]+/g, ' ') : undefined),
     json: verbatim,
-    key: (value) => JSON.stringify(JSON.parse(value)),
+    whyNot: (text) => (isTextTooDeep(text) ? `it ${TOO_DEEP}` : undefined),
+    key: (value) => JSON.stringify(parseKeepingDigits(value)),
     length: (value) => Object.keys(JSON.parse(value)).length,
   };
 }
 
-function numeric({ decimalChar = '.', groupChar, bareNumber = true }: TypeOptions, whole: boolean): CellType {
-  const shape = whole ? /^([+-]?)(\d+)$/ : /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(e[+-]?\d+)?$/i;
+function numeric(options: TypeOptions, whole: boolean): CellType {
+  const reading = numberReader(options, whole);
   // Most cells are already written the one way, and need no taking apart.
-  const pointIsDecimal = !whole && decimalChar === '.' && groupChar !== '.';
+  const pointIsDecimal = !whole && (options.decimalChar ?? '.') === '.' && options.groupChar !== '.';
   const isCanonical = pointIsDecimal ? /^-?(0|[1-9]\d*)(\.\d+)?$/ : /^-?(0|[1-9]\d*)$/;
   return {
-    read(cell) {
-      let text = cell.trim();
-      if (isCanonical.test(text)) return text;
-      const special = whole || text.length > 4 ? undefined : SPECIAL_NUMBERS.get(text.toLowerCase());
-      if (special) return special;
-      if (!bareNumber)
-        text = text
-          .replace(/^[^\d+-]*?(?=[+-]|[.,]?\d)/, '')
-          .replace(/^([+-])[^\d.,]+/, '$1')
-          .replace(/(?<=\d)\D+$/, '');
-      if (groupChar) text = text.replaceAll(groupChar, '');
-      if (decimalChar !== '.') text = text.includes('.') ? '' : text.replace(decimalChar, '.');
-      const [matched, sign, digits = '', fraction, exponent = ''] = shape.exec(text) ?? [];
-      return (
-        matched &&
-        `${sign === '-' ? '-' : ''}${digits.replace(/^0+/, '') || '0'}${fraction ? `.${fraction}` : ''}${exponent}`
-      );
-    },
-    order: (value) =>
-      whole && value.length > 15
-        ? BigInt(value)
-        : Number(value.endsWith('F') ? value.replace('INF', 'Infinity') : value),
-    key: (value) =>
-      /e/i.test(value)
-        ? String(Number(value))
-        : (value.includes('.') ? value.replace(/(?<!0)0+$/, '').replace(/\.$/, '') : value).replace(/^-0$/, '0'),
+    read: (cell) => (isCanonical.test(cell) ? cell : reading(cell).value),
+    whyNot: (cell) => reading(cell).fault,
+    order: (value) => Number(value.endsWith('F') ? value.replace('INF', 'Infinity') : value),
+    compare: compareNumbers,
+    key: numberKey,
     json: (value) => (/N/.test(value) ? `"${value}"` : value),
   };
 }
 
 function geopoint(format: string): CellType {
+  const { read: number } = numeric({}, false);
   const pairs: Record<string, (text: string) => unknown> = {
-    default: (text) => text.split(',').map((part) => (part.trim() === '' ? Number.NaN : Number(part))),
+    default: (text) => text.split(',').map((part) => Number(number(part))),
     array: parseJson,
     object: (text) =>
       [parseJson(text)]
@@ -138,6 +121,17 @@ function temporal(type: Temporal, format: string): CellType {
 }
 
 const matching = (shape: RegExp) => (text: string) => (shape.test(text.trim()) ? text.trim() : undefined);
+
+export interface Ranked {
+  value: string;
+  rank: number | string;
+}
+
+/** Below zero if `a` comes before `b`. NaN if they have no order. */
+export function compareRanked(type: CellType, a: Ranked, b: Ranked): number {
+  if (a.rank === b.rank) return a.value === b.value ? 0 : (type.compare?.(a.value, b.value) ?? 0);
+  return a.rank < b.rank ? -1 : a.rank > b.rank ? 1 : Number.NaN;
+}
 
 export function jsonOf(type: CellType, value: string): string {
   return type.json?.(value) ?? JSON.stringify(value);
