@@ -15,7 +15,7 @@ export interface Plan {
   from: string;
   to: string;
   /** One for the source, each stage, and the destination. */
-  steps: { label: string; memory: number }[];
+  steps: { label: string; memory: number; takesLinks?: boolean }[];
   /** Bytes to reserve for each item in flight. */
   memory: number;
   linkBytes: number;
@@ -108,13 +108,18 @@ export function planJob(spec: JobSpec): Plan {
   checkDestination(destination, flow);
 
   const source = sources.reduce((a, b) => (b.memory > a.memory ? b : a));
-  const steps = [source, ...stages, destination].map(({ label, memory }) => ({ label, memory }));
+  const steps = [source, ...stages, destination].map(({ label, memory, takesLinks }) => ({
+    label,
+    memory,
+    takesLinks,
+  }));
   const { lanes, linkBytes } = first.crowd ?? { lanes: JOB_OPTIONS.connections.default, linkBytes: LINK_BYTES };
   const serves = first.serves === true || destination.serves === true;
   if (destination.serves && (stages.length > 0 || sources.some(({ canBeServed }) => !canBeServed)))
     refuse('Only local files and folders can be shared, as they are.');
   if (first.serves && spec.options.onConflict === 'overwrite')
     refuse('A sender may never replace a file, so an inbox cannot overwrite.');
+  const remoteSource = sources.some(({ remote }) => remote);
   const others = sources.length > 1 ? ` and ${formatCount(sources.length - 1, 'other')}` : '';
   return {
     title: spec.name ?? first.title + others,
@@ -125,7 +130,7 @@ export function planJob(spec: JobSpec): Plan {
     linkBytes,
     lanes: spec.options.connections ?? lanes,
     serves,
-    remoteSource: sources.some(({ remote }) => remote),
+    remoteSource,
     destination,
     inputs,
     flow,
@@ -137,6 +142,7 @@ export function planJob(spec: JobSpec): Plan {
     terminalOnly: [...sources, destination].some((end) => end.terminalOnly),
     notices: [
       ...(first.notices ?? []),
+      ...(remoteSource ? stages.flatMap(({ remoteNotice }) => remoteNotice ?? []) : []),
       ...(destination.notices ?? []),
       ...(serves ? [] : resumeNotices(destination, flow)),
     ],

@@ -19,6 +19,8 @@ export const streamed = (input: Flow): Flow => ({ ...input, sized: false, seekab
 interface StepTraits {
   /** Bytes reserved for each item in flight, beyond the small queue after every step. */
   memory: number;
+  /** It can keep a symbolic link as one. */
+  takesLinks?: boolean;
 }
 
 interface EndTraits extends StepTraits {
@@ -58,6 +60,8 @@ export interface StageTraits extends StepTraits {
   writesAside?: boolean;
   /** A preview of the job's records runs it. */
   inPreview?: boolean;
+  /** What the user should know before starting, if the source is remote. */
+  remoteNotice?: string;
   /** Why the stage cannot take this input, if it cannot. */
   refuses?(input: Flow): string | undefined;
   output(input: Flow): Flow;

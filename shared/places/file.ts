@@ -28,6 +28,6 @@ export const file = place({
     terminalOnly: once,
     canBeServed: true,
   }),
-  destination: ({ path, once }) => ({ ...(once ? PIPE : WRITE), place: path }),
+  destination: ({ path, once }) => ({ ...(once ? PIPE : WRITE), place: path, takesLinks: !once }),
   folders: { renames: 'at-once', buckets: false, signsLinks: false },
 });

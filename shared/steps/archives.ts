@@ -1,4 +1,4 @@
-import type { Option } from '../describe/option';
+import type { Option, Options, Values } from '../describe/option';
 import { type Menu, step } from '../describe/part';
 import { ARCHIVES } from '../describe/sections';
 import { streamed } from '../job/traits';
@@ -17,28 +17,49 @@ export const LEVEL = {
   label: 'Compression, 0 to 9',
 } as const satisfies Option;
 
+export const UNPACKING = {
+  maxBytes: {
+    type: 'size',
+    flag: '--max-unzipped',
+    help: 'the most that an archive may expand to',
+    label: 'Extract at most',
+    example: '16G',
+  },
+  nameEncoding: {
+    type: 'text',
+    unset: 'guessed',
+    flag: '--name-encoding',
+    argument: 'encoding',
+    help: "of an old archive's names",
+    label: 'Encoding of old names',
+  },
+  outsideLinks: {
+    type: 'choice',
+    choices: { skip: 'Leave them out', keep: 'Keep them' },
+    unset: 'extract nothing',
+    flag: '--outside-links',
+    argument: 'policy',
+    help: "when an archive's links point outside the folder",
+    label: 'If links point outside the folder',
+    identity: false,
+  },
+  keepSidecars: {
+    type: 'toggle',
+    flag: '--keep-sidecars',
+    help: 'also extract the ._ and .DS_Store files of macOS',
+    label: 'Keep the sidecar files of macOS',
+    identity: false,
+  },
+} as const satisfies Options;
+
+export type Unpacking = Values<typeof UNPACKING>;
+
 export const unzip = step({
   kind: 'unzip',
   label: 'Unzip',
   section: ARCHIVES,
   switches: [{ type: 'toggle', flag: '--unzip', help: 'extract a zip', label: 'Extract a zip', menu: UNPACK }],
-  options: {
-    maxBytes: {
-      type: 'size',
-      flag: '--max-unzipped',
-      help: 'the most that a zip may expand to',
-      label: 'Extract at most',
-      example: '16G',
-    },
-    nameEncoding: {
-      type: 'text',
-      default: 'cp437',
-      flag: '--name-encoding',
-      argument: 'encoding',
-      help: "of an old zip's names",
-      label: 'Encoding of old names',
-    },
-  },
+  options: UNPACKING,
   traits: () => ({
     memory: MiB,
     oneToOne: false,

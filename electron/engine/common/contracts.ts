@@ -49,6 +49,10 @@ export interface Item {
   folder?: boolean;
   /** Where a symbolic link points, as it is written. A link has no bytes. */
   link?: string;
+  /** The name of an earlier member of its archive, whose bytes it shares. They have passed, so `read` fails. */
+  hardLink?: string;
+  /** Equal for the names of one file that has several. */
+  inode?: string;
   /** Exact, when present. */
   size?: number;
   /** Changes whenever the content does. */
@@ -86,6 +90,12 @@ export interface Entry {
   origin?: string;
   /** The job no longer makes this: an earlier run's result is taken away. It has no bytes, and is `skipped` if there was none. */
   withdrawn?: boolean;
+  /** Its key has been listed before in this pass, and this version takes that one's place. */
+  again?: boolean;
+  /** For a hard link: the key of the entry whose result has its bytes. */
+  sharesWith?: string;
+  /** From a stage that finds out only by looking: whether its item gave just this, or may give more. */
+  alone?: boolean;
   /** `afresh`: the validator decides whether the item is sent at all, so it must be asked for and not remembered. */
   load(afresh?: boolean): Promise<Item>;
   /** Called once, last, for every entry taken. `skipped` entries may never have been loaded. */
@@ -135,6 +145,10 @@ export interface Delivery {
   replace: boolean | { identity: string };
   /** The commit may be long in coming, so nothing may show, and no buffer or descriptor be held, once `send` is through. */
   held?: boolean;
+  /** What the writer that sent it said in `note`. Only the commit is left to do. */
+  sent?: unknown;
+  /** The name of a result with the same bytes, of which this may be made a hard link. */
+  original?: string;
   /** `get` gives what earlier runs saved. Save here what `discard` needs before creating anything, and progress only after it is durable. */
   checkpoint: SavedState;
   /** Counts bytes that the far end has accepted. `earlier`: they were there before this run. */
@@ -165,6 +179,8 @@ export interface Writer {
   readonly pending?: number;
   /** What was written, for checking digests when it did not arrive in order. */
   readBack?(): Bytes;
+  /** After `send` of a delivery that is held: JSON from which its destination can open a writer for the commit. */
+  note?(): unknown;
   /** Makes the result appear. Where the destination `namesLate`, a commit that was refused may be tried under another name. */
   commit(name?: string): Promise<Result>;
   /** Always called last. Releases what is open, and says whether the bytes so far are worth keeping after a failure. */
@@ -224,7 +240,11 @@ export interface Destination {
   /** The name under which a result would lie at an entry's `location`, if that is within this destination. */
   nameAt?(location: string): string | undefined;
   /** Absent where folders exist only through the files in them. */
-  makeFolder?(name: string, item: Item): Promise<void>;
+  makeFolder?(name: string, item: Item, held: boolean): Promise<void>;
+  /** Keeps the folders that were made for held items, or removes those that are empty. */
+  settleFolders?(kept: boolean): Promise<void>;
+  /** Whether a symbolic link can have this name. Absent where none can. */
+  holdsLinks?(name: string): Promise<boolean>;
   open(delivery: Delivery): Promise<Writer>;
   /** Removes what an unfinished delivery left behind. It may run in a later process. */
   discard?(checkpoint: SavedState): Promise<void>;
@@ -266,6 +286,13 @@ export interface StepContext {
   origin?: string;
   /** Results are committed as they come and are meant to be taken away, so a later run goes on after them. */
   feed: boolean;
+  /** What comes next takes symbolic links as they are. A source then lists every folder too, for its mode. */
+  nextTakesLinks: boolean;
+  /**
+   * Keeps what this stage makes from showing, until the function that it returns is called. Call that once all is
+   * verified and has settled. Undefined where the destination shows each item as it is sent.
+   */
+  withhold(): (() => Promise<void>) | undefined;
   /** Endpoints call this for the bytes that they move. It waits as long as the speed limits ask. */
   pace(bytes: number): Promise<void>;
   /** Runs work that keeps the thread busy. It stops every queue alike, so only this can show that the step is slow. */

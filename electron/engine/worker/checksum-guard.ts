@@ -3,14 +3,15 @@ import type { Bytes, Entry, Item } from '../common/contracts';
 import { verified } from '../common/stream/digests';
 import { mapItems } from '../common/stream/entries';
 import type { Parcel } from './courier';
+import type { HeldParcels } from './held-parcels';
 
-/** Keeps the pieces of a source from showing until its checksum, which is known only at its end, has been verified. */
+/** Keeps what is made of a source from showing until its checksums, which are known only at its end, have been verified. */
 export class ChecksumGuard {
   #unverified = 0;
-  readonly #held: Parcel[] = [];
 
   /** `canHold`: the destination can take a piece now and commit it later. Else the source is read once beforehand. */
   constructor(
+    readonly held: HeldParcels,
     private readonly canHold: boolean,
     private readonly place: string,
   ) {}
@@ -22,28 +23,45 @@ export class ChecksumGuard {
   watch(sources: AsyncIterable<Entry>): AsyncIterable<Entry> {
     return mapItems(sources, (item) => {
       if (!item.digests?.length) return item;
-      if (!this.canHold) return this.#verifyFirst(item);
-      this.#unverified++;
-      return { ...item, read: () => this.#noteEnd(item.read()) };
+      const verify = this.expect();
+      return verify ? { ...item, read: () => endingIn(item.read(), verify) } : this.#verifyFirst(item);
     });
   }
 
-  hold(parcel: Parcel): void {
-    this.#held.push(parcel);
+  /** Waits for one more verdict, which the returned function gives. Undefined where nothing can wait. */
+  expect(): (() => void) | undefined {
+    if (!this.canHold) return undefined;
+    this.#unverified++;
+    return () => void this.#unverified--;
   }
 
-  /** The parcels that may now be committed, in their order. */
-  *released(): Iterable<Parcel> {
-    while (!this.isWaiting && this.#held.length > 0) yield this.#held.shift() as Parcel;
+  /** Commits what may now show, in its order if `atOnce` is 1. */
+  async release(atOnce: number, commit: (parcel: Parcel) => Promise<void>): Promise<void> {
+    await this.#takeAll(atOnce, commit, () => !this.isWaiting);
   }
 
-  async abandon(reason: unknown): Promise<void> {
-    for (const parcel of this.#held.splice(0)) await parcel.abandon(reason);
+  async abandon(atOnce: number, reason: unknown): Promise<void> {
+    await this.#takeAll(
+      atOnce,
+      (parcel) => parcel.abandon(reason),
+      () => true,
+    ).finally(() => this.held.close());
   }
 
-  async *#noteEnd(bytes: Bytes): Bytes {
-    yield* bytes;
-    this.#unverified--;
+  async #takeAll(atOnce: number, use: (parcel: Parcel) => Promise<void>, mayGoOn: () => boolean): Promise<void> {
+    let keys: string[] = [];
+    let failure: { error: unknown } | undefined;
+    const work = async () => {
+      while (!failure && mayGoOn()) {
+        if (keys.length === 0) keys = this.held.first().reverse();
+        const key = keys.pop();
+        if (key === undefined) return;
+        await this.held.take(key)?.then(use);
+      }
+    };
+    const lane = () => work().catch((error: unknown) => (failure ??= { error }));
+    await Promise.all(Array.from({ length: atOnce }, lane));
+    if (failure) throw failure.error;
   }
 
   async #verifyFirst(item: Item): Promise<Item> {
@@ -57,4 +75,9 @@ export class ChecksumGuard {
     for await (const _chunk of verified(ranges.read({ start: 0, end: size }, true), digests, name));
     return item;
   }
+}
+
+async function* endingIn(bytes: Bytes, atEnd: () => void): Bytes {
+  yield* bytes;
+  atEnd();
 }

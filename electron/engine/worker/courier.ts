@@ -1,11 +1,13 @@
 import { ERROR_KINDS, SluiceError } from '../../../shared/errors';
 import { isTaken } from '../common/conflict';
 import type { Item, Result, Writer } from '../common/contracts';
+import { bytesOf } from '../common/stream/chunks';
 import { verified } from '../common/stream/digests';
 import { StartOver } from '../common/stream/retry';
 import { sameOrigin } from '../common/stream/versions';
 import { discardItem, OWN_DESTINATION } from './cleanup';
 import { hasResult, isUntouched, lookAt, standingOf } from './earlier-results';
+import { type Original, originalOf } from './hard-links';
 import { cameFromUpstream } from './metering';
 import { type Listed, type Placement, Placing, storedNameOf, withLanded } from './placing';
 import { checkpointScope, FROM_KIN, type ItemRecord } from './protocol';
@@ -19,6 +21,27 @@ export interface Parcel {
   name: string;
   commit(): Promise<'done' | 'skipped'>;
   abandon(reason: unknown): Promise<void>;
+  /** All that `Courier.reopen` needs to stand for it, where that is plain data. */
+  note(): ParcelNote | undefined;
+}
+
+type Sending = Extract<Placement, { action: 'send' }> & {
+  /** What a writer has sent of it in this run. */
+  sent?: { note: unknown; accepted: number; earlier: number };
+};
+
+export interface ParcelNote {
+  entry: Listed;
+  item: Pick<Item, 'name' | 'size' | 'validator' | 'contentType'>;
+  placement: Sending | Exclude<Placement, Sending>;
+}
+
+function noteOf(
+  { key, origin }: Listed,
+  { name, size, validator, contentType }: Item,
+  placement: ParcelNote['placement'],
+): ParcelNote {
+  return { entry: { key, origin }, item: { name, size, validator, contentType }, placement };
 }
 
 /** Takes items to one destination: sends, verifies and commits them, records their results, and clears up after a failure. */
@@ -92,30 +115,51 @@ export class Courier {
   }
 
   /** `held`: the commit will wait for other items. */
-  async send(entry: Listed, item: Item, record: ItemRecord | undefined, held = false): Promise<Parcel> {
+  async send(entry: Listed, listedItem: Item, record: ItemRecord | undefined, held = false): Promise<Parcel> {
     const { meter } = this.route;
+    const original = await originalOf(entry, listedItem, this.route, this.scope.host.ledger);
+    const item = original?.copy ?? listedItem;
     const placing = await Placing.of(entry, item, this.route, this.scope, record);
     const placement = await placing.choose(record);
-    if (placement.action === 'send') return this.#transfer(entry, item, placing, placement, held);
+    if (placement.action === 'send') return this.#transfer(entry, item, async () => placing, placement, held, original);
+    if (meter && placement.action === 'keep') meter.earlier += placement.record.bytes;
+    if (meter && placement.action === 'skip') meter.passedOver += item.size ?? 0;
+    return this.#unsent(entry, item, placement);
+  }
+
+  async reopen({ entry, item: described, placement }: ParcelNote): Promise<Parcel> {
+    const item = { ...described, read: () => bytesOf() };
+    if (placement.action !== 'send') return this.#unsent(entry, item, placement);
+    let placing: Promise<Placing> | undefined;
+    return this.#transfer(
+      entry,
+      item,
+      () => (placing ??= Placing.of(entry, item, this.route, this.scope)),
+      placement,
+      true,
+    );
+  }
+
+  async makeFolder(item: Item, held: boolean): Promise<void> {
+    await this.route.destination.makeFolder?.(await storedNameOf(item, this.route), item, held);
+  }
+
+  /** False, with a warning, for a link where there can be none. */
+  async canHold(item: Item): Promise<boolean> {
+    const { destination, place } = this.route;
+    if (item.link === undefined || (await destination.holdsLinks?.(await storedNameOf(item, this.route)))) return true;
+    this.scope.log(`Left out ${item.name}: it is a link, and ${place} cannot hold one.`, 'warning');
+    return false;
+  }
+
+  #unsent(entry: Listed, item: Item, placement: Exclude<Placement, Sending>): Parcel {
     const { name } = placement;
-    if (placement.action === 'skip') return this.#skipped(entry, item, name);
-    const { record: kept } = placement;
-    if (meter) meter.earlier += kept.bytes;
-    return { name, commit: () => this.#settle(entry, item, name, kept.bytes, kept), abandon: async () => {} };
-  }
-
-  async makeFolder(item: Item): Promise<void> {
-    await this.route.destination.makeFolder?.(await storedNameOf(item, this.route), item);
-  }
-
-  #skipped({ key }: Listed, item: Item, name: string): Parcel {
-    const { meter } = this.route;
-    if (meter) meter.passedOver += item.size ?? 0;
     const commit = async () => {
-      await this.scope.host.ledger.settleItem(key, { name, state: 'skipped', bytes: 0 });
+      if (placement.action === 'keep') return this.#settle(entry, item, name, placement.record.bytes, placement.record);
+      await this.scope.host.ledger.settleItem(entry.key, { name, state: 'skipped', bytes: 0 });
       return 'skipped' as const;
     };
-    return { name, commit, abandon: async () => {} };
+    return { name, commit, abandon: async () => {}, note: () => noteOf(entry, item, placement) };
   }
 
   async #settle({ key, origin }: Listed, { validator }: Item, name: string, bytes: number, result: Result) {
@@ -140,14 +184,20 @@ export class Courier {
   async #transfer(
     entry: Listed,
     item: Item,
-    placing: Placing,
-    { name, replace, unfinished }: Extract<Placement, { action: 'send' }>,
+    placingOf: () => Promise<Placing>,
+    placement: Sending,
     held: boolean,
+    original?: Original,
   ): Promise<Parcel> {
+    const { name, replace, unfinished, sent: before } = placement;
     const { destination, meter, replayable, onConflict, spec } = this.route;
     const { signal } = this.scope;
-    const checkpoint = savedState(this.scope.host.ledger, checkpointScope(entry.key), unfinished);
-    const counted = { accepted: 0, earlier: 0 };
+    const checkpoint = savedState(
+      this.scope.host.ledger,
+      checkpointScope(entry.key),
+      unfinished || before !== undefined,
+    );
+    const counted = { accepted: before?.accepted ?? 0, earlier: before?.earlier ?? 0 };
     const bytes = () => counted.accepted + counted.earlier;
     const accepted = (count: number, earlier?: boolean) => {
       counted[earlier ? 'earlier' : 'accepted'] += count;
@@ -177,18 +227,22 @@ export class Courier {
       // A second output's name may be taken too, and that comes out of the item.
       if (!isTaken(reason) || cameFromUpstream(reason)) throw reason;
       if (onConflict === 'skip') {
-        if ((await lookAt(destination, name)) !== undefined) return this.#skipped(entry, item, name);
-        throw new SluiceError('bad-reply', `${item.name} was refused as already there, but nothing has its name.`);
+        if ((await lookAt(destination, name)) === undefined)
+          throw new SluiceError('bad-reply', `${item.name} was refused as already there, but nothing has its name.`);
+        if (meter) meter.passedOver += item.size ?? 0;
+        return this.#unsent(entry, item, { action: 'skip', name });
       }
+      const placing = await placingOf();
       if (onConflict !== 'rename' || !placing.canNumber || !replayable) throw reason;
       await placing.nextFreeName();
       throw new StartOver(reason.code, `The name of ${item.name} was taken meanwhile.`);
     };
 
     try {
-      if (unfinished) await checkpoint.set(FROM_KIN, undefined);
+      if (unfinished && !before) await checkpoint.set(FROM_KIN, undefined);
       if (!meter) await checkpoint.set(OWN_DESTINATION, spec);
-      writer = await destination.open({ item, name, replayable, replace, held, checkpoint, accepted });
+      const delivery = { item, name, replayable, replace, held, checkpoint, accepted };
+      writer = await destination.open({ ...delivery, sent: before?.note, original: original?.name });
       await writer.send();
       await this.#verify(item, writer, bytes());
     } catch (error) {
@@ -203,7 +257,9 @@ export class Courier {
           committing = true;
           return await sent.commit(parcel.name);
         } catch (error) {
-          if (!isTaken(error) || onConflict !== 'rename' || !destination.namesLate || !placing.canNumber) throw error;
+          if (!isTaken(error) || onConflict !== 'rename' || !destination.namesLate) throw error;
+          const placing = await placingOf();
+          if (!placing.canNumber) throw error;
           parcel.name = await placing.nextFreeName();
         }
       }
@@ -211,10 +267,15 @@ export class Courier {
     const parcel: Parcel = {
       name,
       abandon,
+      note() {
+        const note = sent.note?.();
+        return note === undefined ? undefined : noteOf(entry, item, { ...placement, sent: { note, ...counted } });
+      },
       commit: () =>
         commitUnderFreeName().then(
           async (result) => {
             await sent.close();
+            await original?.linked?.(result);
             return this.#settle(entry, item, parcel.name, bytes(), result);
           },
           async (error: unknown) => (await giveUp(error)).commit(),

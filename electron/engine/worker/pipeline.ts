@@ -1,6 +1,7 @@
 import { type ErrorCode, type Problem, SluiceError } from '../../../shared/errors';
 import { formatCount } from '../../../shared/units';
-import type { Destination, Entry, Item, Outcome, Source, StepContext } from '../common/contracts';
+import type { Destination, Entry, Item, Outcome, StepContext } from '../common/contracts';
+import { peek } from '../common/stream/entries';
 import { Lanes } from '../common/stream/lanes';
 import { StartOver, Withheld } from '../common/stream/retry';
 import { openDestination } from '../places/registry';
@@ -9,14 +10,16 @@ import { Asides } from './asides';
 import { ChecksumGuard } from './checksum-guard';
 import { Courier } from './courier';
 import { hasResult } from './earlier-results';
+import { HeldParcels } from './held-parcels';
 import { cameFromUpstream, metered } from './metering';
+import { naming, requireRoomForMany } from './naming';
 import { Overlap } from './overlap';
 import type { Passes } from './passes';
 import { ProgressMeter } from './progress';
 import type { ItemRecord, RunOrder } from './protocol';
 import type { MeteredContext, Scope } from './scope';
 import { serve } from './serving';
-import { listMeasured, openSources } from './sources';
+import { listMeasured, openSources, type Sources } from './sources';
 import { stepContexts } from './step-contexts';
 import { unfinishedFirst } from './unfinished-first';
 
@@ -54,11 +57,17 @@ export class Pipeline {
   ) {
     const { plan, spec } = order;
     this.#asides = new Asides(scope, spec.options.onConflict ?? 'fail');
-    this.#guard = new ChecksumGuard(!plan.destination.showsWhenSent, plan.to);
-    this.#lanes = new Lanes(scope.account, plan.memory, plan.lanes);
-    this.#contexts = stepContexts(order, scope, this.#lanes, (destination, item) =>
-      this.#asides.send(destination, item, this.#destination),
+    const held = new HeldParcels(
+      () => scope.scratchFolder(),
+      (note) => (this.#courier as Courier).reopen(note),
     );
+    const canHold = !plan.destination.showsWhenSent || !plan.destination.takesMany || plan.flow.many === 'no';
+    this.#guard = new ChecksumGuard(held, canHold, plan.to);
+    this.#lanes = new Lanes(scope.account, plan.memory, plan.lanes);
+    this.#contexts = stepContexts(order, scope, this.#lanes, {
+      sendAside: (destination, item) => this.#asides.send(destination, item, this.#destination),
+      withhold: () => this.#withhold(),
+    });
     this.meter = new ProgressMeter(plan, scope, this.#contexts);
   }
 
@@ -76,7 +85,8 @@ export class Pipeline {
       this.scope.abort(error);
       throw error;
     } finally {
-      await this.#guard.abandon(this.scope.signal.reason);
+      await this.#guard.abandon(this.#commitsAtOnce, this.scope.signal.reason);
+      await this.#destination?.settleFolders?.(false);
       await this.#asides.abandon();
     }
   }
@@ -92,9 +102,50 @@ export class Pipeline {
     this.#firstPass = !plan.flow.endless && !(await this.scope.host.ledger.hasItems());
     const source = await openSources(this.order, this.#context(0));
     const destination = await openDestination(spec.destination, this.#context(-1));
-    const many = plan.independentItems ? source.many : plan.flow.many !== 'no';
     const overlap = new Overlap(source, destination, this.scope.host.ledger);
-    const courier = new Courier(
+    this.#destination = destination;
+
+    let entries = listMeasured(source, (total) => (this.meter.total = total));
+    if (source.locations.length > 0) entries = overlap.withoutOwnOutput(entries);
+    if (plan.flow.many !== 'no' && !plan.independentItems) entries = this.#guard.watch(entries);
+    for (const [index, link] of this.meter.links.entries()) {
+      entries = metered(entries, link, plan.linkBytes, signal);
+      const stage = spec.stages[index];
+      const input = plan.inputs[index];
+      if (stage && input) entries = (await createStage(stage, input, this.#context(index + 1)))(entries);
+    }
+    let peeked: Awaited<ReturnType<typeof peek>> | undefined;
+    try {
+      // Only its first bytes tell whether an archive holds one nameless file.
+      if (!plan.independentItems && plan.flow.many === 'maybe' && !source.many) peeked = await peek(entries);
+      const many = plan.independentItems ? source.many : plan.flow.many !== 'no' && !peeked?.first?.alone;
+      const courier = await this.#openCourier(source, destination, overlap, many);
+      entries = peeked?.all() ?? entries;
+      if (plan.independentItems && !plan.flow.endless && !this.#firstPass) entries = unfinishedFirst(entries, courier);
+      for await (const entry of entries) {
+        await this.#lanes.start((leaveLane) =>
+          this.#inTurn(entry.key, () => this.#deliver(entry, courier, many, leaveLane)),
+        );
+        if (signal.aborted) break;
+      }
+    } catch (error) {
+      // A stage that opens its input while it lists, as unzip does, meets a changed source here.
+      if (!signal.aborted) this.#mayStartOver('listing', error);
+      this.scope.abort(error);
+      await peeked?.close();
+    }
+    await this.#lanes.drain();
+    signal.throwIfAborted();
+    if (this.#guard.isWaiting) throw new Error('a source was not read to its end, so its checksum is unverified');
+    await this.#commitReleased();
+    await destination.settleFolders?.(true);
+    this.#throwIfItemsFailed();
+  }
+
+  async #openCourier(source: Sources, destination: Destination, overlap: Overlap, many: boolean): Promise<Courier> {
+    const { spec, plan } = this.order;
+    if (many) requireRoomForMany(source, plan.destination);
+    this.#courier = new Courier(
       {
         spec: spec.destination,
         destination,
@@ -110,59 +161,12 @@ export class Pipeline {
         // One result has read all its sources by the time that it is committed.
         overwrites: (name, entry) => (many && overlap.isOtherSource(name, entry) ? 'nothing' : 'anything'),
         mustRead: !many && (spec.options.sha256 !== undefined || plan.writesAside),
-        nameFor: await this.#naming(source, destination, many),
+        nameFor: await naming(source, destination, many, this.#context(-1).state),
         meter: this.meter,
       },
       this.scope,
     );
-    [this.#destination, this.#courier] = [destination, courier];
-
-    let entries = listMeasured(source, (total) => (this.meter.total = total));
-    if (source.locations.length > 0) entries = overlap.withoutOwnOutput(entries);
-    if (many && !plan.independentItems) entries = this.#guard.watch(entries);
-    for (const [index, link] of this.meter.links.entries()) {
-      entries = metered(entries, link, plan.linkBytes, signal);
-      const stage = spec.stages[index];
-      const input = plan.inputs[index];
-      if (stage && input) entries = (await createStage(stage, input, this.#context(index + 1)))(entries);
-    }
-    if (plan.independentItems && !plan.flow.endless && !this.#firstPass) entries = unfinishedFirst(entries, courier);
-    try {
-      for await (const entry of entries) {
-        await this.#lanes.start((leaveLane) =>
-          this.#inTurn(entry.key, () => this.#deliver(entry, courier, many, leaveLane)),
-        );
-        if (signal.aborted) break;
-      }
-    } catch (error) {
-      // A stage that opens its input while it lists, as unzip does, meets a changed source here.
-      if (!signal.aborted) this.#mayStartOver('listing', error);
-      this.scope.abort(error);
-    }
-    await this.#lanes.drain();
-    signal.throwIfAborted();
-    if (this.#guard.isWaiting) throw new Error('a source was not read to its end, so its checksum is unverified');
-    await this.#commitReleased();
-    this.#throwIfItemsFailed();
-  }
-
-  /** As `cp -r` does: into a folder under their own names, and a folder copied to a new name takes that name. */
-  async #naming(source: Source, destination: Destination, many: boolean): Promise<(item: Item) => string> {
-    const { destination: traits } = this.order.plan;
-    if (many && !traits.takesMany) {
-      throw new SluiceError(
-        'unsupported-combination',
-        `The source is a folder, but ${traits.place} takes only one file. Zip it, or choose a folder.`,
-      );
-    }
-    if (!many) return (item) => (destination.isFolder ? item.name : '');
-    // The first run makes the folder, so later runs could not tell that it was new.
-    const { state } = this.#context(-1);
-    const wasFolder = (await state.get<boolean>('was-folder')) ?? destination.isFolder;
-    await state.set('was-folder', wasFolder);
-    const prefix = `${source.root}/`;
-    if (wasFolder || source.root === undefined) return (item) => item.name;
-    return ({ name }) => (`${name}/`.startsWith(prefix) ? name.slice(prefix.length) : name);
+    return this.#courier;
   }
 
   /** One delivery for an item at a time. Never rejects. */
@@ -175,8 +179,25 @@ export class Pipeline {
     return turn;
   }
 
-  async #commitReleased(): Promise<void> {
-    for (const parcel of this.#guard.released()) this.meter.items[await parcel.commit()]++;
+  /** A local commit only waits for the disk and the database, so more of them fit than connections. */
+  get #commitsAtOnce(): number {
+    const { lanes, destination } = this.order.plan;
+    return destination.remote ? lanes : 4 * lanes;
+  }
+
+  #commitReleased(atOnce = 1): Promise<void> {
+    return this.#guard.release(atOnce, async (parcel) => void this.meter.items[await parcel.commit()]++);
+  }
+
+  #withhold(): (() => Promise<void>) | undefined {
+    const verify = this.#guard.expect();
+    if (!verify) return undefined;
+    return async () => {
+      this.scope.signal.throwIfAborted();
+      verify();
+      await this.#commitReleased(this.#commitsAtOnce);
+      await this.#destination?.settleFolders?.(true);
+    };
   }
 
   async #deliver(entry: Entry, courier: Courier, many: boolean, leaveLane: () => void): Promise<void> {
@@ -189,7 +210,8 @@ export class Pipeline {
       this.scope.signal.throwIfAborted();
       // A later version makes up for one that failed.
       if (this.#failures.delete(entry.key)) this.meter.items.failed--;
-      const record = this.#firstPass ? undefined : await courier.recall(entry);
+      if (entry.again) await (await this.#guard.held.take(entry.key))?.abandon(undefined);
+      const record = this.#firstPass && !entry.again ? undefined : await courier.recall(entry);
       if (entry.withdrawn) {
         await courier.withdraw(entry, await entry.load(), record);
         outcome = record ? 'done' : 'skipped';
@@ -200,16 +222,16 @@ export class Pipeline {
         item = await this.#load(entry, record, courier, many);
         atDestination = true;
       }
-      if (item?.folder) await courier.makeFolder(item);
-      if (!item || item.folder) {
-        outcome = item ? 'done' : 'skipped';
+      if (item?.folder) await courier.makeFolder(item, this.#guard.isWaiting);
+      if (!item || item.folder || !(await courier.canHold(item))) {
+        outcome = item?.folder ? 'done' : 'skipped';
         return;
       }
       const parcel = await courier.send(entry, item, record, this.#guard.isWaiting);
       // A local commit only waits for the disk and the database.
       if (!plan.destination.remote) leaveLane();
       if (this.#guard.isWaiting) {
-        this.#guard.hold(parcel);
+        await this.#guard.held.add(entry.key, parcel);
         outcome = 'done';
         return;
       }

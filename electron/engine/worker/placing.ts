@@ -14,7 +14,7 @@ import type { Scope } from './scope';
 
 const EXACT = { case: false, unicodeForm: false };
 
-export type Listed = Pick<Entry, 'key' | 'origin' | 'validator' | 'location'>;
+export type Listed = Pick<Entry, 'key' | 'origin' | 'validator' | 'location' | 'sharesWith'>;
 
 export type Placement =
   | { action: 'send'; name: string; replace: Delivery['replace']; unfinished: boolean }
@@ -214,6 +214,9 @@ export class Placing {
 export async function storedNameOf(item: Item, { nameFor, destination, bounds }: Route): Promise<string> {
   const name = nameFor(item);
   if (name === '') return name;
-  if (staysInside(name)) return (await destination.storedName?.(name, bounds)) ?? name;
+  if (staysInside(name))
+    return (
+      (await destination.storedName?.(name, item.link === undefined ? bounds : { ...bounds, confined: true })) ?? name
+    );
   throw new SluiceError('unsafe-name', `"${name}" would land outside the destination folder, so it was refused.`);
 }

@@ -41,6 +41,8 @@ interface StepSetup {
   paced?: Direction;
   hasKin?: boolean;
   feed?: boolean;
+  nextTakesLinks?: boolean;
+  withhold?: StepContext['withhold'];
   sendAside?: StepContext['sendAside'];
 }
 
@@ -77,7 +79,17 @@ export class Scope {
     return [...this.#waits].at(-1)?.message;
   }
 
-  step({ name, reserved = () => 0, paced, hasKin, feed = false, sendAside }: StepSetup): MeteredContext {
+  step(setup: StepSetup): MeteredContext {
+    const {
+      name,
+      reserved = () => 0,
+      paced,
+      hasKin,
+      feed = false,
+      nextTakesLinks = false,
+      withhold,
+      sendAside,
+    } = setup;
     const { jobId, finishing, ledger, access } = this.host;
     const memory = new StepAllowance(this.account, reserved);
     const computing = new WaitClock();
@@ -102,6 +114,9 @@ export class Scope {
       state: savedState(ledger, name),
       kinStates: async <T>(key: string) => (hasKin ? ((await ledger.kinStates(name, key)) as T[]) : []),
       feed,
+      nextTakesLinks,
+      // Outside a job nothing is committed.
+      withhold: withhold ?? (() => async () => {}),
       // Each source of a list copies this with its own, which is several times quicker when the key is there.
       origin: undefined,
       pace: async (bytes) => paced && this.#pace(bytes, paced),
@@ -120,7 +135,7 @@ export class Scope {
         if ('problem' in answer) throw SluiceError.from(answer.problem);
         return answer.value;
       },
-      scratchFolder: () => this.#scratchFolder(),
+      scratchFolder: () => this.scratchFolder(),
       sendAside: sendAside ?? (() => Promise.reject(new Error('only a stage of a running job has second outputs'))),
     };
   }
@@ -187,7 +202,7 @@ export class Scope {
     return this.#resources.get(key) as T;
   }
 
-  async #scratchFolder(): Promise<string> {
+  async scratchFolder(): Promise<string> {
     const parent = this.host.access.scratchFolder;
     await mkdir(parent, { recursive: true, mode: 0o700 });
     const folder = await mkdtemp(join(parent, 'step-'));

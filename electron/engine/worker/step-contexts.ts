@@ -8,7 +8,7 @@ export function stepContexts(
   { plan, spec, hasKin }: RunOrder,
   scope: Scope,
   lanes: Lanes,
-  sendAside: StepContext['sendAside'],
+  services: Pick<StepContext, 'sendAside' | 'withhold'>,
 ): MeteredContext[] {
   // It reads the sources itself, so all the job's memory is its own.
   if (plan.destination.serves)
@@ -26,7 +26,9 @@ export function stepContexts(
       paced: paced[index],
       hasKin,
       feed: plan.feed,
-      sendAside,
+      // A plain copy follows links to files.
+      nextTakesLinks: last > 1 && plan.steps[index + 1]?.takesLinks,
+      ...services,
     }),
   );
 }

@@ -18,6 +18,11 @@ const USUAL_IN_FLIGHT = 4;
 /** How often a server that chooses may ask again without getting any further. */
 const MOST_REPEATED_ASKS = 20;
 
+interface Sent {
+  tokens: string[];
+  size: number;
+}
+
 export async function openChunked(
   delivery: Delivery,
   context: StepContext,
@@ -30,7 +35,7 @@ export async function openChunked(
 
 /** The one driver of block-wise uploads: cutting, concurrency, retries, checkpoints, and resuming by replay. */
 class ChunkedWriter implements Writer {
-  readonly #tokens: string[] = [];
+  #tokens: string[] = [];
   readonly #abort: ChildAbort;
   readonly #slots: Slots;
   #holdings: Holdings | undefined;
@@ -57,12 +62,22 @@ class ChunkedWriter implements Writer {
   }
 
   async send(): Promise<void> {
-    await this.#reopen();
-    await (this.target.wanted ? this.#sendAsAsked() : this.#sendInParts());
+    const sent = this.delivery.sent as Sent | undefined;
+    if (sent) [this.#tokens, this.#size] = [sent.tokens, sent.size];
+    else {
+      await this.#reopen();
+      await (this.target.wanted ? this.#sendAsAsked() : this.#sendInParts());
+    }
     // Thousands of writers may wait for their commits.
     this.#slots.close();
     this.#holdings = undefined;
     this.#abort.detach();
+  }
+
+  /** An appending server's target knows more than its checkpoint says. */
+  note(): Sent | undefined {
+    const isPlain = !this.target.rules.appendOnly && !this.target.wanted && this.#whole === undefined;
+    return isPlain ? { tokens: this.#tokens, size: this.#size } : undefined;
   }
 
   get pending(): number {

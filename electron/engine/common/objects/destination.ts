@@ -83,7 +83,8 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
           throw new StartOver('source-changed', `The upload of ${item.name} was begun under another name.`);
         await checkpoint.set(OBJECT_KEY, key);
       }
-      const blind = replace !== true && (lookout.recent(key) ?? { sight: await look(key) }).sight === 'unknown';
+      const blind =
+        !delivery.sent && replace !== true && (lookout.recent(key) ?? { sight: await look(key) }).sight === 'unknown';
       return openChunked(delivery, context, (tag) =>
         targets.make({ bucket, key, tag, contentType: contentTypeOf(key, item) }, addressOf(key), replace, blind),
       );

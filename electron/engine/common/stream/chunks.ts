@@ -9,6 +9,10 @@ export async function* bytesOf(...chunks: Buffer[]): Bytes {
   yield* chunks;
 }
 
+export function failing(error: Error): Bytes {
+  return { [Symbol.asyncIterator]: () => ({ next: () => Promise.reject(error) }) };
+}
+
 /** Passes over `skip` bytes, and stops after `length` more. */
 export async function* slice(bytes: Bytes, skip: number, length = Number.POSITIVE_INFINITY): Bytes {
   let toSkip = skip;

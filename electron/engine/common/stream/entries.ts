@@ -43,13 +43,20 @@ export function derivedItem(from: Item, own: Pick<Item, 'read'> & Partial<Item>)
   return { name, validator, modified, mode, close, ...own };
 }
 
+export interface Expansion {
+  /** The item's own. */
+  key: string;
+  /** Waits for the entries so far. */
+  allSettled(): Promise<void>;
+}
+
 /**
  * The frame of every one-to-many stage. An item stays open until all that was made of it has settled.
  * With `oneAtATime`, each new entry waits for the one before, as the pieces of one stream must.
  */
 export async function* expandItems(
   input: AsyncIterable<Entry>,
-  expand: (item: Item, key: string) => AsyncIterable<Entry>,
+  expand: (item: Item, expansion: Expansion) => AsyncIterable<Entry>,
   oneAtATime = false,
 ): AsyncIterable<Entry> {
   for await (const parent of input) {
@@ -67,12 +74,15 @@ export async function* expandItems(
     };
     try {
       item = await parent.load();
-      for await (const child of item.folder ? singleSource(entryOf(item)).list() : expand(item, parent.key)) {
+      const expansion = { key: parent.key, allSettled };
+      for await (const child of item.folder ? singleSource(entryOf(item)).list() : expand(item, expansion)) {
         unsettled++;
         yield {
           ...child,
           key: `${parent.key}/${child.key}`,
           origin: parent.origin,
+          again: child.again ?? parent.again,
+          sharesWith: child.sharesWith && `${parent.key}/${child.sharesWith}`,
           async settled(result) {
             failed ||= result === 'failed';
             try {
@@ -93,6 +103,24 @@ export async function* expandItems(
       await parent.settled?.(outcome);
     }
   }
+}
+
+/** The first entry, and all of them again. `close` is for when they may not be read after all. */
+export async function peek(input: AsyncIterable<Entry>) {
+  const rest = input[Symbol.asyncIterator]();
+  const next = await rest.next();
+  const close = async () => void (await rest.return?.());
+  const first = next.done ? undefined : next.value;
+  async function* all(firstAgain = first): AsyncIterable<Entry> {
+    try {
+      if (!firstAgain) return;
+      yield firstAgain;
+      yield* { [Symbol.asyncIterator]: () => rest };
+    } finally {
+      await close();
+    }
+  }
+  return { first, all, close };
 }
 
 /** Numbers the times that each name has come, from 1. Keeps six bytes of a hash for each name, not the name. */

@@ -1,5 +1,5 @@
 import { createReadStream, type Stats } from 'node:fs';
-import { mkdir, rm, rmdir, stat } from 'node:fs/promises';
+import { rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import type { DestinationOf } from '../../../../shared/places';
@@ -9,26 +9,19 @@ import { descriptorWriter } from '../../common/system/descriptors';
 import { fileError, ignoreMissing } from '../../common/system/errors';
 import { fileValidator } from '../../common/system/file-identity';
 import { descriptorAt, isStateFile, pathBelow, realPath } from '../../common/system/real-paths';
+import { CHECKPOINT_KEY, type FileCheckpoint } from './checkpoint';
 import { disk } from './disk';
 import { DiskNames } from './disk-names';
+import { finishedWriter } from './finished-file';
+import { linkWriter } from './link-writer';
+import { MadeFolders, removeEmptyFolders } from './made-folders';
 import { mountOf, requireMounted } from './mounts';
 import { ResultFolders } from './result-folders';
-import { CHECKPOINT_KEY, type FileCheckpoint, FileWriter } from './writer';
+import { FileWriter } from './writer';
 
 const MOUNT_KEY = 'mount';
 
 const describe = (target: string) => (error: unknown) => Promise.reject(fileError(error, target, 'write'));
-
-/** Removes the folders that were made for a file, as far as they are empty. */
-async function removeMadeFolders({ partial, madeFolder }: FileCheckpoint): Promise<void> {
-  for (let folder = dirname(partial); madeFolder && folder.length >= madeFolder.length; folder = dirname(folder)) {
-    const removed = await rmdir(folder).then(
-      () => true,
-      () => false,
-    );
-    if (!removed) return;
-  }
-}
 
 function occupantOf(path: string, stats: Stats): Occupant {
   const identity = fileValidator(path, stats);
@@ -73,7 +66,8 @@ export async function fileDestination({ path }: DestinationOf<'file'>, context: 
     throw new SluiceError('file-error', `Cannot write ${path}: it is not a file or a folder.`);
   const isFolder = /[\\/]$/.test(path) || stats?.isDirectory() === true;
   const pathOf = (name: string) => join(path, name);
-  const place = { pathOf, mount: await rememberedMount(stats?.isFile() ? dirname(real) : real, context) };
+  const mount = await rememberedMount(stats?.isFile() ? dirname(real) : real, context);
+  const made = new MadeFolders();
   const names = new DiskNames(path);
   const folders = new ResultFolders(real, context.options.onConflict === 'rename');
   const statsOf = (name: string) =>
@@ -114,16 +108,24 @@ export async function fileDestination({ path }: DestinationOf<'file'>, context: 
       const sibling = !isFolder && dirname(location) === dirname(real) ? `../${basename(location)}` : undefined;
       return pathBelow(real, location)?.replaceAll(sep, '/') ?? sibling;
     },
-    async makeFolder(name) {
-      await mkdir(pathOf(name), { recursive: true }).catch(describe(pathOf(name)));
+    async makeFolder(name, { mode = 0o777 }, held) {
+      await made.makeWithMode(pathOf(name), mode, held).catch(describe(pathOf(name)));
     },
-    open: async (delivery) =>
-      new FileWriter(place, delivery, context, await delivery.checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY)),
+    settleFolders: (kept) => made.settle(kept),
+    holdsLinks: (name) => names.holdsLinks(name, 'symbolic'),
+    async open(delivery) {
+      const { item, name, held, sent, original, checkpoint } = delivery;
+      const place = { pathOf, mount, makeFolders: (folder: string) => made.make(folder, held) };
+      if (sent) return finishedWriter(place, delivery);
+      const earlier = await checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY);
+      const isLink = item.link !== undefined || (original !== undefined && (await names.holdsLinks(name, 'hard')));
+      return isLink ? linkWriter(place, delivery, earlier) : new FileWriter(place, delivery, context, earlier);
+    },
     async discard(checkpoint) {
       const saved = await checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY);
       if (!saved) return;
       await rm(saved.partial, { force: true }).catch(ignoreMissing).catch(describe(saved.partial));
-      await removeMadeFolders(saved);
+      await removeEmptyFolders(dirname(saved.partial), saved.madeFolder);
     },
   };
 }

@@ -1,4 +1,4 @@
-import { rm, writeFile } from 'node:fs/promises';
+import { link, rm, symlink, writeFile } from 'node:fs/promises';
 import { dirname, join, posix } from 'node:path';
 import { type Folding, RESERVED_ON_WINDOWS } from '../../../../shared/names';
 import { fileError } from '../../common/system/errors';
@@ -48,6 +48,19 @@ export class DiskNames {
       withProbe(newPartialPath(join(folder, 'X\u00e9')), async (path) => {
         const other = (stem: string) => pathExists(path.replace(/X\u00e9(?=\.[^\\/]*$)/, stem));
         return { case: await other('x\u00e9'), unicodeForm: await other('Xe\u0301') };
+      }),
+    );
+  }
+
+  /** FAT and many shares have no links, and Windows makes symbolic ones only for some users. */
+  holdsLinks(name: string, kind: 'symbolic' | 'hard'): Promise<boolean> {
+    return this.#ask(dirname(join(this.root, name)), kind, (folder) =>
+      withProbe(newPartialPath(join(folder, 'x')), (path) => {
+        const other = newPartialPath(path);
+        return (kind === 'hard' ? link : symlink)(path, other).then(
+          () => rm(other).then(() => true),
+          () => false,
+        );
       }),
     );
   }

@@ -32,12 +32,7 @@ export function renameIfFree(partial: string, target: string): Promise<boolean> 
   return commit;
 }
 
-/** Gives the partial file its final name. False, with nothing changed, if that name is taken by what may not be replaced. */
-export async function publish(partial: string, target: string, replace: Delivery['replace']): Promise<boolean> {
-  const occupant = replace instanceof Object ? await disk.lstat(target) : undefined;
-  if (occupant && replace instanceof Object && !sameVersion(replace.identity, fileValidator(target, occupant)))
-    return false;
-  if (occupant || replace === true) return disk.rename(partial, target).then(() => true);
+async function linkIfFree(partial: string, target: string): Promise<boolean> {
   try {
     // Unlike a rename, a link fails when the name is taken, with no moment between the look and the act.
     await disk.link(partial, target);
@@ -47,6 +42,19 @@ export async function publish(partial: string, target: string, replace: Delivery
   }
   await disk.unlink(partial);
   return true;
+}
+
+/** Gives the partial file its final name. False, with nothing changed, if that name is taken by what may not be replaced. */
+export async function publish(
+  partial: string,
+  target: string,
+  replace: Delivery['replace'],
+  ifFree = linkIfFree,
+): Promise<boolean> {
+  const occupant = replace instanceof Object ? await disk.lstat(target) : undefined;
+  if (occupant && replace instanceof Object && !sameVersion(replace.identity, fileValidator(target, occupant)))
+    return false;
+  return occupant || replace === true ? disk.rename(partial, target).then(() => true) : ifFree(partial, target);
 }
 
 const folderSyncs = new Map<string, Promise<void>>();

@@ -1,50 +1,27 @@
-import { constants, createReadStream, type Stats } from 'node:fs';
+import { constants, createReadStream } from 'node:fs';
 import { rm, stat, statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import { formatSize, MiB } from '../../../../shared/units';
-import { alreadyExists } from '../../common/conflict';
 import type { Bytes, Delivery, Result, Span, StepContext, Writer } from '../../common/contracts';
 import { totalLength } from '../../common/stream/chunks';
 import { finishWith } from '../../common/stream/free';
-import { StartOver } from '../../common/stream/retry';
 import { SpanSet } from '../../common/stream/spans';
 import { sameVersion } from '../../common/stream/versions';
 import { Notifier } from '../../common/stream/waiting';
 import { fileError, ignoreMissing } from '../../common/system/errors';
-import { contentMark, fileValidator, hasLastingInodes } from '../../common/system/file-identity';
+import { contentMark } from '../../common/system/file-identity';
+import { CHECKPOINT_KEY, type FileCheckpoint, type FilePlace } from './checkpoint';
 import { disk } from './disk';
+import { commitFile, type FinishedFile, tampered } from './finished-file';
 import { requireNotMoved } from './mounts';
-import { newPartialPath, publish, syncFolder } from './partial';
-import { type Witness, Witnesses } from './witnesses';
+import { newPartialPath } from './partial';
+import { Witnesses } from './witnesses';
 
 const CHECKPOINT_EVERY_MS = 1000;
 const WRITE_BYTES = MiB / 2;
 /** Smaller files are not worth a look at the free space. */
 const SPACE_CHECK_FROM = MiB;
-
-export const CHECKPOINT_KEY = 'file';
-
-export interface FileCheckpoint {
-  partial: string;
-  /** The outermost folder that was made for this file. */
-  madeFolder?: string;
-  /** Where its disk is mounted. Format 1 did not record it. */
-  mount?: string;
-  validator?: string;
-  /** Synced to the disk. */
-  spans: Span[];
-  witnesses?: Witness[];
-  /** Set just before the rename: which file it is, so that a later run knows its own result. */
-  whole?: string;
-  /** The same, as format 1 wrote it. */
-  publishing?: string;
-}
-
-export interface FilePlace {
-  pathOf(name: string): string;
-  mount: string;
-}
 
 /** Writes one item under a partial name, in order or at offsets, and renames it when it is whole. */
 export class FileWriter implements Writer {
@@ -56,7 +33,7 @@ export class FileWriter implements Writer {
   #written = new SpanSet();
   #witnesses = new Witnesses();
   #writes = 0;
-  #finished: Stats | undefined;
+  #finished: FinishedFile | undefined;
   #saving: Promise<void> | undefined;
   #failure: unknown;
 
@@ -92,23 +69,15 @@ export class FileWriter implements Writer {
     }
   }
 
-  async commit(name = this.delivery.name): Promise<Result> {
-    const target = this.place.pathOf(name);
-    const replace = name === this.delivery.name && this.delivery.replace;
-    try {
-      await this.#finishFile();
-      const { partial, whole } = this.#saved;
-      // A file of one write has had no time to be tampered with, and there may be thousands.
-      if ((this.#writes > 1 || this.earlier || this.delivery.held) && !(await this.#isAsWritten()))
-        throw this.#tampered();
-      if (!(await publish(partial, target, replace))) throw alreadyExists(target, replace !== false);
-      const [stats] = await Promise.all([disk.lstat(target), syncFolder(dirname(target))]);
-      const identity = stats && fileValidator(target, stats);
-      // If it was changed even within this moment, it is not ours.
-      return { output: target, identity: sameVersion(whole, identity) ? identity : whole };
-    } catch (error) {
-      throw fileError(error, target, 'write');
-    }
+  note(): FinishedFile | undefined {
+    return this.#finished;
+  }
+
+  async commit(name?: string): Promise<Result> {
+    const finished = await this.#finishFile().catch((error: unknown) =>
+      Promise.reject(fileError(error, this.target, 'write')),
+    );
+    return commitFile(this.place, this.delivery, finished, name);
   }
 
   async close(): Promise<{ worthKeeping: boolean }> {
@@ -126,18 +95,23 @@ export class FileWriter implements Writer {
   }
 
   /** Syncs and closes the partial file, which Windows could not rename otherwise. */
-  async #finishFile(): Promise<void> {
+  async #finishFile(): Promise<FinishedFile> {
     const file = this.#file;
     if (this.#failure) throw this.#failure;
-    if (!file) return;
-    const { modified } = this.delivery.item;
+    if (!file) return this.#finished as FinishedFile;
+    const { item, held } = this.delivery;
+    const { partial } = this.#saved;
     // Disks with no modes or times, such as FAT, refuse these, and the content is still right.
-    if (modified !== undefined) await disk.futimes(file, Date.now() / 1000, modified / 1000).catch(() => {});
+    if (item.modified !== undefined) await disk.futimes(file, Date.now() / 1000, item.modified / 1000).catch(() => {});
     const [stats] = await Promise.all([disk.fstat(file), disk.fsync(file)]);
-    this.#finished = stats;
-    await this.#save({ spans: this.#written.spans, whole: contentMark(this.#saved.partial, stats) });
+    const whole = contentMark(partial, stats);
+    const asWritten = { ino: stats.ino, size: this.#written.bytes, witnesses: this.#witnesses.all };
+    // A file of one write has had no time to be tampered with, and there may be thousands.
+    this.#finished = { partial, whole, asWritten: this.#writes > 1 || this.earlier || held ? asWritten : undefined };
+    await this.#save({ spans: this.#written.spans, whole });
     this.#file = undefined;
     await disk.close(file);
+    return this.#finished;
   }
 
   async #open(): Promise<void> {
@@ -148,34 +122,15 @@ export class FileWriter implements Writer {
     if (this.earlier?.spans.length) await (this.earlier.mount ? requireNotMoved(partial) : stat(folder));
     this.#written = new SpanSet(await this.#reusableSpans());
     this.#witnesses = Witnesses.within(this.earlier?.witnesses, this.#written.spans);
-    const madeFolder = (await disk.makeFolders(folder)) ?? this.#saved.madeFolder;
+    const madeFolder = (await this.place.makeFolders(folder)) ?? this.#saved.madeFolder;
     await this.#save({ madeFolder, spans: this.#written.spans });
     const fresh = this.#written.bytes === 0;
     if (fresh && this.earlier) await rm(partial, { force: true });
     const { O_RDWR, O_CREAT, O_TRUNC } = constants;
     // The owner may always write, or a read-only source's copy could not be resumed.
     this.#file = await disk.open(partial, fresh ? O_RDWR | O_CREAT | O_TRUNC : O_RDWR, (item.mode ?? 0o666) | 0o600);
-    if (!(await this.#witnesses.areIn(this.#file))) throw this.#tampered();
+    if (!(await this.#witnesses.areIn(this.#file))) throw tampered(this.delivery);
     await this.#requireSpace(folder, (item.size ?? 0) - this.#written.bytes);
-  }
-
-  /** Goes by the path, which is what the commit renames. Mounts of cloud drives cannot read a file that is open for writing. */
-  async #isAsWritten(): Promise<boolean> {
-    const { partial } = this.#saved;
-    // What cannot be opened cannot be checked. If it is gone, the rename says so.
-    const file = await disk.open(partial, 'r').catch(() => undefined);
-    if (file === undefined) return true;
-    try {
-      const stats = await disk.fstat(file);
-      const isSameFile = stats.ino === this.#finished?.ino || !hasLastingInodes(partial, stats);
-      return isSameFile && stats.size === this.#written.bytes && (await this.#witnesses.areIn(file));
-    } finally {
-      await disk.close(file);
-    }
-  }
-
-  #tampered(): StartOver {
-    return new StartOver('file-error', `Something else has changed the partial file of ${this.delivery.item.name}.`);
   }
 
   async #reusableSpans(): Promise<Span[]> {

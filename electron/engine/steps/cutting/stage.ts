@@ -224,5 +224,5 @@ class Cutter {
 }
 
 export function cuttingStage(spec: Spec, context: StepContext): Stage {
-  return (input) => expandItems(input, (item, key) => new Cutter(spec, item, key, context).pieces(), true);
+  return (input) => expandItems(input, (item, { key }) => new Cutter(spec, item, key, context).pieces(), true);
 }

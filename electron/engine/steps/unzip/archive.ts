@@ -2,7 +2,6 @@ import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 import yauzl from 'yauzl';
 import { messageOf, SluiceError } from '../../../../shared/errors';
-import { unzip } from '../../../../shared/steps/archives';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Ranges, Span } from '../../common/contracts';
 import { readUpTo } from '../../common/stream/chunks';
@@ -70,7 +69,7 @@ export class Archive {
     readonly name: string,
     ranges: Ranges,
     readonly size: number,
-    private readonly nameEncoding: string = unzip.options.nameEncoding.default,
+    private readonly nameEncoding: string = 'cp437',
   ) {
     this.#reader = new PagedReader(ranges, size);
   }

@@ -1,20 +1,17 @@
-import { posix } from 'node:path';
 import { crc32, createInflateRaw } from 'node:zlib';
 import iconv from 'iconv-lite';
-import { type Advice, advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
 import type { Flow } from '../../../../shared/job/traits';
-import { splitExtension, staysInside } from '../../../../shared/names';
-import type { StageOf } from '../../../../shared/steps';
-import { unzip } from '../../../../shared/steps/archives';
-import { formatSize, GiB } from '../../../../shared/units';
+import type { Unpacking } from '../../../../shared/steps/archives';
 import type { Bytes, Entry, Item, Stage, StepContext } from '../../common/contracts';
 import { readUpTo, through } from '../../common/stream/chunks';
-import { expandItems, memberKeys } from '../../common/stream/entries';
+import { type Expansion, expandItems, memberKeys } from '../../common/stream/entries';
+import { folderFor } from '../unpacking/folder';
+import { Guard } from '../unpacking/guard';
+import { Links, LONGEST_LINK } from '../unpacking/links';
+import { SIDECAR_MARK_BYTES, Sidecars } from '../unpacking/sidecars';
 import { Archive, type Member } from './archive';
 
-const ALWAYS_ALLOWED_BYTES = 16 * GiB;
-const ALLOWED_RATIO = 100;
 const METHOD_NAMES: Record<number, string> = {
   9: 'Deflate64',
   12: 'bzip2',
@@ -23,7 +20,6 @@ const METHOD_NAMES: Record<number, string> = {
   95: 'XZ',
   98: 'PPMd',
 };
-const LONGEST_LINK = 4096;
 
 const modeOf = ({ entry }: Member) => (entry.versionMadeBy >> 8 === 3 ? entry.externalFileAttributes >>> 16 : 0);
 const isLink = (member: Member) => (modeOf(member) & 0o170000) === 0o120000;
@@ -52,76 +48,87 @@ async function* contentOf(archive: Archive, { name, entry }: Member): Bytes {
 }
 
 /** Reads the whole directory first, so that nothing is extracted from an archive that will be refused. */
-async function inspect(
-  archive: Archive,
-  maxBytes = Math.max(ALWAYS_ALLOWED_BYTES, archive.size * ALLOWED_RATIO),
-): Promise<void> {
-  const refuse = (why: string, code: 'invalid-archive' | 'unsafe-name' = 'invalid-archive', advice?: Advice[]) =>
-    new SluiceError(code, `${archive.name} was not extracted: ${why}.`, { advice });
+async function inspect(archive: Archive, guard: Guard, links: Links): Promise<void> {
   let [packed, expanded] = [0, 0];
   for await (const member of archive.members()) {
-    const { name, entry } = member;
+    const { entry } = member;
     const method = entry.compressionMethod;
-    if (entry.isEncrypted()) throw refuse('it is encrypted, and Sluice does not open encrypted archives');
+    if (entry.isEncrypted()) throw guard.refusal('it is encrypted, and Sluice does not open encrypted archives');
     if (method !== 0 && method !== 8)
-      throw refuse(
-        `"${name}" is packed with ${METHOD_NAMES[method] ?? `method ${method}`}, and only Deflate is supported`,
+      throw guard.refusal(
+        `"${member.name}" is packed with ${METHOD_NAMES[method] ?? `method ${method}`}, and only Deflate is supported`,
       );
-    if (name !== '/' && !staysInside(name)) throw refuse(`"${name}" would land outside the folder`, 'unsafe-name');
-    if (isLink(member)) {
-      const target = String(await readUpTo(contentOf(archive, member), LONGEST_LINK));
-      if (posix.isAbsolute(target) || !staysInside(posix.join(posix.dirname(name), target)))
-        throw refuse(`"${name}" is a link that points outside the folder`, 'unsafe-name');
-    }
+    const name = links.realName(guard.inside(member.name));
+    if (isLink(member) && name !== '')
+      links.add(
+        name,
+        String(await readUpTo(contentOf(archive, member), LONGEST_LINK)),
+        entry.getLastModDate().getTime(),
+      );
     packed += entry.compressedSize;
     expanded += entry.uncompressedSize;
-    if (packed > archive.size) throw refuse('its entries overlap, as those of a zip bomb do');
-    if (expanded > maxBytes)
-      throw refuse(`it expands to more than ${formatSize(maxBytes)}`, 'invalid-archive', [
-        advise.raise(unzip.options.maxBytes, { lead: 'If you trust it,' }),
-      ]);
+    if (packed > archive.size) throw guard.refusal('its entries overlap, as those of a zip bomb do');
+    guard.allow(expanded, archive.size);
   }
+  links.check();
 }
 
-export function unzipStage({ maxBytes, nameEncoding }: StageOf<'unzip'>, context: StepContext, flow: Flow): Stage {
+export function requireKnownEncoding({ nameEncoding }: Unpacking): void {
   if (nameEncoding && !iconv.encodingExists(nameEncoding))
     throw new SluiceError('invalid-job', `"${nameEncoding}" is not an encoding that Sluice knows.`);
+}
 
-  async function* extract(item: Item): AsyncIterable<Entry> {
-    const { ranges, size } = item;
-    if (!ranges || size === undefined) {
-      throw new SluiceError(
-        'unsupported-combination',
-        `A zip is read from its end, but ${item.name} cannot be read by ranges. Download it first.`,
-      );
-    }
-    if (item.digests?.length) for await (const _chunk of item.read());
-    const archive = new Archive(item.name, ranges, size, nameEncoding);
-    await inspect(archive, maxBytes);
-    // Several archives each get a folder, so that their files do not mix.
-    const folder = flow.many === 'yes' || item.name.includes('/') ? `${splitExtension(item.name)[0]}/` : '';
-    const keyOf = memberKeys();
-    for await (const member of archive.members()) {
-      const { entry } = member;
-      const name = posix.normalize(folder + member.name).replace(/\/$/, '');
-      if (isLink(member)) context.log(`Left out ${name}: it is a link.`, 'warning');
-      if (isLink(member) || name === '.' || name === '') continue;
-      const validator = `${entry.uncompressedSize} ${entry.crc32}`;
-      const described = {
-        name,
-        validator,
-        size: entry.uncompressedSize,
-        modified: entry.getLastModDate().getTime(),
-        mode: modeOf(member) & 0o777 || undefined,
-      };
-      yield {
-        key: keyOf(name),
-        name,
-        validator,
-        load: async () => ({ ...described, folder: member.name.endsWith('/'), read: () => contentOf(archive, member) }),
-      };
-    }
+/** The members of one zip. Each has its own CRC, so each is committed by itself. */
+export async function* unzipItem(
+  item: Item,
+  { allSettled }: Expansion,
+  options: Unpacking,
+  context: StepContext,
+  flow: Flow,
+): AsyncIterable<Entry> {
+  const { ranges, size } = item;
+  if (!ranges || size === undefined) {
+    throw new SluiceError(
+      'unsupported-combination',
+      `A zip is read from its end, but ${item.name} cannot be read by ranges. Download it first.`,
+    );
   }
+  if (item.digests?.length) for await (const _chunk of item.read());
+  const archive = new Archive(item.name, ranges, size, options.nameEncoding);
+  const guard = new Guard(item.name, options, context);
+  const [links, sidecars] = [new Links(guard, options.outsideLinks), new Sidecars(options)];
+  await inspect(archive, guard, links);
+  const folder = folderFor(item.name, flow);
+  const keyOf = memberKeys();
+  for await (const member of archive.members()) {
+    const { entry } = member;
+    const inner = guard.inside(member.name);
+    const isFolder = member.name.endsWith('/');
+    if (isLink(member) || inner === '' || (isFolder && sidecars.isTheirFolder(inner))) continue;
+    if (await sidecars.isSidecar(inner, () => readUpTo(contentOf(archive, member), SIDECAR_MARK_BYTES))) continue;
+    const name = folder + links.realName(inner);
+    const validator = `${entry.uncompressedSize} ${entry.crc32}`;
+    const described = {
+      name,
+      validator,
+      size: entry.uncompressedSize,
+      modified: entry.getLastModDate().getTime(),
+      mode: modeOf(member) & 0o777 || undefined,
+    };
+    yield {
+      key: keyOf(name),
+      name,
+      validator,
+      alone: false,
+      load: async () => ({ ...described, folder: isFolder, read: () => contentOf(archive, member) }),
+    };
+  }
+  sidecars.report(item.name, context);
+  await allSettled();
+  yield* links.entries(folder, context, keyOf);
+}
 
-  return (input) => expandItems(input, extract);
+export function unzipStage(options: Unpacking, context: StepContext, flow: Flow): Stage {
+  requireKnownEncoding(options);
+  return (input) => expandItems(input, (item, expansion) => unzipItem(item, expansion, options, context, flow));
 }
