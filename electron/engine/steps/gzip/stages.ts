@@ -1,12 +1,9 @@
-import { createGunzip } from 'node:zlib';
-import { messageOf, SluiceError } from '../../../../shared/errors';
 import type { StageOf } from '../../../../shared/steps';
 import type { Bytes, Item, Stage, StepContext } from '../../common/contracts';
+import { type About, decode } from '../../common/formats/codecs';
 import { blocksOf, DEFAULT_LEVEL, deflateBlock, TASK_BYTES } from '../../common/formats/deflate/blocks';
 import { inOrder, type Task } from '../../common/formats/deflate/ordered';
-import { through } from '../../common/stream/chunks';
 import { derivedItem, mapItems } from '../../common/stream/entries';
-import { codeOf } from '../../common/system/errors';
 
 /** No name and no time, so that every run writes the same bytes. */
 const HEADER = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
@@ -33,23 +30,22 @@ export function gzipStage({ level = DEFAULT_LEVEL }: StageOf<'gzip'>, context: S
     mapItems(input, (item) => derivedItem(item, { name: `${item.name}.gz`, read: () => gzip(item, level, context) }));
 }
 
+/** Enough for gzip, which has no window to count and does its work on another thread. */
+const UNMETERED: About['context'] = {
+  memory: { budget: 0, hold: () => ({ release() {} }), tryLease: () => undefined },
+  compute: (work) => work(),
+  signal: new AbortController().signal,
+};
+
 /** Reads every member of the file, one after another. */
-export function gunzip(bytes: Bytes, name: string): Bytes {
-  return through(bytes, createGunzip({ chunkSize: 256 * 1024 }), (error) => {
-    const what =
-      codeOf(error) === 'Z_BUF_ERROR'
-        ? 'is cut short: its gzip data ends early'
-        : `is not gzip data, or is damaged (${messageOf(error)})`;
-    return new SluiceError('invalid-archive', `${name} ${what}.`);
-  });
-}
+export const gunzip = (bytes: Bytes, name: string, context = UNMETERED) => decode('gzip', bytes, { name, context });
 
 export const withoutGzipExtension = (name: string) =>
   name.replace(/(?<=[^/])\.(gz|gzip)$/i, '').replace(/\.tgz$/i, '.tar');
 
-export function gunzipStage(): Stage {
+export function gunzipStage(_spec: StageOf<'gunzip'>, context: StepContext): Stage {
   return (input) =>
     mapItems(input, (item) =>
-      derivedItem(item, { name: withoutGzipExtension(item.name), read: () => gunzip(item.read(), item.name) }),
+      derivedItem(item, { name: withoutGzipExtension(item.name), read: () => gunzip(item.read(), item.name, context) }),
     );
 }

@@ -176,3 +176,14 @@ export class Decoding {
     this.at = 0;
   }
 }
+
+/** For data that ends by its declared size. `step` begins no symbol past `inputEnd`, and none takes over `margin` bytes. */
+export async function* ofSize(run: Decoding, margin: number, step: (left: number, inputEnd: number) => Buffer): Bytes {
+  for (let left = run.about.size ?? Number.POSITIVE_INFINITY; left > 0; ) {
+    await run.fill(margin);
+    const chunk = run.compute(() => step(left, run.safeEnd(margin)));
+    left -= chunk.length;
+    if (left < 0) throw run.damaged('it expands past the size that it declares');
+    yield chunk;
+  }
+}

@@ -4,12 +4,8 @@ import { type About, type Decoder, Decoding } from './decoding';
 export type { About };
 
 /** Formats of whole files, which their first bytes tell. */
-export type FileCodec = 'gzip' | 'xz' | 'zstd' | 'bzip2' | 'lzma' | 'lz4' | 'compress';
+export type FileCodec = 'gzip' | 'xz' | 'zstd' | 'bzip2' | 'lzma';
 export type Codec = FileCodec | 'deflate' | 'deflate64' | 'zip-lzma' | 'zip-ppmd' | 'shrink' | 'implode';
-
-const missing = async (): Promise<Decoder> => (run) => {
-  throw run.refusal(`is packed with ${run.format}, which Sluice cannot read`);
-};
 
 /** Each one's name in messages, and its code. */
 const DECODERS: Record<Codec, [string, () => Promise<Decoder>]> = {
@@ -18,14 +14,12 @@ const DECODERS: Record<Codec, [string, () => Promise<Decoder>]> = {
   zstd: ['zstd', async () => (await import('./zstd')).zstd],
   bzip2: ['bzip2', async () => (await import('./bzip2/stream')).bzip2],
   lzma: ['LZMA', async () => (await import('./lzma/streams')).lzmaFile],
-  lz4: ['LZ4', missing],
-  compress: ['compress', missing],
   deflate: ['Deflate', async () => (await import('./gzip')).inflate],
   deflate64: ['Deflate64', async () => (await import('./deflate64')).deflate64],
   'zip-lzma': ['LZMA', async () => (await import('./lzma/streams')).zipLzma],
-  'zip-ppmd': ['PPMd', missing],
-  shrink: ['Shrink', missing],
-  implode: ['Implode', missing],
+  'zip-ppmd': ['PPMd', async () => (await import('./ppmd/stream')).zipPpmd],
+  shrink: ['Shrink', async () => (await import('./pkzip1')).shrink],
+  implode: ['Implode', async () => (await import('./pkzip1')).implode],
 };
 const loaded: Partial<Record<Codec, Promise<Decoder>>> = {};
 
