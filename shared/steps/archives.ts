@@ -54,6 +54,30 @@ export const UNPACKING = {
 
 export type Unpacking = Values<typeof UNPACKING>;
 
+export const extract = step({
+  kind: 'extract',
+  label: 'Extract',
+  section: ARCHIVES,
+  switches: [
+    {
+      type: 'toggle',
+      flag: '--extract',
+      help: 'unpack a zip, a tar or a compressed file, told by its first bytes',
+      label: 'Extract any archive',
+      chip: 'Extract',
+      menu: UNPACK,
+    },
+  ],
+  options: UNPACKING,
+  traits: () => ({
+    memory: MiB,
+    oneToOne: false,
+    inPreview: true,
+    remoteNotice: 'No copy of a tarball is kept, so if the job is interrupted, it is downloaded again from its start.',
+    output: (input) => ({ ...input, many: input.many === 'yes' ? 'yes' : 'maybe', sized: true, seekable: false }),
+  }),
+});
+
 export const unzip = step({
   kind: 'unzip',
   label: 'Unzip',
@@ -103,6 +127,33 @@ export const zip = step({
     memory: 4 * MiB,
     oneToOne: false,
     oneToOneIfEndless: true,
+    output: (input) => ({ ...streamed(input), many: input.endless ? 'yes' : 'no' }),
+  }),
+});
+
+export const tar = step({
+  kind: 'tar',
+  label: 'Tar',
+  endings: ['.tar', '.tar.gz', '.tgz'],
+  section: ARCHIVES,
+  switches: [
+    {
+      type: 'toggle',
+      flag: '--tar',
+      help: 'pack everything into one tar; with --gzip, a .tar.gz',
+      label: 'One tar, or with gzip a .tar.gz',
+    },
+  ],
+  options: {},
+  traits: () => ({
+    memory: MiB,
+    oneToOne: false,
+    oneToOneIfEndless: true,
+    takesLinks: true,
+    refuses: (input) =>
+      input.sized
+        ? undefined
+        : "A tar states each file's size first, and here that is known only at the end. Use a zip.",
     output: (input) => ({ ...streamed(input), many: input.endless ? 'yes' : 'no' }),
   }),
 });

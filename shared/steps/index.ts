@@ -1,12 +1,12 @@
 import type { SpecOf, Step } from '../describe/part';
 import type { StageTraits } from '../job/traits';
-import { gunzip, gzip, unzip, zip } from './archives';
+import { extract, gunzip, gzip, tar, unzip, zip } from './archives';
 import { csv } from './csv';
 import { range, rotate, split } from './cutting';
 import { convert, parts } from './records';
 
-/** In the order in which flags and the form apply them: unpack, convert and check, cut, pack. */
-const DESCRIBED = [range, parts, unzip, gunzip, convert, csv, rotate, split, gzip, zip] as const;
+/** In the order in which flags and the form apply them: unpack, convert and check, cut, pack. A tar needs sizes, so it is what gets cut. */
+const DESCRIBED = [range, parts, extract, unzip, gunzip, convert, csv, tar, rotate, split, gzip, zip] as const;
 
 export type StageSpec = SpecOf<(typeof DESCRIBED)[number]>;
 export type StageOf<Kind> = Extract<StageSpec, { kind: Kind }>;

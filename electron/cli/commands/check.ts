@@ -9,7 +9,7 @@ import type { JobSpec } from '../../../shared/job/spec';
 import { discard } from '../../../shared/places/discard';
 import { HEADERS, http } from '../../../shared/places/http';
 import { stdout } from '../../../shared/places/stdio';
-import { unzip } from '../../../shared/steps/archives';
+import { extract, unzip } from '../../../shared/steps/archives';
 import { CHECK_CSV, csv } from '../../../shared/steps/csv';
 import { formatCount } from '../../../shared/units';
 import { codeOf, fileError } from '../../engine/common/system/errors';
@@ -81,6 +81,7 @@ export function addCheckCommand(program: Command): void {
     .option('--save-report <file>', 'write the errors to a new CSV file');
   const read = addFlags(check, [
     only(http, HEADERS),
+    only(extract, extract.switches?.[0], { help: 'check the files in an archive, or a compressed file' }),
     only(unzip, unzip.switches?.[0], { help: 'check the files in a zip' }),
     ...questionsOf([csv]),
   ]);

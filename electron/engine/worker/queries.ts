@@ -36,7 +36,7 @@ async function firstRecords({ sources, stages }: JobSpec, inputs: Flow[], contex
   const makesMany = stages.map(stageTraits).some(({ inPreview, oneToOne }) => inPreview && !oneToOne);
   const names: string[] = [];
   for await (const entry of entries) {
-    if (!makesMany) {
+    if (!makesMany || entry.alone) {
       const item = await entry.load();
       const { start } = await lookAhead(item.read(), PREVIEW.bytes, PREVIEW.patienceMs).finally(() => item.close?.());
       return start

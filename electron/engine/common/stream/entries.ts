@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { numberedName } from '../../../../shared/names';
 import type { Entry, Item, Outcome, SavedState, Source } from '../contracts';
 import { Notifier } from './waiting';
 
@@ -123,14 +124,28 @@ export async function peek(input: AsyncIterable<Entry>) {
   return { first, all, close };
 }
 
-/** Numbers the times that each name has come, from 1. Keeps six bytes of a hash for each name, not the name. */
-export function occurrences(): (name: string) => number {
+/** Six bytes of a hash, to keep in place of a name. */
+export const markOf = (name: string) => createHash('sha1').update(name).digest().readUIntLE(0, 6);
+
+/** Numbers the times that each name has come, from 1. */
+function occurrences(): (name: string) => number {
   const seen = new Map<number, number>();
   return (name) => {
-    const mark = createHash('sha1').update(name).digest().readUIntLE(0, 6);
+    const mark = markOf(name);
     const count = (seen.get(mark) ?? 0) + 1;
     seen.set(mark, count);
     return count;
+  };
+}
+
+/** Gives the second item with a name another one. */
+export function uniqueNames(): (name: string) => string {
+  const countOf = occurrences();
+  return (wanted) => {
+    for (let number = 1; ; number++) {
+      const name = number === 1 ? wanted : numberedName(wanted, number);
+      if (countOf(name) === 1) return name;
+    }
   };
 }
 

@@ -7,12 +7,13 @@ import type { SourceOf } from '../../../../shared/places';
 import { follow } from '../../../../shared/places/growing';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Entry, Item, Source, SourceLink, Span, StepContext } from '../../common/contracts';
+import { bytesOf } from '../../common/stream/chunks';
 import { entryOf, singleSource } from '../../common/stream/entries';
 import { markDisposable } from '../../common/stream/free';
 import { sameVersion } from '../../common/stream/versions';
 import { readDescriptor } from '../../common/system/descriptors';
 import { codeOf, fileError } from '../../common/system/errors';
-import { contentMark, fileValidator } from '../../common/system/file-identity';
+import { contentMark, fileValidator, hasLastingInodes } from '../../common/system/file-identity';
 import { pathBelow, realPath } from '../../common/system/real-paths';
 import { disk } from './disk';
 import { type Found, walk } from './walk';
@@ -73,20 +74,34 @@ export function entryOfFound(found: Exclude<Found, { leftOut: string }>, name = 
   return { ...entryOf(fileItem(found.path, name, found.stats)), location: found.real ?? found.path };
 }
 
+/** With all that a tar keeps. */
+function entryAsItIs(found: Exclude<Found, { leftOut: string }>): Entry {
+  if ('error' in found) return entryOfFound(found);
+  const { path, name, stats, link } = found;
+  const inode =
+    stats.nlink > 1 && stats.isFile() && hasLastingInodes(path, stats)
+      ? `${stats.dev}-${contentMark(path, stats)}`
+      : undefined;
+  const item =
+    link === undefined ? fileItem(path, name, stats) : { name, link, modified: stats.mtimeMs, read: () => bytesOf() };
+  return { ...entryOf({ ...item, inode, mode: stats.mode & 0o7777 }), location: path };
+}
+
 function folderSource(path: string, root: string, stats: Stats, context: StepContext): Source {
+  const asItIs = context.nextTakesLinks;
   return {
     many: true,
     root,
     location: path,
     async *list(): AsyncIterable<Entry> {
-      for await (const found of walk(path, root, stats, context)) {
+      for await (const found of walk(path, root, stats, context, asItIs)) {
         if ('leftOut' in found) context.log(`Left out ${found.path}: ${found.leftOut}.`, 'warning');
-        else yield entryOfFound(found);
+        else yield asItIs ? entryAsItIs(found) : entryOfFound(found);
       }
     },
     async measure() {
       let total = 0;
-      for await (const found of walk(path, root, stats, context))
+      for await (const found of walk(path, root, stats, context, asItIs))
         if ('stats' in found && found.stats.isFile()) total += found.stats.size;
       return total;
     },

@@ -1,8 +1,8 @@
 import { SluiceError } from '../../../../../shared/errors';
-import { numberedName, staysInside } from '../../../../../shared/names';
+import { staysInside } from '../../../../../shared/names';
 import type { Bytes, Entry, Item, Outcome, StepContext } from '../../contracts';
 import { totalLength } from '../../stream/chunks';
-import { occurrences } from '../../stream/entries';
+import { uniqueNames } from '../../stream/entries';
 import { type Block, blocksOf, deflateBlock, deflated, isNoise, TASK_BYTES } from '../deflate/blocks';
 import { inOrder, type Task } from '../deflate/ordered';
 import { CentralDirectory } from './directory';
@@ -21,17 +21,6 @@ export interface ZipOptions {
   level: number;
   /** The time of items that have none. It must be the same in every run. */
   fallbackTime: number;
-}
-
-/** Gives the second item with a name another one. */
-function uniqueNames(): (name: string) => string {
-  const countOf = occurrences();
-  return (wanted) => {
-    for (let number = 1; ; number++) {
-      const name = number === 1 ? wanted : numberedName(wanted, number);
-      if (countOf(name) === 1) return name;
-    }
-  };
 }
 
 /** A file of one block has its sizes in its header, so it may be stored as it is, which Java refuses with a descriptor. */

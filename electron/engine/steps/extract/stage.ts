@@ -1,0 +1,105 @@
+import { SluiceError } from '../../../../shared/errors';
+import type { Flow } from '../../../../shared/job/traits';
+import type { Unpacking } from '../../../../shared/steps/archives';
+import type { Bytes, Entry, Item, Stage, StepContext } from '../../common/contracts';
+import { verified } from '../../common/stream/digests';
+import { derivedItem, type Expansion, entryOf, expandItems } from '../../common/stream/entries';
+import { folderFor } from '../unpacking/folder';
+import { Guard } from '../unpacking/guard';
+import { requireKnownEncoding, unzipItem } from '../unzip/stage';
+import { Allowance } from './allowance';
+import { type Content, decompressedName, openLayers } from './layers';
+import { TarEntries } from './tar-entries';
+import { TarReader } from './tar-reader';
+
+/** One reading of an archive. */
+interface Opened extends Content {
+  guard: Guard;
+  allowance: Allowance;
+}
+
+class Extraction {
+  constructor(
+    private readonly item: Item,
+    private readonly expansion: Expansion,
+    private readonly options: Unpacking,
+    private readonly context: StepContext,
+    private readonly flow: Flow,
+  ) {}
+
+  async *entries(): AsyncIterable<Entry> {
+    const { item, context } = this;
+    const opened = await this.#open(item.read(), context);
+    if (opened.kind === 'tar') yield* this.#tar(opened);
+    else if (opened.kind === 'compressed') yield this.#single(opened);
+    else yield* this.#zip(opened);
+  }
+
+  async #open(bytes: Bytes, context: StepContext): Promise<Opened> {
+    const { name, size } = this.item;
+    const guard = new Guard(name, this.options, context);
+    const allowance = new Allowance(guard, size);
+    return { ...(await openLayers(allowance.packed(bytes), name, context)), guard, allowance };
+  }
+
+  #single({ bytes, allowance }: Opened): Entry {
+    const name = decompressedName(this.item.name);
+    const file = derivedItem(this.item, { name, close: undefined, read: () => allowance.counted(bytes) });
+    return { ...entryOf(file, 'whole'), alone: true };
+  }
+
+  /** A zip may start with anything, such as a program that extracts it. */
+  async *#zip({ bytes }: Opened): AsyncIterable<Entry> {
+    const { item } = this;
+    for await (const _chunk of bytes) if (!item.digests?.length || !item.ranges) break;
+    yield* unzipItem({ ...item, digests: undefined }, this.expansion, this.options, this.context, this.flow);
+  }
+
+  /** Any member may be wrong until the checksum at the very end, so none shows before that. */
+  async *#tar(opened: Opened): AsyncIterable<Entry> {
+    const release = this.context.withhold();
+    if (!release) await this.#verifyFirst();
+    const { tar, contents } = this.#read(opened, this.context);
+    yield* contents;
+    await this.expansion.allSettled();
+    await release?.();
+    yield* tar.links();
+  }
+
+  #read({ bytes, wasCompressed, guard, allowance }: Opened, context: StepContext) {
+    const { item: archive, options, expansion, flow } = this;
+    const vouchedFor = wasCompressed || Boolean(archive.digests?.length);
+    const reader = new TarReader(archive.name, allowance.decoded(bytes), vouchedFor, context);
+    const folder = folderFor(archive.name, flow);
+    const tar = new TarEntries({
+      archive,
+      folder,
+      guard,
+      allowance,
+      options,
+      context,
+      allSettled: expansion.allSettled,
+    });
+    return { tar, contents: tar.contents(reader.members()) };
+  }
+
+  async #verifyFirst(): Promise<void> {
+    const { ranges, size = 0, digests = [], name } = this.item;
+    if (!ranges) {
+      throw new SluiceError(
+        'unsupported-combination',
+        `The destination shows each file as it comes, but ${name} can be verified only at its end, and cannot be read twice. Save it to a file first.`,
+      );
+    }
+    const quiet = { ...this.context, log: () => {} };
+    const opened = await this.#open(verified(ranges.read({ start: 0, end: size }, true), digests, name), quiet);
+    for await (const entry of this.#read(opened, quiet).contents) await entry.settled?.('skipped');
+  }
+}
+
+/** Unpacks whatever archive or compressed file each item turns out to be. */
+export function extractStage(options: Unpacking, context: StepContext, flow: Flow): Stage {
+  requireKnownEncoding(options);
+  return (input) =>
+    expandItems(input, (item, expansion) => new Extraction(item, expansion, options, context, flow).entries());
+}
