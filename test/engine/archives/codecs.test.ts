@@ -146,6 +146,15 @@ describe.skipIf(!has('gzip', 'xz', 'zstd', 'pzstd', 'bzip2', '7zz', 'unzip'))('d
   });
 });
 
+test('gzip members by the thousand, and of any size, are all read and all checked', async () => {
+  const parts = Array.from({ length: 3000 }, (_, index) => (index % 500 ? `line ${index}\n` : Buffer.alloc(MiB)));
+  const members = parts.map((part) => gzipSync(part));
+  members[700] = joined(members[700], [0]);
+  expectSame(await file(joined(...members)), joined(...parts));
+  members[1234][members[1234].length - 5] ^= 1;
+  await expect(file(joined(...members))).rejects.toMatchObject(invalid('checksum does not match'));
+});
+
 test("gzip's header may have every optional field", async () => {
   const plain = gzipSync(small);
   const header = joined([0x1f, 0x8b, 8, 0x1c], plain.subarray(4, 10), [2, 0, 0, 0], 'name\0comment\0');

@@ -1,4 +1,4 @@
-import { crc32, createInflateRaw, inflateRawSync, type Zlib } from 'node:zlib';
+import { crc32, createInflateRaw, gunzipSync, inflateRawSync, type Zlib } from 'node:zlib';
 import { messageOf } from '../../../../../shared/errors';
 import type { Bytes } from '../../contracts';
 import { codeOf } from '../../system/errors';
@@ -8,17 +8,21 @@ import { members } from './members';
 const MAGIC = Buffer.from([0x1f, 0x8b, 8]);
 const FLAG = { headerCrc: 2, extra: 4, name: 8, comment: 16, unknown: 0xe0 };
 
-/** Several times cheaper than a stream. Undefined unless the data is small, sound and all at hand. */
-function inflateAtOnce(run: Decoding, expected: number): Buffer | undefined {
-  try {
-    const options = { info: true, maxOutputLength: STEP_BYTES, chunkSize: expected + 64 };
-    const result: unknown = inflateRawSync(run.bytes.subarray(run.at), options);
-    const { buffer, engine } = result as { buffer: Buffer; engine: Zlib };
-    run.at += engine.bytesWritten;
-    return buffer;
-  } catch {
-    return undefined;
-  }
+const LONGEST_BATCH = 128 * 1024;
+
+/** Several times cheaper than a stream. Undefined unless the data is sound, ends by `end`, and makes few bytes. */
+function atOnce(run: Decoding, unpack: typeof gunzipSync, end: number, expected: number): Buffer | undefined {
+  return run.compute(() => {
+    try {
+      const options = { info: true, maxOutputLength: 2 * STEP_BYTES, chunkSize: expected + 64 };
+      const result: unknown = unpack(run.bytes.subarray(run.at, end), options);
+      const { buffer, engine } = result as { buffer: Buffer; engine: Zlib };
+      run.at += engine.bytesWritten;
+      return buffer;
+    } catch {
+      return undefined;
+    }
+  });
 }
 
 /** Leaves the input just after the end mark. */
@@ -52,9 +56,10 @@ async function* inflateInSteps(run: Decoding): Bytes {
   }
 }
 
-export async function* inflate(run: Decoding, expected = run.about.size ?? STEP_BYTES): Bytes {
+export async function* inflate(run: Decoding): Bytes {
+  const { size = STEP_BYTES } = run.about;
   await run.need(1);
-  const whole = expected < STEP_BYTES && run.compute(() => inflateAtOnce(run, expected));
+  const whole = size < STEP_BYTES && atOnce(run, inflateRawSync, run.bytes.length, size);
   if (whole) yield whole;
   else yield* inflateInSteps(run);
 }
@@ -81,18 +86,27 @@ async function skipHeader(run: Decoding): Promise<void> {
 
 /** Members are framed here, because zlib's own reader stops without a word at a zero between two of them. */
 export function gzip(run: Decoding): Bytes {
-  let lastSize = STEP_BYTES;
+  let reach = LONGEST_BATCH;
+  /** Small members, as bgzip and appended logs have them, up to the last place within reach where one seems to begin. */
+  function batch(): Buffer | undefined {
+    const length = run.bytes.subarray(run.at, run.at + reach).lastIndexOf(MAGIC);
+    const bytes = length > 0 ? atOnce(run, gunzipSync, run.at + length, 4 * length) : undefined;
+    const wasTooFar = length > 0 && (bytes?.length ?? Number.POSITIVE_INFINITY) > STEP_BYTES;
+    reach = Math.min(LONGEST_BATCH, Math.ceil(reach * (wasTooFar ? 0.5 : 1.25)));
+    return bytes;
+  }
   async function* member(): Bytes {
+    const several = batch();
+    if (several) return yield several;
     await skipHeader(run);
     let [crc, size] = [0, 0];
-    for await (const chunk of inflate(run, lastSize)) {
-      if (chunk.length > 0) crc = crc32(chunk, crc);
+    for await (const chunk of inflateInSteps(run)) {
+      crc = crc32(chunk, crc);
       size += chunk.length;
       yield chunk;
     }
     const trailer = await run.take(8);
     if (trailer.readUInt32LE() !== crc || trailer.readUInt32LE(4) !== size % 2 ** 32) throw run.wrongChecksum();
-    lastSize = size;
   }
   return members(run, { magic: MAGIC, allowsTail: true, member });
 }

@@ -2,14 +2,15 @@
 // Written here because no library fits: the builds of libbz2 take only whole files, and seek-bzip and unbzip2-stream
 // put out a block of up to 45 MB in one call, at 2.5 and 5 times the time of bzip2.
 import type { Bytes } from '../../../contracts';
-import { markDisposable } from '../../../stream/free';
-import { type Decoding, STEP_BYTES } from '../decoding';
+import { copyOf, type Decoding, STEP_BYTES } from '../decoding';
 import { members } from '../members';
 import { Bits, readSorted } from './symbols';
 
 const MAGIC = Buffer.from('BZh');
 const MARK = { block: 0x314159265359, end: 0x177245385090 };
 const LONGEST_RUN = 255;
+/** Used only within one step, so all streams can share it. */
+const scratch = Buffer.allocUnsafe(STEP_BYTES);
 
 const CRC = Int32Array.from({ length: 256 }, (_, byte) => {
   let crc = byte << 24;
@@ -43,28 +44,30 @@ class Walk {
   }
 
   step(): Buffer {
+    return copyOf(scratch.subarray(0, this.fill()));
+  }
+
+  private fill(): number {
     const { cells } = this;
-    let { crc, left, next, last, equal } = this;
-    const chunk = Buffer.allocUnsafe(Math.min(STEP_BYTES, 2 * left + LONGEST_RUN));
     let size = 0;
-    for (; left > 0 && size + LONGEST_RUN <= chunk.length; left--) {
-      const byte = cells[next]! & 0xff;
-      next = cells[next]! >> 8;
+    for (; this.left > 0 && size + LONGEST_RUN <= scratch.length; this.left--) {
+      const cell = cells[this.next]!;
+      const byte = cell & 0xff;
+      this.next = cell >> 8;
       let count = 1;
-      if (equal === 4) {
+      if (this.equal === 4) {
         count = byte;
-        equal = 0;
+        this.equal = 0;
       } else {
-        equal = byte === last ? equal + 1 : 1;
-        last = byte;
+        this.equal = byte === this.last ? this.equal + 1 : 1;
+        this.last = byte;
       }
       for (; count > 0; count--) {
-        chunk[size++] = last;
-        crc = (crc << 8) ^ CRC[(crc >>> 24) ^ last]!;
+        scratch[size++] = this.last;
+        this.crc = (this.crc << 8) ^ CRC[(this.crc >>> 24) ^ this.last]!;
       }
     }
-    Object.assign(this, { crc, left, next, last, equal });
-    return markDisposable(chunk.subarray(0, size));
+    return size;
   }
 }
 

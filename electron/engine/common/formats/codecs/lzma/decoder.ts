@@ -7,22 +7,27 @@ import { copyOf, type Decoding, STEP_BYTES } from '../decoding';
 export const LONGEST_SYMBOL = 32;
 const SMALLEST_DICTIONARY = 4096;
 
-// Where each group of probabilities begins.
+// Where each group of probabilities begins. Only plain numbers are inlined by the bundler.
 const IS_MATCH = 0;
-const IS_REPEAT = IS_MATCH + 12 * 16;
-const IS_OLDER = IS_REPEAT + 12;
-const IS_PAST_SECOND = IS_OLDER + 12;
-const IS_FOURTH = IS_PAST_SECOND + 12;
-const IS_LONG = IS_FOURTH + 12;
-const SLOT = IS_LONG + 12 * 16;
-const NEAR_BITS = SLOT + 4 * 64;
-const ALIGN = NEAR_BITS + 128;
-const MATCH_LENGTH = ALIGN + 16;
-const REPEAT_LENGTH = MATCH_LENGTH + 514;
-const LITERAL = REPEAT_LENGTH + 514;
+const IS_REPEAT = 192;
+const IS_OLDER = 204;
+const IS_PAST_SECOND = 216;
+const IS_FOURTH = 228;
+const IS_LONG = 240;
+const SLOT = 432;
+const NEAR_BITS = 688;
+const ALIGN = 816;
+const MATCH_LENGTH = 832;
+const REPEAT_LENGTH = 1346;
+const LITERAL = 1860;
 
 /** States below this follow a literal. */
 const AFTER_MATCH = 7;
+
+/** Five bits, backwards. */
+const REVERSED = Uint8Array.from({ length: 32 }, (_, bits) =>
+  [0, 1, 2, 3, 4].reduce((value, index) => (value << 1) | ((bits >> index) & 1), 0),
+);
 
 /** `range` and `code` are unsigned values held in signed integers, which the compiler keeps in registers. */
 export class Lzma {
@@ -135,10 +140,8 @@ export class Lzma {
         window.copyWithin(at, from, from + end - at);
         at = end;
       }
-      while (at < end) {
-        window[at++] = window[from++]!;
-        if (from === window.length) from = 0;
-      }
+      for (const wrap = Math.min(end, at + window.length - from); at < wrap; ) window[at++] = window[from++]!;
+      for (from = 0; at < end; ) window[at++] = window[from++]!;
     }
     return at;
   }
@@ -152,16 +155,7 @@ export class Lzma {
     const previous = at > 0 || this.wrapped ? window[this.behind(at, 0)]! : 0;
     const base = LITERAL + 0x300 * (((at & this.literalMask) << contextBits) + (previous >> (8 - contextBits)));
     this.state = state < 4 ? 0 : state - (state < 10 ? 3 : 6);
-    let node = 1;
-    if (state >= AFTER_MATCH) {
-      // The byte that would have continued the match is the context, until a bit differs from it.
-      for (let expected = window[this.behind(at, this.recent[0]!)]!; node < 0x100; expected <<= 1) {
-        const hint = (expected >> 7) & 1;
-        node = (node << 1) | this.bit(base + ((1 + hint) << 8) + node);
-        if ((node & 1) !== hint) break;
-      }
-    }
-    return this.tree(base, 0x100, node);
+    return this.tree(base, 0x100, state < AFTER_MATCH ? 0 : 0x100 | window[this.behind(at, this.recent[0]!)]!);
   }
 
   /** Gives the length, and puts the distance first in `recent`. */
@@ -192,13 +186,13 @@ export class Lzma {
   }
 
   private length(base: number, phase: number): number {
-    if (this.bit(base) === 0) return 2 + this.tree(base + 2 + (phase << 3), 8, 1);
-    if (this.bit(base + 1) === 0) return 10 + this.tree(base + 130 + (phase << 3), 8, 1);
-    return 18 + this.tree(base + 258, 256, 1);
+    if (this.bit(base) === 0) return 2 + this.tree(base + 2 + (phase << 3), 8, 0);
+    if (this.bit(base + 1) === 0) return 10 + this.tree(base + 130 + (phase << 3), 8, 0);
+    return 18 + this.tree(base + 258, 256, 0);
   }
 
   private distance(length: number): number {
-    const slot = this.tree(SLOT + (Math.min(length - 2, 3) << 6), 64, 1);
+    const slot = this.tree(SLOT + (Math.min(length - 2, 3) << 6), 64, 0);
     if (slot < 4) return slot;
     const bits = (slot >> 1) - 1;
     const top = (2 | (slot & 1)) << bits;
@@ -207,10 +201,7 @@ export class Lzma {
   }
 
   private reversed(base: number, bits: number): number {
-    const forward = this.tree(base, 1 << bits, 1);
-    let value = 0;
-    for (let index = 0; index < bits; index++) value = (value << 1) | ((forward >> index) & 1);
-    return value;
+    return REVERSED[this.tree(base, 1 << bits, 0)]! >> (5 - bits);
   }
 
   private evenBits(count: number): number {
@@ -253,20 +244,25 @@ export class Lzma {
     return bit;
   }
 
-  /** `bit` down a tree, with masks in place of the branch, which the processor would guess wrong half the time. */
-  private tree(base: number, leaves: number, from: number): number {
+  /**
+   * `bit` down a tree, with masks in place of the branch, which the processor would guess wrong half the time.
+   * `hint` is 0, or 256 plus the byte that would have continued a match: it is the context until a bit differs from it.
+   */
+  private tree(base: number, leaves: number, hint: number): number {
     const { odds, run } = this;
     let range = this.range | 0;
     let code = this.code | 0;
-    let node = from;
-    while (node < leaves) {
-      const chance = odds[base + node]!;
+    let node = 1;
+    for (let agrees = hint & 0x100, rest = hint << 1; node < leaves; rest <<= 1) {
+      const index = (base + agrees + (rest & agrees) + node) | 0;
+      const chance = odds[index]!;
       const bound = Math.imul(range >>> 11, chance);
       const isZero = ((~code & bound) | (~(code ^ bound) & (code - bound))) >> 31;
       range = (bound & isZero) | ((range - bound) & ~isZero);
       code = (code - (bound & ~isZero)) | 0;
-      odds[base + node] = chance - ((chance - (2017 & isZero)) >> 5);
-      node = (node << 1) + isZero + 1;
+      agrees &= rest ^ isZero;
+      odds[index] = chance - ((chance - (2017 & isZero)) >> 5);
+      node = (node << 1) | (~isZero & 1);
       if (range >>> 24 === 0) {
         range <<= 8;
         code = (code << 8) | run.bytes[run.at++]!;
