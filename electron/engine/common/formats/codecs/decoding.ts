@@ -62,8 +62,10 @@ export class Decoding {
     const chunks: Buffer[] = [];
     for (let have = this.available; have < count && !this.ended; ) {
       const next = await this.#source.next();
-      if (next.done) this.ended = true;
-      else have += chunks[chunks.push(next.value) - 1]?.length ?? 0;
+      this.ended = next.done === true;
+      if (next.done) break;
+      chunks.push(next.value);
+      have += next.value.length;
     }
     if (chunks.length > 0) this.#append(chunks);
     return this.available >= count;
@@ -170,8 +172,10 @@ export class Decoding {
     const length = this.available + totalLength(chunks);
     if (length > this.#store.length) this.#store = Buffer.allocUnsafe(Math.max(length, 2 * this.#store.length));
     let end = this.bytes.copy(this.#store, 0, this.at);
-    for (const chunk of chunks) end += chunk.copy(this.#store, end);
-    finishWith(...chunks);
+    for (const chunk of chunks) {
+      end += chunk.copy(this.#store, end);
+      finishWith(chunk);
+    }
     this.bytes = this.#store.subarray(0, length);
     this.at = 0;
   }
