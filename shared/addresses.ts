@@ -41,7 +41,10 @@ export function percentDecode(text: string): string {
 /** People paste passwords with `/`, `?` and `#` as they are, and then the standard reading would show their ends. */
 function userEnd(scheme: string, rest: string): number {
   const [authority = ''] = rest.split(/[/?#]/, 1);
-  const wellFormed = /^(\[[^\]]*]|[^:]*)(:\d*)?$/.test(authority.slice(authority.lastIndexOf('@') + 1));
+  const server = authority.slice(authority.lastIndexOf('@') + 1);
+  // A database's address may name several.
+  const servers = /^postgres/i.test(scheme) ? server.split(',') : [server];
+  const wellFormed = servers.every((each) => /^(\[[^\]]*]|[^:]*)(:\d*)?$/.test(each));
   if (scheme === '' || (wellFormed && /^http/i.test(scheme))) return authority.lastIndexOf('@');
   const query = wellFormed ? rest.search(/\?\w+=/) : -1;
   return rest.lastIndexOf('@', query < 0 ? rest.length : query);

@@ -1,6 +1,7 @@
 import { gunzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { until } from '../../support/processes';
+import { SqlSession } from '../../../electron/engine/places/sql/session';
+import { run, until } from '../../support/processes';
 import { hasPostgres, startPostgres } from '../../support/servers/postgres';
 import { scripted } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
@@ -66,6 +67,70 @@ describe.runIf(hasPostgres())('PostgreSQL', () => {
     const runs = [await w.copy(...args), await w.copy(...args, '--print-job'), await w.sluice(['jobs'])];
     expect(runs[0].result.error.code).toBe('bad-credentials');
     expect(runs.map(({ stdout, stderr }) => stdout + stderr).join()).not.toContain('wrong-secret');
+  });
+
+  test('a lone backslash and dot is quoted, so that psql loads every row back', async () => {
+    const w = workspace();
+    const values = ['a', '\\.', 'b'];
+    w.write({ 'in.json': JSON.stringify(values), 'in.csv': `value\n${values.join('\n')}\n` });
+    await w.copy(database.url, 'query.csv', '--query', `SELECT unnest(ARRAY['${values.join("','")}']) AS value`);
+    await w.copy('in.json', 'json.csv', '--to', 'csv');
+    await w.copy('in.csv', 'checked.csv', '--to', 'csv', '--header-row', '1');
+    for (const name of ['query.csv', 'json.csv', 'checked.csv']) {
+      const commands = ['CREATE TEMP TABLE t (v text)', `\\copy t FROM '${w.path(name)}' CSV HEADER`, 'TABLE t'];
+      const { stdout } = await run('psql', [database.url, '-XAtq', ...commands.flatMap((each) => ['-c', each])]);
+      expect(stdout.trim().split('\n'), name).toEqual(values);
+    }
+  });
+
+  test('a formula in a label or a value is warned of, or escaped', async () => {
+    const args = [database.url, '-', '--query', `SELECT '=1+1' AS "@a", -5 AS b`];
+    const [plain, escaped] = [await workspace().copy(...args), await workspace().copy(...args, '--escape-formulas')];
+    expect([plain.stdout, escaped.stdout]).toEqual(['@a,b\n=1+1,-5\n', `"'@a",b\n"'=1+1",-5\n`]);
+    expect([plain.stderr.includes('--escape-formulas'), escaped.stderr.includes('formula')]).toEqual([true, false]);
+  });
+
+  /** Counts a query's rows, and waits for `meanwhile` as a slow destination would, once `after` have come. */
+  async function countRows(options, query, after = 0, meanwhile = async () => {}) {
+    const url = `${database.url}?options=${encodeURIComponent(options)}`;
+    const session = new SqlSession(url, new AbortController().signal, () => {});
+    let count = 0;
+    try {
+      for await (const { length } of session.batches(query)) {
+        if (count < after && count + length >= after) await meanwhile();
+        count += length;
+      }
+      return count;
+    } finally {
+      await session.close();
+    }
+  }
+
+  test.each([
+    ['idle_in_transaction_session_timeout', 1, 50, "state = 'idle in transaction'"],
+    ['statement_timeout', 200_000, 74, "wait_event = 'ClientWrite'"],
+  ])('%s does not end a query that waits for its destination', async (name, width, after, waiting) => {
+    // The limit is long enough for a busy machine. The wait ends by the server's own clock.
+    const overdue = () => until(async () => (await sessions(`${waiting} AND now() - state_change > '5.5s'`)) === 1);
+    const query = `SELECT repeat('x', ${width}) FROM generate_series(1, 400)`;
+    expect(await countRows(`-c ${name}=5s`, query, after, overdue)).toBe(400);
+  });
+
+  test.each([1, 5])('statement_timeout still ends a query that is slow at row %i', async (row) => {
+    const query = `SELECT pg_sleep(CASE n WHEN ${row} THEN 3600 ELSE 0 END) FROM generate_series(1, 9) n`;
+    await expect(countRows('-c statement_timeout=300', query)).rejects.toThrow(/statement timeout/);
+    await until(async () => (await sessions()) === 0);
+  });
+
+  test("a disconnect between two fetches is reported with the server's reason", async () => {
+    const disconnect = async () => {
+      await database.psql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'sluice'");
+      await until(async () => (await sessions()) === 0);
+    };
+    await expect(countRows('', 'SELECT generate_series(1, 5000)', 100, disconnect)).rejects.toMatchObject({
+      code: 'server-error',
+      message: expect.stringContaining('terminating connection due to administrator command'),
+    });
   });
 
   test('a stalled destination stops the reading, and cancel ends even a query that has given no row', async () => {

@@ -12,7 +12,8 @@ const program = (name) => (existsSync(VERSIONS) ? join(VERSIONS, readdirSync(VER
 
 export const hasPostgres = () => has(program('postgres'), 'psql');
 
-export async function startPostgres() {
+/** `files` are written into its data folder, such as its key or its rules for signing in. `settings` are `name=value`. */
+export async function startPostgres({ files = {}, settings = [] } = {}) {
   const [folder, port] = [mkdtempSync(join(tmpdir(), 'sluice-postgres-')), await freePort()];
   // The server refuses to run as root.
   const idOf = (flag) => Number(execFileSync('id', [flag, 'nobody']));
@@ -38,6 +39,11 @@ export async function startPostgres() {
     ],
     options,
   );
+  for (const [name, content] of Object.entries(files)) {
+    const path = join(folder, 'data', name);
+    writeFileSync(path, content, { mode: 0o600 });
+    if (user.uid) chownSync(path, user.uid, user.gid);
+  }
   const flags = [
     '-D',
     'data',
@@ -51,12 +57,15 @@ export async function startPostgres() {
     'fsync=off',
     '-c',
     'timezone=UTC',
+    ...settings.flatMap((setting) => ['-c', setting]),
   ];
   const stop = await startServer(program('postgres'), flags, { ...options, port, signal: 'SIGQUIT' });
   const url = `postgres://test:${PASSWORD}@127.0.0.1:${port}/postgres`;
   await until(async () => (await start('psql', [url, '-c', 'select'], { input: '' }).ended).code === 0, 'PostgreSQL');
   return {
     url,
+    port,
+    socketFolder: folder,
     password: PASSWORD,
     psql: async (sql) => (await run('psql', [url, '-XAtc', sql])).stdout,
     async stop() {

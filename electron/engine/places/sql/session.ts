@@ -1,98 +1,105 @@
 import { once } from 'node:events';
-import { connect, type Socket } from 'node:net';
 import pg from 'pg';
-import { messageOf, SluiceError } from '../../../../shared/errors';
-import { KiB } from '../../../../shared/units';
+import { SluiceError } from '../../../../shared/errors';
+import { durationText, KiB } from '../../../../shared/units';
 import { displayUrl } from '../../../../shared/urls';
 import { networkError } from '../../common/net/errors';
 import { Notifier, unlessAborted } from '../../common/stream/waiting';
+import { type Connected, Connector } from './connecting';
+import { labelOf, packet } from './servers';
+import type { Warn } from './tls';
 
+/** The limits that count the time in which the destination keeps the query waiting. Older servers lack some. */
+const BEGIN = `BEGIN READ ONLY; SET LOCAL cursor_tuple_fraction = 1; SET LOCAL DateStyle = 'ISO'; SET LOCAL extra_float_digits = 3;
+  SELECT name, setting, CASE WHEN name <> 'statement_timeout' THEN set_config(name, '0', true) END FROM pg_catalog.pg_settings
+  WHERE name IN ('idle_in_transaction_session_timeout', 'transaction_timeout', 'statement_timeout')`;
 const DECLARE = 'DECLARE sluice NO SCROLL CURSOR FOR ';
 /** The first fetch is small, so that a slow query shows its first rows soon. */
 const [FIRST_FETCH, LARGEST_FETCH] = [100, 20_000];
 const BATCH_BYTES = 128 * KiB;
-const CONNECT_TIMEOUT_MS = 15_000;
 const CANCEL_TIMEOUT_MS = 800;
 const CANCEL_REQUEST_CODE = 80877102;
+/** The server's own states and limits, as against faults of the query. */
+const STOPPED_BY_SERVER = /^(08|53|57|58|25P0[34]|40001)/;
 
 export type Row = (string | null)[];
-
-/** What pg knows of its connection and does not type. */
-type OpenClient = pg.Client & { processID: number; secretKey: number; connection: { stream: Socket } };
 
 /** One query in a read-only transaction, read through a cursor. Every value is the server's own text. */
 export class SqlSession {
   fields: pg.FieldDef[] = [];
-  readonly #client: OpenClient;
+  readonly #connector: Connector;
   readonly #place: string;
+  #connected: Connected | undefined;
+  /** Why the server ended the connection. It may say so between two fetches, when no query hears it. */
+  #farewell: string | undefined;
   #busy = false;
 
   constructor(
     url: string,
     private readonly signal: AbortSignal,
+    warn: Warn,
   ) {
     this.#place = displayUrl(url);
-    const types = { getTypeParser: () => (text: string) => text } as pg.CustomTypesConfig;
-    try {
-      this.#client = new pg.Client({
-        connectionString: url,
-        types,
-        application_name: 'sluice',
-        connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-        keepAlive: true,
-      }) as OpenClient;
-    } catch {
-      throw new SluiceError(
-        'invalid-job',
-        'The postgres:// address cannot be read. Percent-encode any special characters in its password.',
-      );
-    }
-    // A lost connection also fails the query that is running, which reports it.
-    this.#client.on('error', () => {});
+    this.#connector = new Connector(url, process.env, warn);
   }
 
   async *batches(query: string): AsyncIterable<Row[]> {
+    const connected = await this.#connector.connect(this.signal);
+    [this.#connected, this.#farewell] = [connected, undefined];
+    const { client } = connected;
+    client.on('error', (error) => {
+      if (error instanceof pg.DatabaseError) this.#farewell ??= error.message;
+    });
+    // After a crash or an immediate shutdown, the reason comes only as a warning.
+    client.on('notice', ({ code, message }) => {
+      if (code?.startsWith('57P')) this.#farewell ??= message;
+    });
     try {
-      await unlessAborted(this.#client.connect(), this.signal);
-      await unlessAborted(
-        this.#client.query(
-          "BEGIN READ ONLY; SET LOCAL cursor_tuple_fraction = 1; SET LOCAL DateStyle = 'ISO'; SET LOCAL extra_float_digits = 3",
-        ),
-        this.signal,
-      );
-      yield* this.#run(DECLARE + query);
-      for (let size = FIRST_FETCH; (yield* this.#run(`FETCH ${size} FROM sluice`)) === size; )
-        size = Math.min(LARGEST_FETCH, size * 8);
+      const results = [await unlessAborted(client.query(BEGIN), this.signal)].flat();
+      const limitMs = Number(results.at(-1)?.rows.find(({ name }) => name === 'statement_timeout')?.setting ?? 0);
+      yield* this.#run(connected, DECLARE + query);
+      // The server's statement_timeout also counts the time that its rows wait to be taken. One row never waits, so the
+      // first is fetched under that limit. Later fetches get as long, counted here and only while the server is awaited.
+      let size = limitMs > 0 ? 1 : FIRST_FETCH;
+      if ((yield* this.#run(connected, `FETCH ${size} FROM sluice`)) < size) return;
+      if (limitMs > 0) await unlessAborted(client.query('SET LOCAL statement_timeout = 0'), this.signal);
+      do size = Math.min(LARGEST_FETCH, size * 8);
+      while ((yield* this.#run(connected, `FETCH ${size} FROM sluice`, limitMs)) === size);
     } catch (error) {
-      throw this.#describe(error);
+      throw this.#describe(error, connected);
     }
   }
 
   /** Dropping the connection alone would leave a long query running until its first row. */
   async close(): Promise<void> {
-    const { host, port, processID, secretKey, connection } = this.#client;
-    connection.stream.destroy();
+    if (!this.#connected) return;
+    const { client, socket, redial } = this.#connected;
+    socket.destroy();
     if (!this.#busy) return;
     this.#busy = false;
-    const request = Buffer.alloc(16);
-    for (const [index, value] of [16, CANCEL_REQUEST_CODE, processID, secretKey].entries())
-      request.writeInt32BE(value, index * 4);
-    const socket = (host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host))
-      .end(request)
-      .resume();
-    await once(socket, 'close', { signal: AbortSignal.timeout(CANCEL_TIMEOUT_MS) }).catch(() => socket.destroy());
+    const signal = AbortSignal.timeout(CANCEL_TIMEOUT_MS);
+    const second = await redial(signal).catch(() => undefined);
+    if (!second) return;
+    second.end(packet(CANCEL_REQUEST_CODE, client.processID, client.secretKey)).resume();
+    await once(second, 'close', { signal }).catch(() => second.destroy());
   }
 
   /** The socket is paused while a batch waits, so memory does not depend on how wide the rows are. Returns the row count. */
-  async *#run(text: string): AsyncGenerator<Row[], number> {
-    const { stream } = this.#client.connection;
+  async *#run({ client, socket }: Connected, text: string, limitMs = 0): AsyncGenerator<Row[], number> {
     const changed = new Notifier();
     const rows: Row[] = [];
-    let [bytes, count] = [0, 0];
+    let [bytes, count, waitedMs] = [0, 0, 0];
     let ending: { error?: unknown } | undefined;
     const end = (how: { error?: unknown }) => {
-      ending = how;
+      ending ??= how;
       this.#busy = false;
+      // No more rows can come, and the server's last words must not be missed.
+      socket.resume();
+      changed.notify();
+    };
+    const timeUp = () => {
+      const message = `The query was stopped: it ran longer than the statement timeout of ${durationText(limitMs)} at ${this.#place}.`;
+      ending ??= { error: new SluiceError('server-error', message) };
       changed.notify();
     };
     // The extended protocol takes one statement, so a query cannot end the read-only transaction and go on.
@@ -102,7 +109,7 @@ export class SqlSession {
       rows.push(row);
       for (const value of row) bytes += 16 + (value?.length ?? 0);
       if (bytes < BATCH_BYTES) return;
-      stream.pause();
+      socket.pause();
       changed.notify();
     });
     query.on('error', (error) => end({ error }));
@@ -111,26 +118,31 @@ export class SqlSession {
       end({});
     });
     this.#busy = true;
-    this.#client.query(query);
+    client.query(query);
     while (!ending || rows.length > 0) {
-      if (!ending && bytes < BATCH_BYTES) await unlessAborted(changed.wait(), this.signal);
+      if (!ending && bytes < BATCH_BYTES) {
+        const [since, timer] = [
+          performance.now(),
+          limitMs > 0 ? setTimeout(timeUp, Math.max(0, limitMs - waitedMs)) : undefined,
+        ];
+        await unlessAborted(changed.wait(), this.signal).finally(() => clearTimeout(timer));
+        waitedMs += performance.now() - since;
+      }
       [bytes, count] = [0, count + rows.length];
       yield rows.splice(0);
-      stream.resume();
+      socket.resume();
     }
     if ('error' in ending) throw ending.error;
     return count;
   }
 
-  #describe(error: unknown): SluiceError {
-    const place = this.#place;
-    if (/password/i.test(messageOf(error)) && !(error instanceof pg.DatabaseError))
-      return new SluiceError('bad-credentials', `${place} needs a password. Put it in the address or in PGPASSWORD.`);
-    if (!(error instanceof pg.DatabaseError)) return networkError(error, `${this.#client.host}:${this.#client.port}`);
+  #describe(error: unknown, { server }: Connected): SluiceError {
+    const stopped = (why: string) => new SluiceError('server-error', `${this.#place} stopped the query: ${why}.`);
+    if (error instanceof SluiceError) return error;
+    if (!(error instanceof pg.DatabaseError))
+      return this.#farewell ? stopped(this.#farewell) : networkError(error, labelOf(server));
     const { code = '', message, position, hint } = error;
-    if (code.startsWith('28')) return new SluiceError('bad-credentials', `${place} refused the sign-in: ${message}.`);
-    if (code === '3D000') return new SluiceError('not-found', `At ${place}, ${message}.`);
-    if (/^(08|53|57|58)/.test(code)) return new SluiceError('server-error', `${place} stopped the query: ${message}.`);
+    if (STOPPED_BY_SERVER.test(code)) return stopped(message);
     const at = Number(position) - DECLARE.length;
     const advice =
       at === 1 && code === '42601' ? ' Only a query that reads, such as SELECT, can be run.' : hint ? ` ${hint}` : '';

@@ -33,9 +33,10 @@ export function sqlSource(spec: SourceOf<'sql'>, context: StepContext): Source {
   const { url, query, to } = spec;
   const csvLine = csvLines(spec, context);
   const writer = new RecordWriter(to, undefined, context.state, csvLine);
+  const warn = (message: string) => context.log(message, 'warning');
 
   async function* read(): Bytes {
-    const session = context.shared(`sql ${url} ${query}`, () => new SqlSession(url, context.signal));
+    const session = context.shared(`sql ${url} ${query}`, () => new SqlSession(url, context.signal, warn));
     let objectOf: ((row: Row) => string) | undefined;
     try {
       for await (const rows of session.batches(query)) {
