@@ -21,6 +21,8 @@ const QUICK = [
   'portable.test.ts',
   'progress.test.ts',
   'queue.test.ts',
+  'records/formulas.test.ts',
+  'records/json-shapes.test.ts',
   'records/multipart.test.ts',
   'reruns/partial-files.test.ts',
   'runtime.test.ts',

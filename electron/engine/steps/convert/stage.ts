@@ -1,87 +1,85 @@
-import { setImmediate } from 'node:timers/promises';
+import { SluiceError } from '../../../../shared/errors';
 import type { StageOf } from '../../../../shared/steps';
+import { asksForNoCheck } from '../../../../shared/steps/csv';
 import { KiB } from '../../../../shared/units';
 import type { Bytes, Item, Stage, StepContext } from '../../common/contracts';
 import { csvLines } from '../../common/formats/records/csv-text';
-import { JsonScanner } from '../../common/formats/records/json-scanner';
-import { arraysIn, cleanPath, guessItems, noSuchItems } from '../../common/formats/records/json-values';
+import { NotUtf8 } from '../../common/formats/records/json-scanner';
 import { RecordWriter } from '../../common/formats/records/writer';
 import { lookAhead } from '../../common/stream/chunks';
 import { derivedItem, mapItems } from '../../common/stream/entries';
-import { chooseCodec } from '../csv/reading/encoding';
-import { convertedName, csvChecker } from '../csv/stage';
+import { convertedName, csvChecker, csvStage } from '../csv/stage';
 import { gunzip } from '../gzip/stages';
+import { jsonRecords } from './json-records';
+import { asUtf8, encodingAdvice, isJson, jsonCodec, sampleOf } from './sniffing';
 
-type Spec = StageOf<'convert'>;
-
-const SNIFF_BYTES = 4 * KiB;
+const SNIFF_BYTES = 16 * KiB;
 const PATIENCE_MS = 1000;
-/** The CSV header is made of the keys of this many records. */
+/** The CSV header is made of the keys of this many records, or of as many as have this length. */
 const FIRST_BATCH = 1000;
-const FIRST_BATCH_BYTES = 1024 * KiB;
-const JSON_START = /^\s*(\{\s*["}]|\[\s*([[\]{"]|(-?[\d.eE+-]+|true|false|null)\s*[,\]]))/;
+const FIRST_BATCH_LENGTH = 1024 * KiB;
+const CALLED_LINES = /nd-?json|json-?(l|seq)|ldjson/i;
 
-/** Batches of records. A lone object is taken for a wrapper around them, unless the name says that each line is one. */
-async function* batches(
-  bytes: Bytes,
-  start: string,
-  item: Item,
-  { items }: Spec,
-  { compute }: StepContext,
-): AsyncIterable<string[]> {
-  const lines =
-    /(nd|x-|\.)json-?l|ndjson/i.test(`${item.name} ${item.contentType}`) || /^\s*\[.*\]\s*\n\s*\[/.test(start);
-  const path = items === undefined ? (start.trimStart().startsWith('[') && !lines ? '' : undefined) : cleanPath(items);
-  const scanner = new JsonScanner(path, item.name);
-  let held: string[] = [];
-  let heldBytes = 0;
-  for await (const chunk of bytes) {
-    held = held.concat(compute(() => scanner.push(chunk)));
-    heldBytes += chunk.length;
-    const first = held.length === scanner.count;
-    if (!first || (held.length > 1 && (held.length >= FIRST_BATCH || heldBytes >= FIRST_BATCH_BYTES)))
-      yield held.splice(0);
-    await setImmediate();
+async function* withLargeFirst(batches: AsyncIterable<string[]>): AsyncIterable<string[]> {
+  let first: string[] | undefined = [];
+  let length = 0;
+  for await (const records of batches) {
+    if (!first) {
+      yield records;
+      continue;
+    }
+    for (const record of records) {
+      first.push(record);
+      length += record.length;
+    }
+    if (first.length < FIRST_BATCH && length < FIRST_BATCH_LENGTH) continue;
+    yield first;
+    first = undefined;
   }
-  const { records, envelope } = scanner.end();
-  held.push(...records);
-  if (path !== undefined && !scanner.found) throw noSuchItems(path, JSON.parse(envelope), item.name);
-  const wrapper: unknown = path === undefined && scanner.count === 1 && !lines ? JSON.parse(held[0] ?? '') : undefined;
-  yield arraysIn(wrapper).length === 0
-    ? held
-    : new JsonScanner(guessItems(wrapper, item.name), item.name).push(Buffer.from(held[0] ?? ''));
+  if (first) yield first;
 }
 
 /** Looks at each item's first bytes: JSON and NDJSON are converted here, and anything else by the CSV check. */
-export async function convertStage(spec: Spec, context: StepContext): Promise<Stage> {
-  const check = await csvChecker({ kind: 'csv', to: spec.to, escapeFormulas: spec.escapeFormulas }, context);
+export async function convertStage(spec: StageOf<'convert'>, context: StepContext): Promise<Stage> {
+  const { to, items, encoding, escapeFormulas } = spec;
+  const check = await csvChecker({ kind: 'csv', to, encoding, escapeFormulas }, context);
 
   async function convert(item: Item): Promise<Item> {
+    const { name } = item;
     const magic = await lookAhead(item.read(), 2);
     const packed = magic.start.toString('hex') === '1f8b';
-    const { start, bytes } = await lookAhead(
-      packed ? gunzip(magic.bytes, item.name) : magic.bytes,
-      SNIFF_BYTES,
-      PATIENCE_MS,
-    );
-    const wide = start.subarray(0, 4).includes(0);
-    const codec = await chooseCodec(start, wide ? undefined : 'utf-8');
-    const text = start.subarray(codec.mark.length).toString('latin1').replaceAll('\0', '');
-    const isJson =
-      spec.items !== undefined ||
-      JSON_START.test(text) ||
-      /json/i.test(`${item.contentType} ${/\.\w+$/.exec(item.name)}`);
-    if (!isJson) return check({ ...item, size: packed ? undefined : item.size, read: () => bytes });
-
-    const writer = new RecordWriter(spec.to, spec.columns, context.state, csvLines(spec, context));
-    async function* read(): Bytes {
-      await writer.begin(item.name);
-      for await (const records of batches(codec.scannable(bytes), text, item, spec, context))
-        yield context.compute(() => writer.write(records));
-      yield await writer.end(item.name);
+    const unpacked = packed ? gunzip(magic.bytes, name) : magic.bytes;
+    const { start, bytes } = await lookAhead(unpacked, SNIFF_BYTES, item.size === undefined ? PATIENCE_MS : undefined);
+    const codec = await jsonCodec(start, encoding);
+    const sample = await sampleOf(start, codec);
+    const called = `${item.contentType} ${/\.\w+(?=(\.gz)?$)/i.exec(name)?.[0]}`;
+    const isCalledJson = /json/i.test(called);
+    if (items === undefined && !isJson(sample, isCalledJson)) {
+      if (isCalledJson) context.log(`${name} is said to be JSON, but holds a table, and is read as CSV.`, 'warning');
+      return check({ ...item, size: packed ? undefined : item.size, read: () => bytes });
     }
-    return derivedItem(item, { name: convertedName(item.name, spec.to), read, records: writer.rows });
+
+    const writer = new RecordWriter(to, spec.columns, context.state, csvLines(spec, context));
+    const isCalledLines = CALLED_LINES.test(called);
+    async function* read(): Bytes {
+      await writer.begin(name);
+      const batches = jsonRecords({ name, bytes: asUtf8(bytes, codec, name), isCalledLines }, items, context);
+      try {
+        for await (const records of to === 'csv' ? withLargeFirst(batches) : batches)
+          if (records.length > 0) yield context.compute(() => writer.write(records));
+      } catch (error) {
+        throw error instanceof NotUtf8 ? new SluiceError(error.code, error.message, { advice: encodingAdvice }) : error;
+      }
+      yield await writer.end(name);
+    }
+    return derivedItem(item, { name: convertedName(name, to), read, records: writer.rows });
   }
 
   return (input) => mapItems(input, convert);
+}
+
+/** A format with an encoding makes a job with the CSV step, whose input may yet be JSON. */
+export function checkOrConvertStage(spec: StageOf<'csv'>, context: StepContext): Promise<Stage> {
+  const { to } = spec;
+  return to && asksForNoCheck(spec) ? convertStage({ ...spec, kind: 'convert', to }, context) : csvStage(spec, context);
 }
