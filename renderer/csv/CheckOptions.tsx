@@ -34,10 +34,18 @@ const ENCODINGS = [
   'windows-1252',
   'windows-1250',
   'windows-1251',
+  'windows-1253',
+  'windows-1254',
+  'windows-1255',
+  'windows-1256',
+  'windows-874',
   'iso-8859-15',
+  'koi8-r',
+  'cp866',
   'macintosh',
   'cp850',
   'shift_jis',
+  'euc-jp',
   'gb18030',
   'big5',
   'euc-kr',
@@ -53,6 +61,8 @@ const quotingOf = (reading: CsvReading) =>
   Object.keys(QUOTING).find(
     (key) => QUOTING[key]?.[1].quote === reading.quote && QUOTING[key]?.[1].escape === reading.escape,
   ) ?? '';
+
+const rowNumber = (typed: unknown) => (typed ? Number(typed) : undefined);
 
 function Reading({ value, onChange, preview }: Bound<CsvReading> & { preview?: CsvPreview }) {
   const found = preview?.dialect;
@@ -84,14 +94,17 @@ function Reading({ value, onChange, preview }: Bound<CsvReading> & { preview?: C
         value={quotingOf(value)}
         onChange={(key) => change(QUOTING[key]?.[1] ?? { quote: undefined, escape: undefined })}
       />
-      <Text
-        label={CSV_READING.headerRow.label}
-        type="number"
-        min={0}
-        placeholder={found && `Auto: ${found.headerRow}`}
-        value={String(value.headerRow ?? '')}
-        onChange={(text) => change({ headerRow: text === '' ? undefined : Number(text) })}
-      />
+      {(['headerRow', 'lastRow'] as const).map((key) => (
+        <Text
+          key={key}
+          label={CSV_READING[key].label}
+          type="number"
+          min={key === 'headerRow' ? 0 : 1}
+          placeholder={found && (key === 'headerRow' ? `Auto: ${found.headerRow}` : 'Auto')}
+          value={String(value[key] ?? '')}
+          onChange={(text) => change({ [key]: rowNumber(text) })}
+        />
+      ))}
     </div>
   );
 }
@@ -131,7 +144,7 @@ export function CheckOptions({ source, ...answering }: Answering & { source?: Ad
   const options = Object.entries<Option>(CSV_READING);
   const typed = Object.fromEntries(options.map(([key, option]) => [key, answers[nameOf(option)]]));
   const reading: Bound<CsvReading> = {
-    value: { ...typed, headerRow: typed.headerRow ? Number(typed.headerRow) : undefined },
+    value: { ...typed, headerRow: rowNumber(typed.headerRow), lastRow: rowNumber(typed.lastRow) },
     onChange: (value: Answers) =>
       answer(Object.fromEntries(options.map(([key, option]) => [nameOf(option), value[key]?.toString()]))),
   };

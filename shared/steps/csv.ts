@@ -53,6 +53,13 @@ export const CSV_READING = {
     label: 'Header row (0: none)',
     shortcuts: [{ flag: '--no-header', help: 'the first row is data', value: 0 }],
   },
+  lastRow: {
+    type: 'count',
+    ...detected,
+    flag: '--last-row',
+    help: 'the row that ends the table; what is below it is not read as data',
+    label: 'Last row',
+  },
 } as const satisfies Options;
 
 export type CsvReading = Values<typeof CSV_READING>;
@@ -133,11 +140,12 @@ export const csv = step({
       ...(job.has(SEND_NOTHING) && given.onBadRows !== 'set-aside' && { onBadRows: 'count' as const }),
     };
   },
-  traits: ({ onBadRows, rejects, to }) => ({
+  traits: ({ headerRow = 0, lastRow = headerRow, onBadRows, rejects, to }) => ({
     memory: 4 * MiB,
     oneToOne: true,
     writesAside: rejects !== undefined,
     refuses(input) {
+      if (lastRow < headerRow) return 'The last row cannot be above the header row.';
       if (onBadRows === 'set-aside' && !rejects) return 'Setting bad rows aside needs a file to put them in.';
       return rejects && input.many === 'yes'
         ? 'One rejects file cannot take the rows of several files. Check them one at a time.'

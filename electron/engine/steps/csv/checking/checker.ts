@@ -1,26 +1,25 @@
 import type { CsvReport } from '../../../../../shared/csv/report';
-import { formatCount, formatSize, MiB } from '../../../../../shared/units';
 import type { StepMemory } from '../../../common/contracts';
 import { distinctNames } from '../../../common/formats/records/column-names';
 import { isBlank } from '../reading/dialect';
-import { totalIn } from '../reading/guesses';
 import type { OpenedTable } from '../reading/open';
-import { INCOMPLETE, MAX_COLUMNS, RowScanner } from '../reading/scanner';
+import { INCOMPLETE, RowScanner } from '../reading/scanner';
 import type { Field, Schema } from '../schema/compile';
 import { Inference } from '../schema/inference';
-import { NO_DELIMITER, NO_QUOTES, OTHER_ENCODING } from './advice';
+import { OTHER_ENCODING } from './advice';
 import { Column } from './column';
 import { Findings } from './findings';
 import { Keys, type RowValues } from './keys';
 import { matchLabels } from './labels';
 import { QuickRows } from './quick-rows';
+import { isPastLimits, judgeQuotes, judgeWidth } from './row-faults';
+import { TableEnd } from './table-end';
 
-const MAX_ROW_BYTES = 16 * MiB;
 const LF = 0x0a;
-const SPACE = 0x20;
 const HASH = 0x23;
 const COMMA = 0x2c;
 
+/** `blank` is any row under the header that is not data. */
 export type RowKind = 'above' | 'blank' | 'good' | 'bad';
 
 /** Gets each row's place in the bytes. `cells` and `values` are of the row last told of. */
@@ -34,13 +33,6 @@ export interface CheckOptions {
   wantsValues: boolean;
   scratchFolder: string;
   memory: StepMemory;
-}
-
-/** The first characters of the last line before `end` that has any. */
-function lastLineStart(bytes: Buffer, end: number): string | undefined {
-  const last = bytes.subarray(0, end).findLastIndex((byte) => byte > SPACE);
-  const start = bytes.lastIndexOf(LF, last) + 1;
-  return last < 0 ? undefined : bytes.toString('latin1', start, Math.min(end, start + 20));
 }
 
 function typeFault({ description: { type, format = 'default' }, type: { whyNot } }: Field, text: string): string {
@@ -68,7 +60,8 @@ export class Checker {
   #unscannedRow: number | undefined;
   #row = 1;
   #line = 1;
-  #lastLine = '';
+  #header: Uint8Array = Buffer.alloc(0);
+  readonly #end: TableEnd;
 
   constructor(
     private readonly table: OpenedTable,
@@ -77,7 +70,9 @@ export class Checker {
     const { schema, memory, scratchFolder } = options;
     this.#scanner = new RowScanner(table.syntax, table.codec.decode);
     this.findings = new Findings((field) => this.columns[field - 1]?.name, options.strict);
+    this.#end = new TableEnd(table, this.findings, !options.strict && !options.setsAside);
     this.findings.warnings.push(...table.notes);
+    if (table.headerFault) this.findings.fileError(table.headerFault, true);
     if (table.refusal) this.findings.fileError(table.refusal);
     this.fieldOf = table.refusal ? [] : matchLabels(table.labels, table.dialect.headerRow > 0, schema, this.findings);
     this.hopeless = table.refusal !== undefined || (options.setsAside && this.findings.errorCount > 0);
@@ -123,30 +118,49 @@ export class Checker {
     const limit = bytes.lastIndexOf(LF) + 1;
     const soundUpTo = limit > 0 && codec.isValid(bytes.subarray(0, limit)) ? limit : 0;
     const mayBeQuick = !syntax.backslash && !syntax.padded && !hasComments;
-    let at = 0;
+    const tableEnd = this.#end;
+    let [at, dataEnd] = [0, 0];
     this.#bytes = bytes;
     while (at < bytes.length && !this.hopeless) {
-      if (mayBeQuick && this.#quick.usable && at < soundUpTo && this.#row >= firstDataRow) {
+      // Notes or another table may start after a blank row.
+      const isWithin = this.#row >= firstDataRow && this.#row !== tableEnd.lastBlankRow + 1;
+      if (mayBeQuick && this.#quick.usable && at < soundUpTo && isWithin) {
         const quick = this.#quick;
-        at = quick.run(bytes, at, soundUpTo, this.listener !== undefined);
+        at = quick.run(
+          bytes,
+          at,
+          soundUpTo,
+          this.listener !== undefined,
+          tableEnd.lastRow - this.#row + 1,
+          this.#header,
+        );
         this.#unscannedRow = undefined;
         const { rows } = quick;
         this.rows += rows;
         this.#row += rows;
         this.#line += rows;
+        if (rows > 0) [tableEnd.lastDataRow, dataEnd] = [this.#row - 1, at];
         if (at === bytes.length) break;
       }
       const end = this.#scanner.scan(bytes, at, final);
       this.findings.beginRow(this.#row, this.#line, this.cells);
-      if (this.#isPastLimits((end === INCOMPLETE ? bytes.length : end) - at, end !== INCOMPLETE) || end === INCOMPLETE)
-        break;
-      const kind = this.#judge(bytes, at, end <= soundUpTo || codec.isValid(bytes.subarray(at, end)));
+      this.hopeless ||= isPastLimits(
+        this.findings,
+        this.#scanner,
+        (end === INCOMPLETE ? bytes.length : end) - at,
+        end !== INCOMPLETE,
+      );
+      if (this.hopeless || end === INCOMPLETE) break;
+      const kind = this.#judge(bytes, at, end <= soundUpTo || codec.isValid(bytes.subarray(at, end)), final);
+      if (kind === INCOMPLETE) break;
+      if (kind === 'good' || kind === 'bad') [tableEnd.lastDataRow, dataEnd] = [this.#row, end];
+      if (this.#row === this.table.dialect.headerRow) this.#header = Buffer.from(bytes.subarray(at, end));
       this.listener?.(kind, bytes, at, end);
       this.#row++;
       this.#line += 1 + this.#scanner.innerLines;
       at = end;
     }
-    this.#lastLine = lastLineStart(bytes, at) ?? this.#lastLine;
+    tableEnd.noteLastLine(bytes, dataEnd);
     return at;
   }
 
@@ -181,7 +195,7 @@ export class Checker {
       errorCount,
       errors: [...errors],
       groups,
-      warnings: [...warnings, ...doubts, ...(complete && rows > 1 ? totalIn(this.#lastLine) : [])],
+      warnings: [...(complete ? this.#end.warnings : []), ...warnings, ...doubts],
       schema,
     };
   }
@@ -213,27 +227,10 @@ export class Checker {
     return 'bad';
   }
 
-  #isPastLimits(length: number, whole: boolean): boolean {
-    const { openQuote, count } = this.#scanner;
-    const unclosed = openQuote >= 0 && (whole || length > MAX_ROW_BYTES);
-    if (!unclosed && length <= MAX_ROW_BYTES && count <= MAX_COLUMNS) return false;
-    const line = this.#line + Math.max(0, openQuote);
-    const tooBig =
-      count > MAX_COLUMNS
-        ? `has more than ${formatCount(MAX_COLUMNS, 'column')}`
-        : `is longer than ${formatSize(MAX_ROW_BYTES)}`;
-    const words = unclosed
-      ? `has a quote that opens on line ${line} and is ${whole ? 'never closed' : `not closed within ${formatSize(MAX_ROW_BYTES)}`}`
-      : `${tooBig}, which is the limit`;
-    this.findings.beginRow(this.#row, line);
-    this.findings.error('source-error', undefined, () => words, unclosed ? NO_QUOTES : undefined);
-    this.hopeless = true;
-    return true;
-  }
-
-  #judge(bytes: Buffer, start: number, decodable: boolean): RowKind {
+  #judge(bytes: Buffer, start: number, decodable: boolean, final: boolean): RowKind | typeof INCOMPLETE {
     const { findings, columns, table } = this;
     const scanner = this.#scanner;
+    if (this.#row > this.#end.lastRow) return 'blank';
     if (!decodable)
       findings.error(
         'encoding-error',
@@ -251,6 +248,9 @@ export class Checker {
     }
     const cells = this.cells();
     const blank = isBlank(cells);
+    const leftOut = !blank && decodable && this.#end.leavesOut(cells, bytes, start, final);
+    if (leftOut) return leftOut === INCOMPLETE ? leftOut : 'blank';
+    if (blank) this.#end.lastBlankRow = this.#row;
     if (blank) findings.blemish('blank-row', undefined, () => 'is blank');
     else if (decodable) this.#judgeCells(cells);
     if (blank && !findings.rowIsBad) return 'blank';
@@ -260,34 +260,11 @@ export class Checker {
 
   #judgeCells(cells: string[]): void {
     const { findings, columns } = this;
-    const { strayQuote, innerLines } = this.#scanner;
-    // A quote left open runs on to the next one, and the rows between would vanish into this cell.
-    if (strayQuote && innerLines > 0 && /[\r\n]/.test(cells[strayQuote - 1] ?? ''))
-      findings.error(
-        'source-error',
-        strayQuote,
-        () => 'opens a quote that is not closed where a cell ends, and runs into later lines',
-        NO_QUOTES,
-      );
-    else if (strayQuote)
-      findings.warning('stray-quote', strayQuote, () => 'has text after its closing quote, and was kept as it is');
+    judgeQuotes(findings, this.#scanner, cells);
     this.values.fill(undefined);
     for (let index = 0; index < Math.min(columns.length, cells.length); index++)
       this.#judgeCell(columns[index] as Column, index, cells[index] as string);
-    for (let index = cells.length; index < columns.length; index++)
-      findings.error(
-        'missing-cell',
-        index + 1,
-        () => `is missing: the row has ${cells.length} of ${columns.length} cells`,
-      );
-    for (let index = columns.length; index < cells.length; index++) {
-      findings[cells[index]?.trim() === '' ? 'blemish' : 'error'](
-        'extra-cell',
-        index + 1,
-        () => `is one too many: the table has ${formatCount(columns.length, 'column')}`,
-        columns.length === 1 ? NO_DELIMITER : undefined,
-      );
-    }
+    if (cells.length !== columns.length) judgeWidth(findings, cells, columns.length, this.#end.adviceOn(cells));
     this.#keys?.check(this.values);
   }
 

@@ -21,6 +21,7 @@ export class Findings {
   readonly errors: CsvIssue[] = [];
   readonly warnings: CsvIssue[] = [];
   readonly #groups = new Map<string, CsvIssueGroup>();
+  readonly #habits = new Set<string>();
   #cells: (() => string[]) | undefined;
 
   constructor(
@@ -49,6 +50,13 @@ export class Findings {
   blemish(type: string, field: number | undefined, words: () => string, advice?: Advice[]): void {
     if (this.strict) this.error(type, field, words, advice);
     else this.warning(type, field, words, advice);
+  }
+
+  /** A blemish that a program gives to every row, and that is worth one warning. */
+  habit(type: string, field: number, words: () => string): void {
+    if (this.strict) this.error(type, field, words);
+    else if (!this.#habits.has(type)) this.warning(type, field, () => `${words()}. Later rows like it are not named`);
+    this.#habits.add(type);
   }
 
   warning(type: string, field: number | undefined, words: () => string, advice?: Advice[]): void {

@@ -51,9 +51,9 @@ export class QuickRows {
 
   /**
    * `bytes[limit - 1]` must be a line feed, which ends every loop here. Returns where the first row not taken starts.
-   * Rows are handed over if they have `Slow` cells, or with `tellAll`.
+   * Rows are handed over if they have `Slow` cells, or with `tellAll`. A row that equals `header` is not taken.
    */
-  run(bytes: Uint8Array, start: number, limit: number, tellAll: boolean): number {
+  run(bytes: Uint8Array, start: number, limit: number, tellAll: boolean, mostRows: number, header: Uint8Array): number {
     const { delimiter, quote, starts, ends } = this;
     const tells = tellAll || this.slowColumns.length > 0;
     const [kinds, required, values, least, most, empties] = [
@@ -67,7 +67,7 @@ export class QuickRows {
     const last = kinds.length - 1;
     let rows = 0;
     let rowStart = start;
-    scanning: while (rowStart < limit) {
+    scanning: while (rowStart < limit && rows < mostRows) {
       let at = rowStart;
       let blank = true;
       for (let column = 0; column <= last; column++) {
@@ -141,7 +141,7 @@ export class QuickRows {
         if (byte !== (column === last ? LF : delimiter)) break scanning;
         at++;
       }
-      if (blank) break;
+      if (blank || (at - rowStart === header.length && startsWith(bytes, rowStart, header))) break;
       for (let column = 0; column <= last; column++) {
         const value = values[column] as number;
         if (value === Number.POSITIVE_INFINITY) (empties[column] as number)++;
@@ -182,6 +182,11 @@ export class QuickRows {
     this.#least.fill(Number.POSITIVE_INFINITY);
     this.#most.fill(Number.NEGATIVE_INFINITY);
   }
+}
+
+function startsWith(bytes: Uint8Array, at: number, wanted: Uint8Array): boolean {
+  for (let index = 0; index < wanted.length; index++) if (bytes[at + index] !== wanted[index]) return false;
+  return true;
 }
 
 /** -1 if they are not both digits. */

@@ -1,7 +1,9 @@
 import { SluiceError } from '../../../../../shared/errors';
 import type { CsvReading } from '../../../../../shared/steps/csv';
 import type { Codec } from './encoding';
+import { isFigure } from './figures';
 import { INCOMPLETE, PLAIN, RowScanner, type Syntax } from './scanner';
+import { isSpacedTable } from './spaces';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 const DELIMITER_NAMES: Record<string, string> = {
@@ -56,6 +58,28 @@ function tableScore({ rows, faults }: Trial): { score: number; width: number } {
   };
 }
 
+/** Labels over figures show a table, however many lines of prose stand around it. */
+function hasHeadedRows({ rows }: Trial): boolean {
+  return rows.slice(0, 100).some((row, index) => {
+    const next = rows[index + 1] ?? [];
+    const isHeader = row.length > 2 && row.every((cell) => cell.length < 60 && !/[;\t|]/.test(cell) && !isFigure(cell));
+    return isHeader && Math.abs(next.length - row.length) < 2 && !row[0]?.startsWith('#') && next.some(isFigure);
+  });
+}
+
+function figureShare({ rows }: Trial): number {
+  const cells = rows.slice(0, 20).flatMap((row) => row.slice(0, 20));
+  return cells.filter(isFigure).length / Math.max(1, cells.length);
+}
+
+/** True if every backslash is one that a database writes, so that `\n` is a line break and no part of a path. */
+function escapesAll(text: string): boolean {
+  const escapes = text.match(/\\./gs) ?? [];
+  return (
+    escapes.every((each) => /^.[\\"',;|\t\r\nNnrt0]/.test(each)) && escapes.some((each) => /^.[\\N\r\n]/.test(each))
+  );
+}
+
 function byteOf(text: string, what: string): number {
   if (!/^\p{ASCII}$/u.test(text) || /[\r\n\w]/.test(text))
     throw new SluiceError('invalid-job', `The ${what} must be one ASCII character, such as , or ; or the word tab.`);
@@ -64,7 +88,10 @@ function byteOf(text: string, what: string): number {
 
 export function detectSyntax(sample: Buffer, whole: boolean, codec: Codec, given: CsvReading): Syntax {
   const text = sample.toString('latin1', 0, 64 * 1024);
-  const trialOf = (syntax: Syntax) => readSample(sample, whole, syntax, codec, ROWS_JUDGED);
+  const trialOf = (syntax: Syntax) =>
+    readSample(sample, whole, syntax, codec, Math.min(ROWS_JUDGED, given.lastRow ?? ROWS_JUDGED));
+  const isDump = escapesAll(text);
+  const hasNulls = /(^|[,;|\t])\\N([,;|\t]|$)/m.test(text);
 
   function bestFor(delimiter: string, padded = false): { syntax: Syntax; trial: Trial; score: number; width: number } {
     const judge = (quote: string, backslash: boolean) => {
@@ -72,6 +99,7 @@ export function detectSyntax(sample: Buffer, whole: boolean, codec: Codec, given
         delimiter: byteOf(delimiter, 'delimiter'),
         quote: quote ? byteOf(quote, 'quote') : -1,
         backslash,
+        controls: backslash && isDump,
         padded,
       };
       const trial = trialOf(syntax);
@@ -84,34 +112,31 @@ export function detectSyntax(sample: Buffer, whole: boolean, codec: Codec, given
       const isHabit = single.trial.quoted * 2 >= single.trial.rows.length && single.score === best.score;
       if (single.trial.faults === 0 && (isHabit || single.score > best.score)) best = single;
     }
-    if (!given.escape && /\\["',;|\t]/.test(text)) {
-      const escaped = judge(String.fromCharCode(best.syntax.quote), true);
-      if (escaped.trial.faults < best.trial.faults || escaped.score > best.score) best = escaped;
+    if (!given.escape && (isDump ? /\\[^N]/ : /\\["',;|\t]/).test(text)) {
+      const escaped = judge(best.syntax.quote < 0 ? '' : String.fromCharCode(best.syntax.quote), true);
+      const isPlain = isDump && hasNulls && escaped.score === best.score;
+      if (isPlain || escaped.trial.faults < best.trial.faults || escaped.score > best.score) best = escaped;
     }
     return best;
   }
 
   function chosen(): ReturnType<typeof bestFor> {
-    const stated = given.delimiter ?? /^"?sep=([\t -~])"?[\r\n]/i.exec(text)?.[1];
+    const stated = given.delimiter ?? /^"?sep=([\t -~])"?[,;\t]*[\r\n]/i.exec(text)?.[1];
     if (stated !== undefined) return bestFor(DELIMITER_NAMES[stated.toLowerCase()] ?? stated);
     // Commas that stand only between digits are decimal marks, if anything else fits as well.
     const decimalCommas = !/(?<!\d),|,(?!\d)/.test(text);
-    const rank = ({ score, width, syntax }: ReturnType<typeof bestFor>) =>
-      score + (syntax.delimiter === 0x2c && decimalCommas ? 0 : Math.min(width, 500) / 1e6);
-    const best = DELIMITERS.filter((each) => each === ',' || text.includes(each))
-      .map((each) => bestFor(each))
-      .reduce((a, b) => (rank(b) > rank(a) ? b : a));
-    if (best.score > 0) return best;
-    // Words in one column are split by spaces too, so it takes a number or a quoted cell to make a table of them.
+    const ranked = DELIMITERS.filter((each) => each === ',' || text.includes(each)).map((each) => {
+      const reading = bestFor(each);
+      const { score, width, trial } = reading;
+      const tieBreak = each === ',' && decimalCommas ? 0 : figureShare(trial) / 1e3 + Math.min(width, 500) / 1e7;
+      const fit = score + (hasHeadedRows(trial) ? 0.5 : 0);
+      return { ...reading, rank: fit && fit + tieBreak };
+    });
+    const best = ranked.reduce((a, b) => (b.rank > a.rank ? b : a));
+    if (best.rank > 0) return best;
     const singly = bestFor(' ');
     const spaced = singly.score === 1 ? singly : bestFor(' ', true);
-    const tabular =
-      spaced.trial.quoted > 0 || spaced.trial.rows.some((row) => row.some((cell) => /^-?[\d.]+$/.test(cell)));
-    return spaced.score === 1 && spaced.trial.rows.length > 1 && tabular
-      ? spaced
-      : best.syntax.delimiter === 0x2c
-        ? best
-        : bestFor(',');
+    return spaced.score === 1 && isSpacedTable(spaced.trial, spaced !== singly) ? spaced : best;
   }
 
   const { syntax, trial } = chosen();

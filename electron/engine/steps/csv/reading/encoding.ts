@@ -2,6 +2,7 @@ import { isAscii, isUtf8 } from 'node:buffer';
 import type Iconv from 'iconv-lite';
 import { SluiceError } from '../../../../../shared/errors';
 import type { Bytes } from '../../../common/contracts';
+import { guessCodePage, LATIN } from './code-pages';
 
 /** How a file's bytes become text. The scanner needs delimiters to be single bytes, so wider encodings go through UTF-8. */
 export interface Codec {
@@ -42,8 +43,6 @@ const BINARY_KINDS: [signature: RegExp, what: string][] = [
   [/^(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:/, 'JSON'],
 ];
 
-/** Latin code pages in the order in which a tie is settled. */
-const LATIN = ['windows-1252', 'windows-1250', 'windows-1254', 'macintosh', 'cp850'];
 const INVALID_BYTE = Buffer.from([0xff]);
 
 function markless(sample: Buffer): string | undefined {
@@ -57,33 +56,6 @@ function markless(sample: Buffer): string | undefined {
   const text = sample.toString().replace(/\ufffd$/, '');
   const bad = text.split('\ufffd').length - 1;
   return bad === 0 || (text.match(/[^\0-\x7f\ufffd]/g)?.length ?? 0) > 2 * bad || isUtf8(sample) ? 'utf-8' : undefined;
-}
-
-async function guessLegacy(sample: Buffer, iconv: typeof Iconv): Promise<string> {
-  const words =
-    sample
-      .toString('latin1')
-      .match(/[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*/g)
-      ?.slice(0, 2000) ?? [];
-  const evidence = Buffer.from(words.join(' '), 'latin1');
-  // Accents stand among ASCII letters. Other scripts make whole words of high bytes.
-  if (words.filter((word) => /[\x80-\xff]{3}|^[\x80-\xff].[\x80-\xff].$/.test(word)).length > words.length / 3) {
-    const { analyse } = await import('chardet');
-    // Whole cells, since the second byte of a character may be punctuation.
-    const cells = sample
-      .toString('latin1')
-      .split(/[,;\t\r\n]/)
-      .filter((cell) => /[\x80-\xff]/.test(cell));
-    const best = analyse(Buffer.from(cells.slice(0, 2000).join(' '), 'latin1')).find(
-      ({ name }) => !/^(UTF|ASCII|ISO-8859-[129]$|windows-125[024])/.test(name) && iconv.encodingExists(name),
-    );
-    if (best) return best.name.toLowerCase();
-  }
-  const oddities = (name: string) =>
-    iconv
-      .decode(evidence, name)
-      .match(/\ufffd|\p{Ll}(?=[^\0-\x7f])\p{Lu}|\p{L}[^\p{L}\s’´°º–—]\p{L}|[\u2500-\u259fƒˆ˜‡‰¤¦¨¯¸ÿ]/gu)?.length ?? 0;
-  return LATIN.reduce((best, name) => (oddities(name) < oddities(best) ? name : best));
 }
 
 async function* after(bytes: Bytes, skip: number): Bytes {
@@ -198,7 +170,7 @@ export async function chooseCodec(sample: Buffer, given: string | undefined): Pr
       `"${given}" is not an encoding that Sluice knows. Try utf-8, utf-16 or windows-1252.`,
     );
   if (name) return legacyCodec(name, ownMark, iconv);
-  const guess = legacyCodec(await guessLegacy(sample, iconv), ownMark, iconv);
+  const guess = legacyCodec(guessCodePage(sample, iconv), ownMark, iconv);
   const isValid = (bytes: Buffer) => guess.isValid(bytes) && !(LATIN.includes(guess.name) && hasUtf8Line(bytes));
   return { ...guess, isValid, guessed: true };
 }

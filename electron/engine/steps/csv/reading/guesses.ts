@@ -2,14 +2,14 @@ import { advise } from '../../../../../shared/advice';
 import type { CsvDialect, CsvIssue } from '../../../../../shared/csv/report';
 import type { CsvReading } from '../../../../../shared/steps/csv';
 import { CSV_READING } from '../../../../../shared/steps/csv';
+import { formatCount } from '../../../../../shared/units';
 import { isBlank } from './dialect';
 import type { Codec } from './encoding';
-import { isFigure } from './header';
+import { figureOf, isFigure } from './figures';
 
 /** Too common inside values to be chosen unasked, and how each is typed. */
 const RARE_DELIMITERS = { ' ': 'space', ':': ':', '~': '~', '^': '^' };
 const UNIT = /^[[(]?([$€£¥%°]|[A-Za-zµ°]{1,4}([/·]\w{1,3})?[²³]?)[\])]?$/;
-const TOTAL = /^"?((grand |sub)?totals?|sum|summe|gesamt|totale)\b/i;
 
 interface Table {
   codec: Codec;
@@ -39,6 +39,7 @@ export function guessesIn(table: Table, above: string[][], given: CsvReading): C
   const headerGuessed = given.headerRow === undefined;
   const delimiter = given.delimiter === undefined && otherDelimiter(table);
   const { encoding, headerRow } = CSV_READING;
+  const skipped = above.filter((row) => !isBlank(row) && !/^sep=/i.test(row[0] ?? '')).length;
   const notes: (CsvIssue | false | '' | undefined)[] = [
     codec.guessed && {
       type: 'encoding-guess',
@@ -50,6 +51,12 @@ export function guessesIn(table: Table, above: string[][], given: CsvReading): C
       message: 'The file was read as one column.',
       advice: [advise.set(CSV_READING.delimiter, { lead: 'If it has several,', to: [delimiter] })],
     },
+    given.delimiter === undefined &&
+      dialect.delimiter === ' ' && {
+        type: 'delimiter-guess',
+        message: 'Spaces were taken to divide the columns.',
+        advice: [advise.set(CSV_READING.delimiter, { lead: 'If each line is one value,', to: ['tab'] })],
+      },
     headerGuessed &&
       dialect.headerRow === 0 && {
         type: 'header-guess',
@@ -57,9 +64,16 @@ export function guessesIn(table: Table, above: string[][], given: CsvReading): C
         advice: [advise.set(headerRow, { lead: 'If it has one,' })],
       },
     headerGuessed &&
-      above.some((row) => !isBlank(row) && !/^sep=/i.test(row[0] ?? '')) && {
+      table.labels.some((label) => figureOf(label) === 'number') &&
+      table.labels.filter((label) => !isFigure(label)).length < 2 && {
         type: 'header-guess',
-        message: `The rows above row ${dialect.headerRow || firstDataRow} were taken for a title or comments.`,
+        message: `Row ${dialect.headerRow} holds numbers, and was read as the header.`,
+        advice: [advise.set(headerRow, { lead: 'If it is data,', to: ['0'] })],
+      },
+    headerGuessed &&
+      skipped > 0 && {
+        type: 'header-guess',
+        message: `${formatCount(skipped, 'row')} above row ${dialect.headerRow || firstDataRow} ${skipped > 1 ? 'were' : 'was'} taken for a title or notes, and not read as data.`,
         advice: [advise.set(headerRow, { lead: 'If that is wrong,' })],
       },
     startsWithUnits(table) && {
@@ -68,10 +82,4 @@ export function guessesIn(table: Table, above: string[][], given: CsvReading): C
     },
   ];
   return notes.filter((note) => typeof note === 'object');
-}
-
-/** A warning if a table's last line seems to sum up the others. */
-export function totalIn(lastLine: string): CsvIssue[] {
-  const word = TOTAL.exec(lastLine)?.[1];
-  return word ? [{ type: 'total-row', message: `The last row starts with "${word}", and was read as data.` }] : [];
 }

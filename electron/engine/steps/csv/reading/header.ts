@@ -1,20 +1,98 @@
 import { commonest, isBlank } from './dialect';
+import { figuresIn, filled, isFigure, isMissing } from './figures';
+import { looksLikeData } from './first-row';
 
 const ROWS_SEARCHED = 100;
+const ROWS_UNDER_LABELS = 10;
+/** More pairs of name and value than this are a table. */
+const LONGEST_NOTES = 20;
+/** What the lines above a statement speak of. */
+const ABOUT =
+  /[:：]\s*$|\b(account|balance|totals?|summary|period|currency|statement|report|from|to|date|iban|sald[oi]|solde|summe|von|bis|datum|zeitraum|compte|cuenta|conto|rekening)\b|konto|余额|残高/i;
 
-const filled = (row: string[]) => row.filter((cell) => cell.trim() !== '').length;
-/** A number, a date or a time, in any usual spelling. */
-export const isFigure = (cell = '') => /^\s*[-+(]?[$€£]?\d[\d.,:/ T'-]*(e[-+]?\d+)?[%Z)]?\s*$/i.test(cell);
-const isYear = (cell = '') => /^(1[89]|2[01])\d\d$/.test(cell.trim());
+const isComment = (row: string[]) => row[0]?.startsWith('#') === true;
+const speaksOfFile = (cell = '') => ABOUT.test(cell.slice(0, 200));
 
-/** The first row of the table proper: below titles, comments, blank rows and Excel's `sep=` line. */
-function firstTableRow(rows: string[][]): number {
+/** True if the row could be a header: it has several cells, and none is a value. */
+export const isLabels = (row: string[]) =>
+  filled(row) > 1 && !row.some((cell) => isFigure(cell) || (cell.trim() !== '' && isMissing(cell)));
+
+/** The rows from `start` on, up to a blank one or one of another width. A delimiter at the end adds no width. */
+function runAt(rows: string[][], start: number): string[][] {
+  const head = rows[start] ?? [];
+  const fits = (row: string[]) => {
+    const width = Math.min(row.length, head.length);
+    return (
+      !isBlank(row) &&
+      width > 1 &&
+      Math.abs(row.length - head.length) < 2 &&
+      isBlank([...row.slice(width), ...head.slice(width)])
+    );
+  };
+  const end = rows.findIndex((row, index) => index > start && !fits(row));
+  return rows.slice(start, end < 0 ? undefined : end);
+}
+
+const hasFigureColumn = (rows: string[][]) =>
+  (rows[0] ?? []).slice(0, 200).some((_, column) => figuresIn(rows, column));
+
+/** True if these rows of one width are data, and no notes or summary. */
+function isTable(run: string[][]): boolean {
+  const [head = [], ...body] = run;
+  if (body.length === 0 || filled(head) < 2) return false;
+  if (run.length > LONGEST_NOTES || (body.length > 1 && body.every(([first]) => isFigure(first)))) return true;
+  const about = body.filter(([first]) => speaksOfFile(first)).length;
+  if (run.every((row) => filled(row) < 3))
+    return about === 0 && body.length > 1 && isLabels(head) && !speaksOfFile(head[0]) && hasFigureColumn(body);
+  const isSummary =
+    about * 2 >= body.length || (body.length === 1 && head.filter(speaksOfFile).length * 2 >= filled(head));
+  return !isSummary && filled(head) > 2 && (body.length > 1 || (isLabels(head) && hasFigureColumn(body)));
+}
+
+/** Where the first table among these rows starts, or -1. */
+function firstTableIn(rows: string[][]): number {
+  for (let index = 0; index < rows.length; index++) {
+    const row = rows[index] ?? [];
+    if (filled(row) < 2 || isComment(row)) continue;
+    const run = runAt(rows, index);
+    if (isTable(run)) return index;
+    index += run.length - 1;
+  }
+  return -1;
+}
+
+/** True if the row is labels over figures, and all above it is plainly something else. */
+function followsPreamble(rows: string[][], index: number): boolean {
+  const row = rows[index] ?? [];
+  if (isComment(row) || !isLabels(row)) return false;
+  const below = runAt(rows.slice(index, index + ROWS_UNDER_LABELS), 0).slice(1);
+  const above = rows.slice(0, index).filter((each) => !isBlank(each) && !isComment(each));
+  const isSetOff = isBlank(rows[index - 1] ?? []);
+  // A statement of a month without payments ends with its header.
+  const isLast = isSetOff && rows.slice(index + 1).every(isBlank) && above.every((each) => each.length < row.length);
+  if (!isLast && !hasFigureColumn(below)) return false;
+  if (above.some((each) => filled(each) > filled(row) - (isSetOff ? 0 : 1))) return false;
+  if (
+    above.some(
+      (each) => each.length === row.length && filled(each) > 1 && !speaksOfFile(each[0]) && looksLikeData(each, below),
+    )
+  )
+    return false;
+  const isNotes = above.some(
+    (each) => speaksOfFile(each[0]) && (isSetOff || !isLabels(each) || /[:：]\s*$/.test(each[0] ?? '')),
+  );
+  const isNarrower =
+    above.every((each) => each.length < row.length) && (isSetOff || above.some((each) => !isLabels(each)));
+  return (isNotes || isNarrower) && firstTableIn(rows.slice(0, index)) < 0;
+}
+
+/** The first row that is about as full as the table's are: below titles, comments, blank rows and Excel's `sep=` line. */
+function firstFullRow(rows: string[][]): number {
   const width = commonest(rows.filter((row) => !isBlank(row)).map(({ length }) => length));
   const usual = Math.max(1, ...rows.filter(({ length }) => length === width).map(filled));
   const isAside = (row: string[], index: number) => {
     if (isBlank(row) || (index === 0 && /^sep=/i.test(row[0] ?? ''))) return true;
-    if (row[0]?.startsWith('#')) return row.length !== width || filled(row) < usual;
-    return false;
+    return isComment(row) && (row.length !== width || filled(row) < usual);
   };
   // A table saved with its index has no first label, and is still a header.
   const isSparse = (row: string[]) =>
@@ -41,20 +119,13 @@ function firstTableRow(rows: string[][]): number {
   return isBlank(rows[dense - 1] ?? []) || headsFigures || isTitle ? dense : first;
 }
 
-/** True if the row has figures exactly where the rows below have them. */
-function looksLikeData(row: string[], below: string[][]): boolean {
-  const figureColumns = row.flatMap((_, index) => {
-    const cells = below.map((each) => each[index] ?? '').filter((cell) => cell.trim() !== '');
-    return cells.length > 0 && cells.filter(isFigure).length > cells.length * 0.8 ? [index] : [];
-  });
-  const yearLabels =
-    figureColumns.length > 1 &&
-    figureColumns.every((index) => isYear(row[index])) &&
-    !figureColumns.every((index) => isYear(below[0]?.[index]));
-  const counted =
-    row.length > 2 &&
-    row.every((cell, index) => cell === String(index) || (index === 0 && cell === '') || cell === String(index - 1));
-  return figureColumns.length > 0 && figureColumns.every((index) => isFigure(row[index])) && !yearLabels && !counted;
+function firstTableRow(rows: string[][]): number {
+  const searched = rows.slice(0, ROWS_SEARCHED + ROWS_UNDER_LABELS);
+  const afterPreamble = searched.findLastIndex((_, index) => index < ROWS_SEARCHED && followsPreamble(searched, index));
+  const guess = Math.max(firstFullRow(rows), afterPreamble);
+  // A table is never passed over for a larger one below it.
+  const earlier = firstTableIn(rows.slice(0, guess));
+  return earlier < 0 ? guess : earlier;
 }
 
 /** Rows count from 1. `headerRow` is 0 when there is none. `names` are a schema's, if there is one. */
@@ -69,12 +140,8 @@ export function locateTable(
     .findIndex((row) => row.filter((cell) => names.includes(cell.trim())).length > names.length / 2);
   const index = named >= 0 && given === undefined ? named : firstTableRow(rows);
   const row = rows[index] ?? [];
-  const headerless =
-    given === 0 ||
-    (named < 0 &&
-      looksLikeData(
-        row,
-        rows.slice(index + 1).filter((each) => !isBlank(each)),
-      ));
+  // Notes under the table say nothing of its columns.
+  const below = rows.slice(index + 1).filter((each) => !isBlank(each) && each.length * 2 > row.length);
+  const headerless = given === 0 || (named < 0 && looksLikeData(row, below));
   return headerless ? { headerRow: 0, firstDataRow: index + 1 } : { headerRow: index + 1, firstDataRow: index + 2 };
 }

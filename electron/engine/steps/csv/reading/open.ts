@@ -8,6 +8,7 @@ import { bytesOf, lookAhead, readUpTo } from '../../../common/stream/chunks';
 import { gunzip } from '../../gzip/stages';
 import { detectSyntax, isBlank, readSample } from './dialect';
 import { A_ZIP, binaryKind, type Codec, chooseCodec } from './encoding';
+import { Footer } from './footer';
 import { guessesIn } from './guesses';
 import { locateTable } from './header';
 import type { Syntax } from './scanner';
@@ -25,6 +26,9 @@ export interface OpenedTable {
   syntax: Syntax;
   dialect: CsvDialect;
   firstDataRow: number;
+  /** As the user gave it. */
+  lastRow?: number;
+  footer: Footer;
   /** Rows that start with `#` are comments, since one stood above the header. */
   hasComments: boolean;
   labels: string[];
@@ -33,8 +37,21 @@ export interface OpenedTable {
   readAhead: number;
   /** Guesses that the user should know of. */
   notes: CsvIssue[];
+  /** A blemish of the header that `labels` no longer shows. */
+  headerFault?: CsvIssue;
   /** Why it cannot be read at all. */
   refusal?: CsvIssue;
+}
+
+/** Without the blank labels that come of a delimiter at the end of the header, where rows have none. */
+function labelsOf(header: string[], rows: string[][]): string[] {
+  const labels = header.map((label) => label.trim());
+  const named = labels.findLastIndex((label) => label !== '') + 1;
+  const isSpare =
+    named > 0 &&
+    rows.some(({ length }) => length >= named && length < labels.length) &&
+    rows.every((row) => isBlank(row.slice(named)));
+  return isSpare ? labels.slice(0, named) : labels;
 }
 
 export async function openTable(
@@ -53,17 +70,28 @@ export async function openTable(
   );
   const codec = await chooseCodec(start, given.encoding);
   const sample = await readUpTo(codec.scannable(bytesOf(start)), Number.POSITIVE_INFINITY);
+  const { lastRow } = given;
   const syntax = detectSyntax(sample, whole, codec, given);
-  const { rows } = readSample(sample, whole, syntax, codec, SAMPLE_ROWS + (given.headerRow ?? 0));
+  const mostRows = Math.min(SAMPLE_ROWS + (given.headerRow ?? 0), lastRow ?? Number.POSITIVE_INFINITY);
+  const { rows } = readSample(sample, whole, syntax, codec, mostRows);
   const { headerRow, firstDataRow } = locateTable(rows, given.headerRow, fieldNames);
   const above = rows.slice(0, (headerRow || firstDataRow) - 1);
   const hasComments = above.some((row) => row[0]?.startsWith('#'));
-  const sampleRows = rows
-    .slice(firstDataRow - 1)
-    .filter((row) => !isBlank(row) && !(hasComments && row[0]?.startsWith('#')));
+  const below = rows.slice(firstDataRow - 1).filter((row) => !(hasComments && row[0]?.startsWith('#')));
+  const header = rows[headerRow - 1] ?? [];
   const labels = headerRow
-    ? (rows[headerRow - 1] ?? []).map((label) => label.trim())
-    : (sampleRows[0] ?? []).map((_, index) => `field${index + 1}`);
+    ? labelsOf(header, below)
+    : (below.find((row) => !isBlank(row)) ?? []).map((_, index) => `field${index + 1}`);
+  const footer = new Footer(labels, below);
+  const sampleRows = footer.without(below).filter((row) => !isBlank(row));
+  const headerFault =
+    header.length > labels.length
+      ? {
+          type: 'blank-label',
+          field: labels.length + 1,
+          message: 'The header ends in a delimiter, which adds no column.',
+        }
+      : undefined;
 
   const kind = binaryKind(start);
   const noHeader = whole && headerRow > rows.length ? `has no row ${headerRow} to be its header` : undefined;
@@ -93,6 +121,9 @@ export async function openTable(
     syntax,
     dialect,
     firstDataRow,
+    lastRow,
+    footer,
+    headerFault,
     hasComments,
     labels,
     sampleRows,

@@ -8,11 +8,15 @@ export const INCOMPLETE = -1;
 /** How a cell was written. */
 export const [PLAIN, QUOTED, ESCAPED] = [0, 1, 2];
 
+const CONTROLS: Record<string, string> = { n: '\n', r: '\r', t: '\t', 0: '\0', '\n': '\n', '\r': '\r' };
+
 export interface Syntax {
   delimiter: number;
   /** -1: cells are never quoted. */
   quote: number;
   backslash: boolean;
+  /** A backslash also writes line breaks and tabs, as in a database's dump. */
+  controls: boolean;
   /** Spaces after a delimiter are layout, not content. */
   padded: boolean;
 }
@@ -37,7 +41,7 @@ export class RowScanner {
 
   /** Returns where the next row starts, or INCOMPLETE if more bytes are needed. `count` may pass MAX_COLUMNS. */
   scan(bytes: Buffer, start: number, final: boolean): number {
-    const { delimiter, quote, backslash, padded } = this.syntax;
+    const { delimiter, quote, backslash, controls, padded } = this.syntax;
     const { length } = bytes;
     let at = start;
     this.count = this.innerLines = this.strayQuote = 0;
@@ -73,12 +77,12 @@ export class RowScanner {
         const byte = bytes[at];
         if (byte === delimiter || byte === LF || byte === CR) break;
         if (kind !== PLAIN && byte !== SPACE) this.strayQuote ||= this.count + 1;
-        else if (
-          backslash &&
-          byte === BACKSLASH &&
-          (bytes[at + 1] === delimiter || bytes[at + 1] === quote || bytes[at + 1] === BACKSLASH)
-        )
-          at++;
+        else if (backslash && byte === BACKSLASH) {
+          const next = bytes[at + 1];
+          if (controls && next === LF) this.innerLines++;
+          if (next === delimiter || next === quote || next === BACKSLASH || (controls && (next === LF || next === CR)))
+            at++;
+        }
       }
       const stray = kind !== PLAIN && at > afterQuote && bytes.subarray(afterQuote, at).some((byte) => byte !== SPACE);
       this.#note(
@@ -96,13 +100,14 @@ export class RowScanner {
 
   text(bytes: Buffer, index: number): string {
     const text = this.decode(bytes, this.starts[index] as number, this.ends[index] as number);
-    const { quote, backslash, delimiter } = this.syntax;
+    const { quote, backslash, controls, delimiter } = this.syntax;
     if (this.kinds[index] !== ESCAPED && !backslash) return text;
     const mark = String.fromCharCode(quote);
     if (!backslash) return text.replaceAll(mark + mark, mark);
-    const escapable = [mark, '\\', ...(this.kinds[index] === PLAIN ? [String.fromCharCode(delimiter)] : [])];
+    const escapable = [mark, '\\', String.fromCharCode(delimiter)];
     return text.replace(/\\(.)|(["'])\2/gs, (whole, escaped?: string, doubled?: string) => {
-      if (escaped !== undefined) return escapable.includes(escaped) ? escaped : whole;
+      if (escaped !== undefined)
+        return escapable.includes(escaped) ? escaped : (controls && CONTROLS[escaped]) || whole;
       return doubled === mark && this.kinds[index] === ESCAPED ? mark : whole;
     });
   }

@@ -96,7 +96,11 @@ function refuse(message: string): never {
 function hasDeepGroups(pattern: string): boolean {
   let depth = 0;
   const marks = pattern.replace(/\\./gs, '').replace(/\[[^[\]]*\]/g, '');
-  return [...marks].some((mark) => (mark === '(' ? ++depth : mark === ')' ? --depth : depth) > MAX_NESTING);
+  for (const mark of marks) {
+    depth += Number(mark === '(') - Number(mark === ')');
+    if (depth > MAX_NESTING) return true;
+  }
+  return false;
 }
 
 async function patternRule(pattern: string): Promise<Field['rules'][number]> {
