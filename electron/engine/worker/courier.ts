@@ -1,4 +1,5 @@
 import { ERROR_KINDS, SluiceError } from '../../../shared/errors';
+import { destinationTraits } from '../../../shared/places';
 import { isTaken } from '../common/conflict';
 import type { Item, Result, Writer } from '../common/contracts';
 import { bytesOf } from '../common/stream/chunks';
@@ -297,11 +298,14 @@ export class Courier {
   }
 
   async #discard(key: string): Promise<void> {
-    await discardItem(this.scope.host, this.route.spec, key).catch((error: unknown) => {
-      this.scope.log(
-        `What was sent could not be cleared; cancel the job to try again. ${this.scope.problemOf(error).message}`,
-        'warning',
-      );
-    });
+    const { spec, destination } = this.route;
+    await discardItem(this.scope.host, spec, key, destinationTraits(spec).remote ? undefined : destination).catch(
+      (error: unknown) => {
+        this.scope.log(
+          `What was sent could not be cleared; cancel the job to try again. ${this.scope.problemOf(error).message}`,
+          'warning',
+        );
+      },
+    );
   }
 }

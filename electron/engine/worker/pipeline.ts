@@ -195,7 +195,8 @@ export class Pipeline {
     return async () => {
       this.scope.signal.throwIfAborted();
       verify();
-      await this.#commitReleased(this.#commitsAtOnce);
+      const stopWaiting = this.#context(-1).waiting('Verified. Giving the files their names.');
+      await this.#commitReleased(this.#commitsAtOnce).finally(stopWaiting);
       await this.#destination?.settleFolders?.(true);
     };
   }

@@ -1,5 +1,6 @@
 // The story of each seed: runs with faults, changes between them, and an end in success or a cancel.
 import { describe, onTestFinished, test } from 'vitest';
+import { has } from '../processes';
 import { hasCeph } from '../servers/ceph';
 import { hasNginx } from '../servers/nginx';
 import { canMount } from '../small-disk';
@@ -14,6 +15,8 @@ const { SLUICE_CRASH_SEED = 1, SLUICE_CRASH_RUNS = 48, SLUICE_CRASH_CLI } = proc
 const SHARDS = 3;
 const STOPS = ['kill', 'kill', 'pause', 'pause', 'pause', 'fill'];
 const UPSETS = ['cut', 'cut', 'stall', 'source', 'source', 'foreign'];
+
+const hasPackers = () => has('tar', 'gzip', 'zstd', 'xz', 'bzip2');
 
 function upsets({ pick }) {
   const picked = Array.from({ length: pick([0, 0, 1, 1, 2, 3]) }, () => pick(UPSETS));
@@ -78,14 +81,17 @@ async function play(seed, tell) {
 export function campaign(shard) {
   const seeds = Array.from({ length: Number(SLUICE_CRASH_RUNS) }, (_, index) => Number(SLUICE_CRASH_SEED) + index);
   const own = seeds.filter((_, index) => index % SHARDS === shard);
-  describe.runIf(own.length > 0 && hasCeph() && hasNginx() && canMount())('under faults and changes', () => {
-    test.each(own.length > 0 ? own : [0])('seed %i is never wrong, loses nothing, and ends', async (seed) => {
-      const story = [];
-      onTestFinished(({ task: { result } }) => {
-        if (result.state === 'pass' && !process.env.SLUICE_CRASH_SEED) return;
-        console.log(`seed ${seed} ${result.state}: ${result.errors?.[0].message ?? ''}\n  ${story.join('\n  ')}`);
+  describe.runIf(own.length > 0 && hasCeph() && hasNginx() && canMount() && hasPackers())(
+    'under faults and changes',
+    () => {
+      test.each(own.length > 0 ? own : [0])('seed %i is never wrong, loses nothing, and ends', async (seed) => {
+        const story = [];
+        onTestFinished(({ task: { result } }) => {
+          if (result.state === 'pass' && !process.env.SLUICE_CRASH_SEED) return;
+          console.log(`seed ${seed} ${result.state}: ${result.errors?.[0].message ?? ''}\n  ${story.join('\n  ')}`);
+        });
+        await play(seed, (line) => story.push(line));
       });
-      await play(seed, (line) => story.push(line));
-    });
-  });
+    },
+  );
 }

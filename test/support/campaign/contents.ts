@@ -1,4 +1,5 @@
 // What sources hold. A file is a list of `{ seed, rows }` stretches, so that it can be changed in part.
+import { execFileSync } from 'node:child_process';
 import { crc32 } from 'node:zlib';
 import { noise } from '../data';
 
@@ -39,6 +40,10 @@ export const multipartOf = (files) =>
     ]),
     Buffer.from('--edge--\r\n'),
   ]);
+
+/** By the real program, or not at all. */
+export const compressed = (input, program) =>
+  program ? execFileSync(program, ['-1', '-c'], { input, maxBuffer: 2 ** 26 }) : input;
 
 function words(...values) {
   const bytes = Buffer.alloc(4 * values.length);

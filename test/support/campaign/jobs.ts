@@ -4,7 +4,8 @@ import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { filesIn } from '../data';
-import { LINE_BYTES, multipartOf, ndjsonOf, zipOf } from './contents';
+import { tarOfFiles } from '../tars';
+import { compressed, LINE_BYTES, multipartOf, ndjsonOf, zipOf } from './contents';
 
 const mapped = (files, change) => new Map([...files].map(([name, bytes]) => change(name, bytes)));
 const same = (files) => files;
@@ -14,12 +15,12 @@ const LINKED = ['nginx', 'site', 'site'];
 
 /**
  * `stored` is what lies at the source, and `read` what the job gets out of it. With `many` each file is an item of its
- * own, and with `members` the files travel as one.
+ * own, and with `members` the files travel as one. What `compresses` changes its size, and so is never edited in place.
  */
 export const KINDS = {
   file: {
     from: [...STORED, ...LINKED],
-    steps: ['none', 'check', 'gzip', 'zip', 'split', 'split', 'rotate', 'rotate', 'rotateGzip'],
+    steps: ['none', 'check', 'gzip', 'zip', 'tar', 'split', 'split', 'rotate', 'rotate', 'rotateGzip'],
     stored: same,
     read: same,
     args: ({ address }) => [address('a.csv')],
@@ -27,7 +28,7 @@ export const KINDS = {
   folder: {
     many: true,
     from: STORED,
-    steps: ['none', 'none', 'none', 'check', 'gzip', 'zip', 'rotateGzip'],
+    steps: ['none', 'none', 'none', 'check', 'gzip', 'zip', 'tar', 'tarGzip', 'rotateGzip'],
     stored: inFolder,
     read: inFolder,
     args: ({ address }) => [address('in')],
@@ -59,6 +60,24 @@ export const KINDS = {
     read: same,
     args: ({ address }) => [address('all.zip'), '--unzip'],
   },
+  extract: {
+    compresses: true,
+    members: true,
+    from: [...STORED, ...LINKED],
+    steps: ['none', 'none', 'gzip'],
+    stored: (files, { packing }) => new Map([['all', compressed(tarOfFiles(files), packing)]]),
+    read: same,
+    args: ({ address }) => [address('all'), '--extract'],
+  },
+  decompress: {
+    compresses: true,
+    from: [...STORED, ...LINKED],
+    steps: ['none', 'check', 'rotate'],
+    stored: (files, { packing }) =>
+      mapped(files, (name, bytes) => [`${name}.gz`, compressed(bytes, packing ?? 'gzip')]),
+    read: same,
+    args: ({ address }) => [address('a.csv.gz'), '--extract'],
+  },
   parts: {
     members: true,
     from: ['disk', ...LINKED],
@@ -79,12 +98,15 @@ export const KINDS = {
 const listing = (files) =>
   Buffer.concat([...files.keys()].sort().flatMap((name) => [Buffer.from(name), files.get(name)]));
 
-function unzipped(bytes, scratch) {
-  const [zip, folder] = [join(scratch, 'back.zip'), mkdtempSync(join(scratch, 'back-'))];
-  writeFileSync(zip, bytes);
-  if (spawnSync('unzip', ['-qq', zip, '-d', folder]).status !== 0) throw new Error('unzip refuses it');
+const packedAs = (ending) => (files) => new Map([[`${files.has('a.csv') ? 'a.csv' : 'in'}.${ending}`, listing(files)]]);
+
+const unpackedBy = (program, options, into) => (bytes, scratch) => {
+  const [archive, folder] = [join(scratch, 'back.archive'), mkdtempSync(join(scratch, 'back-'))];
+  writeFileSync(archive, bytes);
+  if (spawnSync(program, [options, archive, into, folder]).status !== 0) throw new Error(`${program} refuses it`);
   return listing(new Map(filesIn(folder).map((name) => [name, readFileSync(join(folder, name))])));
-}
+};
+const [unzipped, untarred] = [unpackedBy('unzip', '-qq', '-d'), unpackedBy('tar', '-xf', '-C')];
 
 const gzipped = (files) => mapped(files, (name, bytes) => [`${name}.gz`, bytes]);
 
@@ -111,8 +133,15 @@ export const STEPS = {
   zip: {
     joins: true,
     flags: () => ['--check-csv', '--zip', '--level', '0'],
-    results: (files) => new Map([[files.has('a.csv') ? 'a.csv.zip' : 'in.zip', listing(files)]]),
+    results: packedAs('zip'),
     undo: unzipped,
+  },
+  tar: { joins: true, flags: () => ['--tar'], results: packedAs('tar'), undo: untarred },
+  tarGzip: {
+    joins: true,
+    flags: () => ['--tar', '--gzip', '--level', '0'],
+    results: packedAs('tar.gz'),
+    undo: untarred,
   },
   split: { cuts: true, flags: () => ['--split', '3'], results: (files) => cut(files, 3, thirds) },
   rotate: { cuts: true, flags: ({ pieceBytes }) => ['--rotate-size', String(pieceBytes)], results: rotated },

@@ -60,10 +60,11 @@ export class World {
   /** Brings the source in line with `files`, and notes as `version` what a job must now make of it. */
   async publish({ inPlace = false, revised = true } = {}) {
     const contents = new Map([...this.files].map(([name, stretches]) => [name, table(stretches, this.account)]));
-    const [before, stored] = [this.#stored, this.kind.stored(contents)];
+    const [before, stored] = [this.#stored, this.kind.stored(contents, this)];
     for (const name of before.keys()) if (!stored.has(name)) await this.source.remove(name);
     for (const [name, bytes] of stored)
-      if (!before.get(name)?.equals(bytes)) await this.source.write(name, bytes, inPlace, revised);
+      if (!before.get(name)?.equals(bytes))
+        await this.source.write(name, bytes, inPlace && !this.kind.compresses, revised);
     this.#stored = stored;
 
     const read = this.kind.read(contents);

@@ -8,6 +8,7 @@ import type { StepContext } from '../../common/contracts';
 
 const ALWAYS_ALLOWED_BYTES = 16 * GiB;
 const ALLOWED_RATIO = 100;
+const LONGEST_NAME = 4096;
 const ROOT = /^([a-z]:(?=\/))?\/+/i;
 
 /** Keeps the members of one archive inside their folder, and within the limit on expansion. */
@@ -30,6 +31,9 @@ export class Guard {
    * are a habit of some packers, and lose that start. One among relative names aims at a place outside.
    */
   inside(name: string): string {
+    // It would fit no path, and each folder in it has a cost.
+    if (name.length > LONGEST_NAME)
+      throw this.refusal(`the name "${name.slice(0, 100)}..." is too long`, 'unsafe-name');
     const relative = name.replace(ROOT, '');
     if (/^\.?\/*$/.test(relative)) return '';
     const rooted = relative !== name;

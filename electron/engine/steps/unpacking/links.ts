@@ -3,6 +3,7 @@ import { advise } from '../../../../shared/advice';
 import { UNPACKING, type Unpacking } from '../../../../shared/steps/archives';
 import type { Entry, StepContext } from '../../common/contracts';
 import { bytesOf } from '../../common/stream/chunks';
+import { markOf } from '../../common/stream/entries';
 import type { Guard } from './guard';
 
 /** Linux's own limits. */
@@ -20,6 +21,8 @@ interface Link {
 /** The symbolic links of one archive. They are made after all its files, so that nothing is written through one. */
 export class Links {
   readonly #links = new Map<string, Link>();
+  /** `markOf` each folder that has members. */
+  readonly #folders = new Set<number>();
 
   constructor(
     private readonly guard: Guard,
@@ -34,6 +37,8 @@ export class Links {
   add(name: string, target: string, modified?: number): void {
     if (target === '' || target.includes('\0') || Buffer.byteLength(target) >= LONGEST_LINK)
       throw this.guard.refusal(`the link "${name}" has no target that a disk could hold`);
+    if (this.#folders.has(markOf(name)))
+      throw this.guard.refusal(`"${name}" is both a folder and a link`, 'unsafe-name');
     this.#links.set(name, { target, modified });
     // A later link may still lead it out, but most show it now, before the rest is read.
     this.#refuseIfOutside(name, target);
@@ -45,18 +50,21 @@ export class Links {
 
   /** Where a member lands if a folder on its way is one of the links. */
   realName(name: string): string {
-    if (this.#links.size === 0) return name;
     const folder = this.#resolve(posix.dirname(name));
-    if (folder === undefined) throw this.guard.refusal(`a link leads "${name}" outside the folder`, 'unsafe-name');
+    if (folder === undefined || this.#links.has(folder))
+      throw this.guard.refusal(`a link leads "${name}" outside the folder`, 'unsafe-name');
+    for (
+      let above = folder;
+      above !== '' && !this.#folders.has(markOf(above));
+      above = above.slice(0, Math.max(0, above.lastIndexOf('/')))
+    )
+      this.#folders.add(markOf(above));
     return posix.join(folder, posix.basename(name));
   }
 
   /** Once all are added. */
   check(): void {
-    for (const [name, { target }] of this.#links) {
-      if (this.realName(name) !== name) throw this.guard.refusal(`"${name}" lies behind another link`, 'unsafe-name');
-      this.#refuseIfOutside(name, target);
-    }
+    for (const [name, { target }] of this.#links) this.#refuseIfOutside(name, target);
   }
 
   /** To be taken when all files have settled. `folder` goes before each name. */
