@@ -50,6 +50,7 @@ export class Links {
 
   /** Where a member lands if a folder on its way is one of the links. */
   realName(name: string): string {
+    if (!name.includes('/')) return name;
     const folder = this.#resolve(posix.dirname(name));
     if (folder === undefined || this.#links.has(folder))
       throw this.guard.refusal(`a link leads "${name}" outside the folder`, 'unsafe-name');
