@@ -15,6 +15,7 @@ const HASHES = {
 /** What leans on Node's own buffers, zlib, sockets and HTTP server. */
 const SLICE = [
   'runtime.test.ts',
+  'archives/codecs.test.ts',
   'downloads/ranges.test.ts',
   'serving/share',
   'serving/receive',

@@ -11,7 +11,7 @@ export const SYSTEM_PACKAGES = {
   quick: [],
   engine: [...SERVERS, ...CLIENTS, ...PACKERS, 'logrotate', 'default-jdk-headless', 'exfatprogs', 'exfat-fuse'],
   nodes: [...SERVERS, ...CLIENTS, ...PACKERS],
-  e2e: [...SERVERS, ...DESKTOP, '7zip', 'procps'],
+  e2e: [...SERVERS, ...DESKTOP, ...PACKERS, 'procps'],
   bench: [...SERVERS, ...CLIENTS, ...PACKERS, ...DESKTOP, 'awscli', 'time'],
 };
 
