@@ -10,7 +10,7 @@ test('the window packs a tarball, and extracts it and those of other packers', a
   await run('sh', ['-ec', `mkdir packed; ${others}; 7zz a -mm=Deflate64 packed/wide.zip site/block site/large.bin`], {
     cwd: files.folder,
   });
-  const { page, button, form, row, violations } = await launch();
+  const { button, form, row, violations } = await launch();
 
   await button('New').click();
   await form.getByLabel('From').fill('~/site');
