@@ -60,3 +60,24 @@ test("the connection dialog asks for its own place's fields and secrets", async 
   const connection = { kind: 'azure', name: 'blobs', account: 'acct', endpoint: 'http://127.0.0.1:9/acct' };
   expect((await call('state')).value.connections).toEqual([{ connection, secrets: 'stored' }]);
 });
+
+test('the form keeps formulas as text where it writes CSV, and takes the encoding of JSON', async ({
+  launch,
+  files,
+}) => {
+  const { button, form, row, violations } = await launch();
+  files.write({ 'people.json': Buffer.from('[{"name":"=M\xfcller","owes":-5}]', 'latin1') });
+  const escaping = form.getByLabel('Keep formulas as text in spreadsheets');
+  await button('New').click();
+  await form.getByLabel('From').fill('~/people.json');
+  await form.getByText('Records, pages and conversion').click();
+  await form.getByLabel('Write records as').selectOption('ndjson');
+  await expect(escaping).toBeHidden();
+  await form.getByLabel('Write records as').selectOption('csv');
+  await expect(escaping).toBeChecked();
+  await form.getByLabel('Encoding').fill('windows-1252');
+  expect(await violations()).toEqual([]);
+  await button('Start').click();
+  await expect(row('people')).toContainText('Done');
+  expect(String(files.read('Downloads/people.csv'))).toBe(`name,owes\n"'=Müller",-5\n`);
+});

@@ -7,6 +7,7 @@ import { entryOf } from '../../../electron/engine/common/stream/entries';
 import { convertStage } from '../../../electron/engine/steps/convert/stage';
 import { MAX_NESTING } from '../../../shared/nesting';
 import { collect, stepContext } from '../../support/context';
+import { scripted } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
 
 /** Runs the real stage in this thread, on chunks of `step` bytes. `taken` is how many bytes it read. */
@@ -166,6 +167,12 @@ describe('nesting', () => {
     }
     expect((await convert(nested(MAX_NESTING + 1))).error.message).toMatch(/more than 256 levels/);
     expect(() => parseJson(nested(MAX_NESTING + 1), 'Page 1')).toThrow(/Page 1 is nested more than 256/);
+  });
+
+  test('of a page is refused too', async () => {
+    const server = await scripted((_request, response) => response.end(nested(100_000)));
+    const { code, result } = await workspace().copy(server.url('items'), 'a.json', '--pages', 'link');
+    expect([code, result.error.message]).toEqual([3, expect.stringMatching(/256 levels/)]);
   });
 
   test.each([

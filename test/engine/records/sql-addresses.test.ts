@@ -3,10 +3,13 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { Readable } from 'node:stream';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { CLOSED } from '../../../electron/engine/common/stream/waiting';
 import { Connector } from '../../../electron/engine/places/sql/connecting';
+import { SqlSession } from '../../../electron/engine/places/sql/session';
 import { SluiceError } from '../../../shared/errors';
-import { freePort, has, run, start } from '../../support/processes';
+import { freePort, has, run, start, until } from '../../support/processes';
 import { hasPostgres, startPostgres } from '../../support/servers/postgres';
 import { workspace } from '../../support/workspace';
 
@@ -241,6 +244,19 @@ describe.runIf(hasPostgres() && has('openssl'))('an address', () => {
     const warnings = [];
     await asSluice(...commandOf('$ME@$TLS/postgres HOME=$HERE/mistrusting'), warnings);
     expect(warnings).toEqual([expect.stringMatching(/cannot be trusted.*has no TLS/)]);
+  });
+
+  test('a query under TLS is cancelled on the server', async () => {
+    const stop = new AbortController();
+    const session = new SqlSession(`${secure.url}?sslmode=require`, stop.signal, () => {});
+    const sleeping = async () =>
+      Number(await secure.psql("SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'"));
+    const rows = Readable.from(session.batches('SELECT pg_sleep(3600)')).toArray();
+    await until(sleeping);
+    stop.abort(CLOSED);
+    await expect(rows).rejects.toBe(CLOSED);
+    await session.close();
+    await until(async () => (await sleeping()) === 0);
   });
 
   test('a silent server is given up after connect_timeout', async () => {
