@@ -46,6 +46,7 @@ test.each([
   ['fields between colons', 'name:shell\nroot:bash\n', ['- - delimiter-guess']],
   ['names of two words', 'city\nNew York\nSan Diego\n', []],
   ['a row of units', 'item,weight\n,kg\na,1\nb,2\n', ['- - units-row']],
+  ['a unit and a dash', 'item,price,count\n,$,-\na,1,1\nb,2,2\n', ['- - units-row']],
   ['a missing first value', 'item,weight\nz,n/a\na,1\nb,2\n', []],
   ['a total', 'item,weight\r\na,1\r\nb,2\r\nTotal,3\r\n', ['- - total-row']],
   ['a comment among the rows', 'a,b\n1,2\n## odd ones ##\n3,4\n', ['3 - comment-row']],

@@ -28,6 +28,7 @@ test.each([
   ['Rent,2000,2000', 'Food,150,175'],
   ['Ann,1985', 'Bo,1990'],
   ['01/13/2024,Shop,4.00'],
+  ['#1001,,5.00', '#1002,Bo,6.00', '#1003,Cy,7.00'],
 ])('%s is data, and the user is told', async (...lines) => {
   const { report, warnings } = await checkCsv(`${lines.join('\n')}\n`);
   expect([report.dialect.headerRow, report.rows, report.errorCount]).toEqual([0, lines.length, 0]);
@@ -129,6 +130,9 @@ test('of several tables none is dropped, and the error says how to read each', a
 test.each([
   ['of one row', `Account Number,Fund,Shares\n111,Bonds,5.5\n\n${TRADES}`],
   ['of two columns', `fruit,count\napple,1\npear,2\n\n${TRADES}`],
+  ['of balances', `Account,Balance\nChecking,5\nSavings,6\n\n${TRADES}`],
+  ['of words', `name,town\nAnn,Oslo\nBo,Rome\n\n${TRADES}`],
+  ['as wide as the next', `${TABLE}\nFund,Kind,Shares,Price\nBonds,Cash,5,1.00\n`],
   ['with no header', `1,Ann\n2,Bo\n3,Cy\n\n${TRADES}`],
   [
     'in sections',
@@ -151,6 +155,16 @@ test('a delimiter at the end of the header, or of the rows, adds no column and o
     expect((await checkCsv(text)).warnings).toHaveLength(1);
     expect((await checkCsv(text, { strict: true })).report.valid).toBe(false);
   }
+});
+
+test('a first row with few values is no title, even above a blank row', async () => {
+  expect((await checkCsv('01/13/2024,,,,96.00\n\n01/14/2024,Pay,x,10.00,106.00\n')).report.rows).toBe(2);
+});
+
+test('only a column of currencies may repeat a label', async () => {
+  const text = 'Saldo;Währung;Betrag;Währung\n96,00;EUR;-4,00;EUR\n';
+  expect(await csvAsJson(text)).toEqual([{ Saldo: '96,00', Währung: 'EUR', Betrag: '-4,00', Währung2: 'EUR' }]);
+  expect((await checkCsv(text.replaceAll('EUR', 'x'))).errors).toEqual(['- 4 duplicate-label']);
 });
 
 test('the preview of a small file tells what stands under its table', async () => {

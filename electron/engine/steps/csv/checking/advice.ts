@@ -8,5 +8,5 @@ export const NO_QUOTES = [advise.set(quote, { lead: 'If quotes are plain text in
 export const OTHER_ENCODING = [advise.set(encoding, { lead: 'If the whole file is in another encoding,' })];
 export const endsWith = (lead: string, row: number) => advise.set(lastRow, { lead, to: [String(row)] });
 export const otherTable = (row: number) =>
-  advise.set(headerRow, { lead: 'To read the table that starts there,', to: [String(row)] });
+  advise.set(headerRow, { lead: 'To read the next table,', to: [String(row)] });
 export const NO_DELIMITER = [advise.set(delimiter, { lead: 'If each line is one value,', to: ['tab'] })];

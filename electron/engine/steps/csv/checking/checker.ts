@@ -74,7 +74,7 @@ export class Checker {
     this.findings.warnings.push(...table.notes);
     if (table.headerFault) this.findings.fileError(table.headerFault, true);
     if (table.refusal) this.findings.fileError(table.refusal);
-    this.fieldOf = table.refusal ? [] : matchLabels(table.labels, table.dialect.headerRow > 0, schema, this.findings);
+    this.fieldOf = table.refusal ? [] : matchLabels(table, schema, this.findings);
     this.hopeless = table.refusal !== undefined || (options.setsAside && this.findings.errorCount > 0);
     const keyFields = new Set([
       ...(schema?.keys ?? []).flatMap(({ fields }) => fields),
@@ -122,8 +122,7 @@ export class Checker {
     let [at, dataEnd] = [0, 0];
     this.#bytes = bytes;
     while (at < bytes.length && !this.hopeless) {
-      // Notes or another table may start after a blank row.
-      const isWithin = this.#row >= firstDataRow && this.#row !== tableEnd.lastBlankRow + 1;
+      const isWithin = this.#row >= firstDataRow && !tableEnd.isWatching(this.#row);
       if (mayBeQuick && this.#quick.usable && at < soundUpTo && isWithin) {
         const quick = this.#quick;
         at = quick.run(
@@ -264,7 +263,7 @@ export class Checker {
     this.values.fill(undefined);
     for (let index = 0; index < Math.min(columns.length, cells.length); index++)
       this.#judgeCell(columns[index] as Column, index, cells[index] as string);
-    if (cells.length !== columns.length) judgeWidth(findings, cells, columns.length, this.#end.adviceOn(cells));
+    if (cells.length !== columns.length) judgeWidth(findings, cells, columns.length, () => this.#end.adviceOn(cells));
     this.#keys?.check(this.values);
   }
 

@@ -33,6 +33,11 @@ export class Findings {
     return [...this.#groups.values()].map((group) => ({ ...group }));
   }
 
+  /** Further errors are only counted. */
+  get isFull(): boolean {
+    return this.errorCount >= ERRORS_KEPT;
+  }
+
   beginRow(row: number, line: number, cells?: () => string[]): void {
     this.row = row;
     this.line = line;

@@ -1,18 +1,24 @@
+import type { OpenedTable } from '../reading/open';
+import { isCurrency } from '../schema/affixes';
 import type { Schema } from '../schema/compile';
 import { type Findings, quoted } from './findings';
 
 /** Checks the header. Returns, for each column that a row should have, the index of its field in the schema, if any. */
 export function matchLabels(
-  labels: string[],
-  hasHeader: boolean,
+  { labels, dialect, sampleRows }: OpenedTable,
   schema: Schema | undefined,
   findings: Findings,
 ): (number | undefined)[] {
   const names = schema?.fields.map(({ name }) => name) ?? [];
-  if (!hasHeader) return schema ? [...names.keys()] : labels.map(() => undefined);
+  if (dialect.headerRow === 0) return schema ? [...names.keys()] : labels.map(() => undefined);
   const report = (type: string, index: number, message: string, onlyIfStrict = false) =>
     findings.fileError({ type, field: index + 1, cell: labels[index], message }, onlyIfStrict);
   const byPosition = schema?.fieldsMatch === 'exact';
+  // Statements put a column "Currency" after each amount.
+  const holdsCurrencies = (index: number) => {
+    const cells = sampleRows.map((row) => row[index]?.trim() ?? '').filter(Boolean);
+    return cells.length > 0 && cells.every((cell) => cell.length === 3 && isCurrency(cell));
+  };
   const firstAt = new Map<string, number>();
   for (const [index, label] of labels.entries()) {
     const [earlier, name] = [firstAt.get(label), names[index]];
@@ -28,6 +34,7 @@ export function matchLabels(
         'duplicate-label',
         index,
         `Column ${index + 1} has the label ${quoted(label)}, as column ${earlier + 1} has.`,
+        !schema && holdsCurrencies(index),
       );
     else if (byPosition && name !== label)
       report(

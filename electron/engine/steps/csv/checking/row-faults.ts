@@ -43,13 +43,18 @@ export function judgeQuotes(findings: Findings, { strayQuote, innerLines }: RowS
 }
 
 /** `advice` goes with the first error. */
-export function judgeWidth(findings: Findings, cells: string[], width: number, advice: Advice[] | undefined): void {
+export function judgeWidth(
+  findings: Findings,
+  cells: string[],
+  width: number,
+  advice: () => Advice[] | undefined,
+): void {
   for (let index = cells.length; index < width; index++)
     findings.error(
       'missing-cell',
       index + 1,
       () => `is missing: the row has ${cells.length} of ${width} cells`,
-      index === cells.length ? advice : undefined,
+      index === cells.length ? advice() : undefined,
     );
   const words = () => `is one too many: the table has ${formatCount(width, 'column')}`;
   const firstFilled = cells.findIndex((cell, index) => index >= width && cell.trim() !== '');
@@ -60,7 +65,7 @@ export function judgeWidth(findings: Findings, cells: string[], width: number, a
         'extra-cell',
         index + 1,
         words,
-        width === 1 ? NO_DELIMITER : index === firstFilled ? advice : undefined,
+        width === 1 ? NO_DELIMITER : index === firstFilled ? advice() : undefined,
       );
   }
 }

@@ -2,7 +2,7 @@ import type { Advice } from '../../../../../shared/advice';
 import type { CsvIssue } from '../../../../../shared/csv/report';
 import { KiB } from '../../../../../shared/units';
 import { isBlank } from '../reading/dialect';
-import { filled } from '../reading/figures';
+import { filled, isFigure } from '../reading/figures';
 import { sumWordIn } from '../reading/footer';
 import { isLabels } from '../reading/header';
 import type { OpenedTable } from '../reading/open';
@@ -22,6 +22,9 @@ export class TableEnd {
   #lastLine = '';
   /** Up to this row, what looked like notes was found to have data below it. */
   #refuted = 0;
+  #otherHeader = -1;
+  #otherAdvice: Advice[] | undefined;
+  #advised = false;
   #notes: CsvIssue | undefined;
   #scanner: RowScanner | undefined;
 
@@ -36,6 +39,11 @@ export class TableEnd {
 
   get #followsGap(): boolean {
     return this.findings.row === this.lastBlankRow + 1 && this.lastDataRow > 0;
+  }
+
+  /** Notes or another table may start after a blank row, which the byte path would not notice. */
+  isWatching(row: number): boolean {
+    return row === this.lastBlankRow + 1 || row === this.#otherHeader + 1;
   }
 
   /** What the user should know once all rows are read. */
@@ -76,22 +84,38 @@ export class TableEnd {
         return true;
       }
     }
-    if (this.#followsGap && cells.length === table.labels.length && table.footer.isHeader(cells))
-      findings.warning(
-        'other-table',
-        undefined,
-        () => 'looks like a header, and was read as data',
-        this.adviceOn(cells),
-      );
+    this.#watchForOtherTable(cells);
     return false;
   }
 
-  /** For a row that does not fit, if it may be where something else starts. */
+  /** For the first row that does not fit and may be where something else starts. */
   adviceOn(cells: string[]): Advice[] | undefined {
-    const { row } = this.findings;
+    if (this.#advised || this.lastDataRow === 0 || this.findings.isFull) return undefined;
     const isHeader = isLabels(cells) && (this.#followsGap || filled(cells) > 2);
-    if (this.lastDataRow === 0 || !(isHeader || this.#followsGap || filled(cells) === 1)) return undefined;
-    return [endsWith('If the table ends above it,', this.lastDataRow), ...(isHeader ? [otherTable(row)] : [])];
+    this.#advised = isHeader || this.#followsGap || filled(cells) === 1;
+    return this.#advised ? this.#waysToRead(isHeader) : undefined;
+  }
+
+  #waysToRead(isHeader: boolean): Advice[] {
+    return [
+      endsWith('If the table ends earlier,', this.lastDataRow),
+      ...(isHeader ? [otherTable(this.findings.row)] : []),
+    ];
+  }
+
+  /** A table as wide as the first would pass for more of it, under the wrong labels. */
+  #watchForOtherTable(cells: string[]): void {
+    const { findings, table } = this;
+    if (findings.row === this.#otherHeader + 1 && cells.some(isFigure)) {
+      const words = () => `belongs to another table, whose header is row ${this.#otherHeader}`;
+      findings.error('other-table', undefined, words, this.#otherAdvice);
+    }
+    if (!this.#followsGap || cells.length !== table.labels.length || !table.footer.isHeader(cells)) return;
+    this.#otherAdvice = this.#waysToRead(true);
+    findings.warning('other-table', undefined, () => 'looks like a header, and was read as data', this.#otherAdvice);
+    // One word among figures may be a value. Setting a row aside would leave the rest of its table among the good rows.
+    if (table.footer.figureCount > 1 && table.lastRow === undefined && this.mayLeaveOut)
+      this.#otherHeader = findings.row;
   }
 
   /** The last row of the notes, if the file holds nothing else from `start` on. Else 0. */

@@ -35,6 +35,10 @@ export class Footer {
     this.#startsWithSentences = rows.length === 0 || rows.some(([first = '']) => isSentence(first));
   }
 
+  get figureCount(): number {
+    return this.#figureColumns.length;
+  }
+
   /** True if the row has labels where the table has figures. */
   isHeader(row: string[]): boolean {
     const columns = this.#figureColumns;

@@ -29,7 +29,7 @@ function otherDelimiter({ labels, sampleRows }: Table): string | undefined {
 /** Every column of figures starts with a unit or with nothing. */
 function startsWithUnits({ sampleRows: [first = [], ...below] }: Table): boolean {
   const overFigures = first.filter((_, index) => below.length > 1 && below.every((row) => isFigure(row[index])));
-  const units = overFigures.filter((cell) => cell !== '');
+  const units = overFigures.filter((cell) => cell !== '' && cell !== '-');
   return units.length > 0 && units.every((cell) => UNIT.test(cell) && !/^(n\/?a|nan|null|none)$/i.test(cell));
 }
 

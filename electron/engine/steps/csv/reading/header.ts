@@ -42,8 +42,13 @@ function isTable(run: string[][]): boolean {
   if (body.length === 0 || filled(head) < 2) return false;
   if (run.length > LONGEST_NOTES || (body.length > 1 && body.every(([first]) => isFigure(first)))) return true;
   const about = body.filter(([first]) => speaksOfFile(first)).length;
-  if (run.every((row) => filled(row) < 3))
-    return about === 0 && body.length > 1 && isLabels(head) && !speaksOfFile(head[0]) && hasFigureColumn(body);
+  if (run.every((row) => filled(row) < 3)) {
+    const [name = '', value = ''] = head;
+    if (about > 0 || body.length < 2 || !isLabels(head) || (speaksOfFile(name) && !speaksOfFile(value))) return false;
+    return (
+      hasFigureColumn(body) || (/^[a-z_ ]+$/.test(name + value) && body.every((row) => /\p{Lu}/u.test(row.join())))
+    );
+  }
   const isSummary =
     about * 2 >= body.length || (body.length === 1 && head.filter(speaksOfFile).length * 2 >= filled(head));
   return !isSummary && filled(head) > 2 && (body.length > 1 || (isLabels(head) && hasFigureColumn(body)));
@@ -61,6 +66,9 @@ function firstTableIn(rows: string[][]): number {
   return -1;
 }
 
+const belongsWith = (row: string[], table: string[][]) =>
+  row.length === table[0]?.length && filled(row) > 1 && !speaksOfFile(row[0]) && looksLikeData(row, table);
+
 /** True if the row is labels over figures, and all above it is plainly something else. */
 function followsPreamble(rows: string[][], index: number): boolean {
   const row = rows[index] ?? [];
@@ -72,12 +80,7 @@ function followsPreamble(rows: string[][], index: number): boolean {
   const isLast = isSetOff && rows.slice(index + 1).every(isBlank) && above.every((each) => each.length < row.length);
   if (!isLast && !hasFigureColumn(below)) return false;
   if (above.some((each) => filled(each) > filled(row) - (isSetOff ? 0 : 1))) return false;
-  if (
-    above.some(
-      (each) => each.length === row.length && filled(each) > 1 && !speaksOfFile(each[0]) && looksLikeData(each, below),
-    )
-  )
-    return false;
+  if (above.some((each) => belongsWith(each, below))) return false;
   const isNotes = above.some(
     (each) => speaksOfFile(each[0]) && (isSetOff || !isLabels(each) || /[:：]\s*$/.test(each[0] ?? '')),
   );
@@ -125,7 +128,11 @@ function firstTableRow(rows: string[][]): number {
   const guess = Math.max(firstFullRow(rows), afterPreamble);
   // A table is never passed over for a larger one below it.
   const earlier = firstTableIn(rows.slice(0, guess));
-  return earlier < 0 ? guess : earlier;
+  if (earlier >= 0) return earlier;
+  // With no header, a first row with few values is no title.
+  const table = runAt(searched, guess);
+  const sparse = isLabels(table[0] ?? []) ? -1 : searched.slice(0, guess).findIndex((row) => belongsWith(row, table));
+  return sparse < 0 ? guess : sparse;
 }
 
 /** Rows count from 1. `headerRow` is 0 when there is none. `names` are a schema's, if there is one. */

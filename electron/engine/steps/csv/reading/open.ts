@@ -77,8 +77,11 @@ export async function openTable(
   const { headerRow, firstDataRow } = locateTable(rows, given.headerRow, fieldNames);
   const above = rows.slice(0, (headerRow || firstDataRow) - 1);
   const hasComments = above.some((row) => row[0]?.startsWith('#'));
-  const below = rows.slice(firstDataRow - 1).filter((row) => !(hasComments && row[0]?.startsWith('#')));
   const header = rows[headerRow - 1] ?? [];
+  const { length: width } = rows[(headerRow || firstDataRow) - 1] ?? [];
+  const below = rows
+    .slice(firstDataRow - 1)
+    .filter((row) => !(hasComments && row[0]?.startsWith('#') && row.length !== width));
   const labels = headerRow
     ? labelsOf(header, below)
     : (below.find((row) => !isBlank(row)) ?? []).map((_, index) => `field${index + 1}`);

@@ -52,8 +52,7 @@ function changesValue(before: string, after: string): string | undefined {
   return side && `"${side}" may give it either sign`;
 }
 
-/** The sign that the text before and after a number gives it. */
-export function signAround(prefix: string, suffix: string): Sign {
+function readSign(prefix: string, suffix: string): Sign {
   const tidy = (text: string) => text.replace(/\((\p{L}[\p{L} .]*|\p{Sc})\)/gu, ' $1 ').replace(DASH_IN_WORD, '');
   const [before, after] = [tidy(prefix), tidy(suffix.replace(NO_CENTS, '')).replace(/(?<=\p{L})[²³]/gu, '_')];
   if (/\p{N}/u.test(before + after)) return { fault: 'it has digits that are not part of one number' };
@@ -69,4 +68,19 @@ export function signAround(prefix: string, suffix: string): Sign {
   if (marks.length > 2 || /[()]/.test(marks) || (marks.length === 2 && isHyphen))
     return { fault: 'its sign is unclear' };
   return { negative: /[^0+＋]/.test(marks) };
+}
+
+const SIGNS_KEPT = 500;
+/** A column has few different texts around its numbers, however long it is. */
+const known = new Map<string, Sign>();
+
+/** The sign that the text before and after a number gives it. */
+export function signAround(before: string, after: string): Sign {
+  const key = `${before}0${after}`;
+  let sign = known.get(key);
+  if (sign) return sign;
+  sign = readSign(before, after);
+  if (known.size >= SIGNS_KEPT) known.clear();
+  known.set(key, sign);
+  return sign;
 }

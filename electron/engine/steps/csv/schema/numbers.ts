@@ -36,12 +36,13 @@ export function numberReader(options: NumberOptions, whole: boolean): (cell: str
   const exponent = whole ? '' : `(?:([eE])([+${MINUS}]?)(\\d{1,9}))?`;
   const shape = new RegExp(`(?=(?:${point})?\\d)(${grouped}\\d*)(?:${point}(?![${MINUS}])(${spaced}\\d*))?${exponent}`);
   const strayMark = `its marks do not fit the decimalChar "${decimalChar}" and ${groupChar ? `the groupChar "${groupChar}"` : 'no groupChar'}`;
+  const bare = (part: string) => (groupChar && part.length > 3 ? part.replace(/\D/g, '') : part);
   return (cell) => {
-    let text = cell.replace(DIRECTION_MARKS, '').trim();
+    let text = (cell.search(DIRECTION_MARKS) < 0 ? cell : cell.replace(DIRECTION_MARKS, '')).trim();
     const special = whole || text.length > 4 ? undefined : SPECIAL.get(text.toLowerCase());
     if (special) return { value: special };
     // The point of "Rs.500" ends the abbreviation.
-    if (!bareNumber)
+    if (!bareNumber && text.indexOf('.') < 5)
       text = text.replace(/^(\P{L}?(\p{L}{1,3}))\.(?=\d)/u, (all, lead, word) =>
         isAbbreviation(word) ? `${lead} ` : all,
       );
@@ -59,7 +60,6 @@ export function numberReader(options: NumberOptions, whole: boolean): (cell: str
       if (bareNumber) return { fault: 'text around a number needs "bareNumber": false in the schema' };
       ({ negative } = sign);
     }
-    const bare = (part: string) => (groupChar ? part.replace(/\D/g, '') : part);
     const scale = e && `${e}${powerSign && (powerSign === '+' ? '+' : '-')}${power}`;
     return {
       value: `${negative ? '-' : ''}${bare(digits).replace(/^0+/, '') || '0'}${fraction ? `.${bare(fraction)}` : ''}${scale}`,
