@@ -6,6 +6,7 @@ import whole from './vitest.config.ts';
 /** Files, and folders with all that is in them, under test/engine. Their tests that ask for more by `has` are skipped. */
 const QUICK = [
   'archives/tar-reading.test.ts',
+  'archives/unzip-names.test.ts',
   'archives/zip.test.ts',
   'csv/checking.test.ts',
   'csv/layouts.test.ts',

@@ -66,6 +66,8 @@ export interface Item {
   /** Present only with `size` and `validator`. */
   ranges?: Ranges;
   records?: Records;
+  /** The file with this name in the same folder, such as another volume of an archive. Only a disk offers it. */
+  beside?(name: string): Promise<Item | undefined>;
   /** For a stream that cannot seek but can go on: the last point, up to `offset`, at which an earlier run's bytes can be continued. */
   resumePoint?(offset: number): Promise<number>;
   /** The content, once, from the start or from a resume point. It ends without an error only if the content is whole and good. */

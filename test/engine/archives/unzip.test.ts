@@ -1,6 +1,7 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { noise, sha256 } from '../../support/data';
+import { mixed } from '../../support/packing';
 import { run } from '../../support/processes';
 import { rangeAsked, scripted, serveFile } from '../../support/servers/scripted';
 import { container } from '../../support/stores';
@@ -64,7 +65,7 @@ describe.runIf(hasZipReaders())('--unzip', () => {
       ['--max-unzipped', '1M'],
       /expands to more than 1\.0 MB/,
     ],
-    ['another method', "z.writestr('b', 'x', zipfile.ZIP_BZIP2)", [], /packed with bzip2/],
+    ['an unknown method', "z.writestr('b', 'x'); z.getinfo('b').compress_type = 97", [], /packed with WavPack/],
   ])('refuses %s, and extracts nothing', async (_what, lines, flags, words) => {
     const w = workspace();
     await made(w, lines);
@@ -85,6 +86,28 @@ describe.runIf(hasZipReaders())('--unzip', () => {
       expect.stringMatching(words),
       false,
     ]);
+  });
+
+  test('extracts what each packer makes with each of its methods, and volumes', async () => {
+    const w = workspace();
+    const files = { 'in/text': mixed(150_000), 'in/é/noise': noise(150_000), 'in/empty': '' };
+    w.write(files);
+    const packers = [
+      ...['Deflate64', 'BZip2', 'LZMA', 'XZ', 'PPMd'].map((method) => `7zz a -tzip -mm=${method} ${method}.zip in`),
+      '7zz a -tzip -v64k cut.zip in',
+      'zip -qr -s 64k split.zip in',
+      'zip -qr -fz wide.zip in',
+      'zip -qr - in | cat > streamed.zip',
+    ];
+    await run('sh', ['-ec', packers.join('\n')], { cwd: w.folder });
+    const zips = w.files().filter((name) => /\.zip(\.001)?$/.test(name));
+    expect([zips.length, (await w.copy(...zips, 'out/', '--unzip')).code]).toEqual([packers.length, 0]);
+    for (const zip of zips) await run('diff', ['-r', w.path('in'), w.path(`out/${zip.split('.')[0]}/in`)]);
+
+    expect((await w.copy('split.z02', 'any/', '--extract')).code).toBe(0);
+    await run('diff', ['-r', w.path('in'), w.path('any/in')]);
+    rmSync(w.path('split.z02'));
+    expect((await w.copy('split.zip', 'none/', '--unzip')).result.error.message).toMatch(/split\.z02 is not beside it/);
   });
 
   test('names an encrypted archive, and a file that is none', async () => {

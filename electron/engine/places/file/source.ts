@@ -64,6 +64,11 @@ export function fileItem(path: string, name: string, stats: Stats): Item {
     mode: stats.mode & 0o777,
     ranges: { local: true, read },
     read: () => read({ start: 0, end: stats.size }),
+    async beside(otherName) {
+      const other = join(dirname(path), otherName);
+      const found = await stat(other).catch(() => undefined);
+      return found?.isFile() ? fileItem(other, otherName, found) : undefined;
+    },
   };
 }
 

@@ -1,121 +1,88 @@
-import { isUtf8 } from 'node:buffer';
-import iconv from 'iconv-lite';
-import yauzl from 'yauzl';
-import { messageOf, SluiceError } from '../../../../shared/errors';
-import { KiB } from '../../../../shared/units';
-import type { Bytes, Ranges, Span } from '../../common/contracts';
-import { readUpTo } from '../../common/stream/chunks';
-
-const PAGE_BYTES = 256 * KiB;
-const PAGES_KEPT = 4;
-const UNICODE_PATH_FIELD = 0x7075;
-const UTF8_NAME = 1 << 11;
-const LOCAL_HEADER_BYTES = 30;
-
-/** Serves yauzl's many small reads, and small entries, from a few pages, so that a remote archive costs few requests. */
-class PagedReader extends yauzl.RandomAccessReader {
-  readonly #pages = new Map<number, Promise<Buffer>>();
-
-  constructor(
-    private readonly ranges: Ranges,
-    private readonly size: number,
-  ) {
-    super();
-  }
-
-  async *bytes({ start, end }: Span): Bytes {
-    if (end > this.size) throw new Error('an entry lies past the end of the file');
-    if (end - start > PAGE_BYTES) return yield* this.ranges.read({ start, end });
-    for (let at = start; at < end; at += PAGE_BYTES - (at % PAGE_BYTES)) {
-      const pageStart = at - (at % PAGE_BYTES);
-      yield (await this.#page(pageStart)).subarray(at - pageStart, end - pageStart);
-    }
-  }
-
-  override read(
-    buffer: Buffer,
-    offset: number,
-    length: number,
-    position: number,
-    done: (error: Error | null, bytesRead?: number) => void,
-  ): void {
-    readUpTo(this.bytes({ start: position, end: position + length }), Number.POSITIVE_INFINITY).then(
-      (data) => done(null, data.copy(buffer, offset)),
-      done,
-    );
-  }
-
-  #page(start: number): Promise<Buffer> {
-    const page =
-      this.#pages.get(start) ??
-      readUpTo(this.ranges.read({ start, end: Math.min(this.size, start + PAGE_BYTES) }), Number.POSITIVE_INFINITY);
-    this.#pages.delete(start);
-    this.#pages.set(start, page);
-    for (const oldest of [...this.#pages.keys()].slice(0, -PAGES_KEPT)) this.#pages.delete(oldest);
-    return page;
-  }
-}
-
-export interface Member {
-  name: string;
-  entry: yauzl.Entry;
-}
+import { SluiceError } from '../../../../shared/errors';
+import { baseName } from '../../../../shared/names';
+import type { Bytes, Item, StepContext } from '../../common/contracts';
+import { type Directory, findDirectories, LastVolume, recordsOf } from './directory';
+import { noWholeZip, otherArchive, TELLING_BYTES } from './other-formats';
+import { PAGE_BYTES, Pages } from './pages';
+import { readLocalHeader, type ZipRecord } from './records';
+import { cutVolumes, joined, PACKED_VOLUME, packedVolumes } from './volumes';
+import { hasWrapped, Unwrapping } from './wrapped';
 
 /** A zip's directory and its members' packed bytes, read by ranges. */
 export class Archive {
-  readonly #reader: PagedReader;
+  readonly #unwrappings = new Map<Directory, Unwrapping>();
 
-  constructor(
+  private constructor(
     readonly name: string,
-    ranges: Ranges,
-    readonly size: number,
-    private readonly nameEncoding: string = 'cp437',
-  ) {
-    this.#reader = new PagedReader(ranges, size);
-  }
+    private readonly pages: Pages,
+    private readonly directories: Directory[],
+    private readonly volumeStarts: number[] = [],
+  ) {}
 
-  damaged(error: unknown): SluiceError {
-    return error instanceof SluiceError
-      ? error
-      : new SluiceError(
-          'invalid-archive',
-          `${this.name} is not a zip, or is damaged or cut short (${messageOf(error).replace(/\.$/, '')}).`,
-        );
-  }
-
-  async *members(): AsyncIterable<Member> {
-    const options = { lazyEntries: true, autoClose: false, decodeStrings: false, validateEntrySizes: false };
-    try {
-      const zip = await new Promise<yauzl.ZipFile>((resolve, reject) =>
-        yauzl.fromRandomAccessReader(this.#reader, this.size, options, (error, opened) =>
-          error ? reject(error) : resolve(opened),
-        ),
+  /** `alone`: no other item can be another volume of the same zip, so any of them may stand for it. */
+  static async open(given: Item, alone: boolean, { signal }: Pick<StepContext, 'signal'>): Promise<Archive> {
+    const lastName = baseName(given.name).replace(PACKED_VOLUME, '.zip');
+    const item = (alone && PACKED_VOLUME.test(given.name) && (await given.beside?.(lastName))) || given;
+    const { name, ranges, size } = item;
+    if (!ranges || size === undefined) {
+      throw new SluiceError(
+        'unsupported-combination',
+        `A zip is read from its end, but ${name} cannot be read by ranges. Download it first.`,
       );
-      for (let left = zip.entryCount; left > 0; left--) {
-        const entry = await new Promise<yauzl.Entry>((resolve, reject) =>
-          zip.removeAllListeners().once('entry', resolve).once('error', reject).readEntry(),
-        );
-        yield { name: this.#nameOf(entry), entry };
+    }
+    const cut = await cutVolumes(item);
+    let [pages, starts]: [Pages, number[]] = [cut.length > 1 ? joined(cut).pages : new Pages(ranges, size), []];
+    const [, head] = [await pages.read(pages.size - 1, 1), await pages.read(0, TELLING_BYTES)];
+    const other = otherArchive(name, head);
+    // No more than its end is searched, in case those first bytes are chance or a zip's own prefix.
+    let found = await findDirectories(pages, starts, signal, other && PAGE_BYTES);
+    if (found instanceof LastVolume) {
+      ({ pages, starts } = joined(await packedVolumes(item, found.volumes)));
+      found = await findDirectories(pages, starts, signal);
+      if (found instanceof LastVolume || found.length === 0)
+        throw new SluiceError('invalid-archive', `The volumes of ${name} are damaged, or are not all of one zip.`);
+    }
+    if (other && found[0]?.shift !== 0) throw other;
+    if (found.length === 0) throw noWholeZip(name, head);
+    return new Archive(name, pages, found, starts).#unwrap();
+  }
+
+  get size(): number {
+    return this.pages.size;
+  }
+
+  /** With offsets that count from the start of the file. */
+  async *records(): AsyncIterable<ZipRecord> {
+    for (const directory of this.directories) {
+      for await (const record of this.#unwrappings.get(directory)?.records() ?? this.#stated(directory)) {
+        record.offset += directory.shift + (this.volumeStarts[record.disk] ?? 0);
+        yield record;
       }
-    } catch (error) {
-      throw this.damaged(error);
     }
   }
 
-  async *packed({ relativeOffsetOfLocalHeader: at, compressedSize }: yauzl.Entry): Bytes {
-    const header = await readUpTo(
-      this.#reader.bytes({ start: at, end: at + LOCAL_HEADER_BYTES }),
-      Number.POSITIVE_INFINITY,
-    );
-    if (header.readUInt32LE() !== 0x04034b50) throw new Error('an entry has no header');
-    const start = at + LOCAL_HEADER_BYTES + header.readUInt16LE(26) + header.readUInt16LE(28);
-    yield* this.#reader.bytes({ start, end: start + compressedSize });
+  async *packed({ offset, packedSize, crc }: ZipRecord, wrong: (what: string) => Error): Bytes {
+    const header = await readLocalHeader(this.pages, offset);
+    if (!header) throw wrong('is damaged: it is not where the directory says');
+    const { dataStart: start } = header;
+    if (start + packedSize > this.size) throw wrong('is cut short');
+    // No bytes match a CRC of 0, so nothing else would notice.
+    if (packedSize === 0 && header.crc !== crc) throw wrong('is damaged: only the directory says that it is empty');
+    yield* this.pages.bytes({ start, end: start + packedSize });
   }
 
-  /** macOS writes UTF-8 without saying so, and Windows tools write the DOS code page and backslashes. */
-  #nameOf({ generalPurposeBitFlag: flags, fileNameRaw: raw, extraFields }: yauzl.Entry): string {
-    if (flags & UTF8_NAME || extraFields.some(({ id }) => id === UNICODE_PATH_FIELD))
-      return yauzl.getFileNameLowLevel(flags, raw, extraFields, false);
-    return (isUtf8(raw) ? raw.toString() : iconv.decode(raw, this.nameEncoding)).replaceAll('\\', '/');
+  #stated(directory: Directory): AsyncIterable<ZipRecord> {
+    const damaged = () =>
+      new SluiceError('invalid-archive', `${this.name} is damaged: a part of its directory cannot be read.`);
+    return recordsOf(this.pages, directory, damaged);
+  }
+
+  async #unwrap(): Promise<this> {
+    if (this.volumeStarts.length > 0) return this;
+    for (const directory of this.directories.filter(hasWrapped)) {
+      const unwrapping = new Unwrapping(this.pages, directory, () => this.#stated(directory));
+      this.#unwrappings.set(directory, await unwrapping.measure());
+    }
+    return this;
   }
 }

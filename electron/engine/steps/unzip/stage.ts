@@ -1,76 +1,137 @@
-import { crc32, createInflateRaw } from 'node:zlib';
+import { posix } from 'node:path';
 import iconv from 'iconv-lite';
 import { SluiceError } from '../../../../shared/errors';
 import type { Flow } from '../../../../shared/job/traits';
+import { baseName, numberedName, splitExtension } from '../../../../shared/names';
 import type { Unpacking } from '../../../../shared/steps/archives';
-import type { Bytes, Entry, Item, Stage, StepContext } from '../../common/contracts';
-import { readUpTo, through } from '../../common/stream/chunks';
-import { type Expansion, expandItems, memberKeys } from '../../common/stream/entries';
+import type { Entry, Item, Stage, StepContext } from '../../common/contracts';
+import { bytesOf, readUpTo } from '../../common/stream/chunks';
+import { type Expansion, expandItems, markOf, memberKeys } from '../../common/stream/entries';
 import { folderFor } from '../unpacking/folder';
 import { Guard } from '../unpacking/guard';
 import { Links, LONGEST_LINK } from '../unpacking/links';
 import { SIDECAR_MARK_BYTES, Sidecars } from '../unpacking/sidecars';
-import { Archive, type Member } from './archive';
+import { Archive } from './archive';
+import { Contents, unknownMethodOf } from './content';
+import { Names } from './names';
+import { FLAG, type ZipRecord } from './records';
 
-const METHOD_NAMES: Record<number, string> = {
-  9: 'Deflate64',
-  12: 'bzip2',
-  14: 'LZMA',
-  93: 'Zstandard',
-  95: 'XZ',
-  98: 'PPMd',
-};
-
-const modeOf = ({ entry }: Member) => (entry.versionMadeBy >> 8 === 3 ? entry.externalFileAttributes >>> 16 : 0);
-const isLink = (member: Member) => (modeOf(member) & 0o170000) === 0o120000;
-
-async function* contentOf(archive: Archive, { name, entry }: Member): Bytes {
-  const wrong = (what: string) => new SluiceError('invalid-archive', `${name} in ${archive.name} ${what}.`);
-  const packed = archive.packed(entry);
-  const chunkSize = Math.min(256 * 1024, entry.uncompressedSize + 64);
-  const bytes =
-    entry.compressionMethod === 0 || entry.compressedSize === 0
-      ? packed
-      : through(packed, createInflateRaw({ chunkSize }), () => wrong('is damaged'));
-  let [size, crc] = [0, 0];
-  try {
-    for await (const chunk of bytes) {
-      size += chunk.length;
-      if (size > entry.uncompressedSize)
-        throw wrong(`expands past the ${entry.uncompressedSize} bytes that it declares`);
-      crc = crc32(chunk, crc);
-      yield chunk;
-    }
-  } catch (error) {
-    throw archive.damaged(error);
-  }
-  if (size !== entry.uncompressedSize || crc !== entry.crc32) throw wrong('is damaged: its CRC does not match');
+interface Member {
+  /** Within the folder. */
+  name: string;
+  kind: 'file' | 'folder' | 'link';
+  record: ZipRecord;
 }
 
-/** Reads the whole directory first, so that nothing is extracted from an archive that will be refused. */
-async function inspect(archive: Archive, guard: Guard, links: Links): Promise<void> {
-  let [packed, expanded] = [0, 0];
-  for await (const member of archive.members()) {
-    const { entry } = member;
-    const method = entry.compressionMethod;
-    if (entry.isEncrypted()) throw guard.refusal('it is encrypted, and Sluice does not open encrypted archives');
-    if (method !== 0 && method !== 8)
-      throw guard.refusal(
-        `"${member.name}" is packed with ${METHOD_NAMES[method] ?? `method ${method}`}, and only Deflate is supported`,
-      );
-    const name = links.realName(guard.inside(member.name));
-    if (isLink(member) && name !== '')
-      links.add(
-        name,
-        String(await readUpTo(contentOf(archive, member), LONGEST_LINK)),
-        entry.getLastModDate().getTime(),
-      );
-    packed += entry.compressedSize;
-    expanded += entry.uncompressedSize;
-    if (packed > archive.size) throw guard.refusal('its entries overlap, as those of a zip bomb do');
-    guard.allow(expanded, archive.size);
+function kindOf(name: string, { size, mode = 0, markedAsFolder }: ZipRecord): Member['kind'] {
+  if (size === 0) return markedAsFolder || name.endsWith('/') ? 'folder' : 'file';
+  if ((mode & 0o170000) === 0o120000) return 'link';
+  // Bytes under a folder's name are kept as a file, unless the record too says that it is a folder.
+  return markedAsFolder && name.endsWith('/') ? 'folder' : 'file';
+}
+
+/** The members of one zip. Each has its own CRC, so each is committed by itself. */
+class Unzipping {
+  readonly #guard: Guard;
+  readonly #links: Links;
+  readonly #names: Names;
+  readonly #contents: Contents;
+  /** The marks of the folders that hold something. */
+  readonly #folders = new Set<number>();
+  #expanded = 0;
+
+  constructor(
+    private readonly archive: Archive,
+    private readonly options: Unpacking,
+    private readonly context: StepContext,
+  ) {
+    this.#guard = new Guard(archive.name, options, context);
+    this.#links = new Links(this.#guard, options.outsideLinks);
+    this.#names = new Names(archive.name, () => archive.records(), options.nameEncoding, context);
+    this.#contents = new Contents(archive, context, (more) => this.#guard.allow(this.#expanded + more, archive.size));
   }
-  links.check();
+
+  /** Reads the whole directory first, so that nothing is extracted from an archive that will be refused. */
+  async inspect(): Promise<void> {
+    const [guard, links] = [this.#guard, this.#links];
+    let [packed, lastFolder] = [0, ''];
+    for await (const { name, kind, record } of this.#members()) {
+      const folder = posix.dirname(name);
+      if (folder !== lastFolder) this.#addFolder(folder);
+      lastFolder = folder;
+      if (kind === 'folder') continue;
+      if (record.flags & FLAG.encrypted)
+        throw guard.refusal('it is encrypted, and Sluice does not open encrypted archives');
+      const method = unknownMethodOf(record);
+      if (method) throw guard.refusal(`"${name}" is packed with ${method}, which Sluice cannot unpack`);
+      packed += record.packedSize;
+      if (packed > this.archive.size) throw guard.refusal('its entries overlap, as those of a zip bomb do');
+      this.#expanded += await this.#contents.sizeOf(record);
+      guard.allow(this.#expanded, this.archive.size);
+      if (kind !== 'link') continue;
+      const target = await readUpTo(this.#contents.read(name, record), LONGEST_LINK);
+      links.add(name, await this.#names.target(target), record.modified);
+    }
+    links.check();
+  }
+
+  async *entries(folder: string, { allSettled }: Expansion): AsyncIterable<Entry> {
+    const [keyOf, sidecars] = [memberKeys(), new Sidecars(this.options)];
+    for await (const member of this.#members()) {
+      const { name, kind, record } = member;
+      if (kind === 'link' || (kind === 'folder' && sidecars.isTheirFolder(name))) continue;
+      const start = () => readUpTo(this.#contents.read(name, record), SIDECAR_MARK_BYTES);
+      if (kind === 'file' && (await sidecars.isSidecar(name, start))) continue;
+      yield this.#entryOf(keyOf(folder + name), folder, this.#besideFolders(member));
+    }
+    sidecars.report(this.archive.name, this.context);
+    await allSettled();
+    yield* this.#links.entries(folder, this.context, keyOf);
+  }
+
+  async *#members(): AsyncIterable<Member> {
+    for await (const record of this.archive.records()) {
+      const written = await this.#names.of(record);
+      const kind = kindOf(written, record);
+      const inner = this.#guard.inside(written);
+      if (inner === '' && (kind !== 'file' || record.size === 0)) continue;
+      // Some packers give no name to what came from a stream.
+      const name = inner || splitExtension(baseName(this.archive.name))[0];
+      yield { name: this.#links.realName(name), kind, record };
+    }
+  }
+
+  #addFolder(innermost: string): void {
+    for (let folder = innermost; folder !== '.'; folder = posix.dirname(folder)) {
+      const known = this.#folders.size;
+      if (this.#folders.add(markOf(folder)).size === known) return;
+    }
+  }
+
+  /** A file that has a folder's name is that folder if it is empty, and otherwise gives way. */
+  #besideFolders(member: Member): Member {
+    const isFolder = (name: string) => this.#folders.size > 0 && this.#folders.has(markOf(name));
+    if (member.kind === 'folder' || !isFolder(member.name)) return member;
+    if (member.record.size === 0) return { ...member, kind: 'folder' };
+    let name = member.name;
+    for (let number = 2; isFolder(name); number++) name = numberedName(member.name, number);
+    const both = `${this.archive.name} has both a file and a folder named ${member.name}`;
+    this.context.log(`${both}, so the file is named ${name}.`, 'warning');
+    return { ...member, name };
+  }
+
+  #entryOf(key: string, folder: string, { name: inner, kind, record }: Member): Entry {
+    const name = folder + inner;
+    const validator = `${record.size} ${record.crc}`;
+    const { modified, mode = 0 } = record;
+    const described = { name, validator, modified, mode: mode & 0o777 || undefined };
+    const load = async (): Promise<Item> => {
+      if (kind === 'folder') return { ...described, size: 0, folder: true, read: () => bytesOf() };
+      const size = await this.#contents.sizeOf(record);
+      return { ...described, size, read: () => this.#contents.read(inner, record, size) };
+    };
+    return { key, name, validator, alone: false, load };
+  }
 }
 
 export function requireKnownEncoding({ nameEncoding }: Unpacking): void {
@@ -78,54 +139,17 @@ export function requireKnownEncoding({ nameEncoding }: Unpacking): void {
     throw new SluiceError('invalid-job', `"${nameEncoding}" is not an encoding that Sluice knows.`);
 }
 
-/** The members of one zip. Each has its own CRC, so each is committed by itself. */
 export async function* unzipItem(
   item: Item,
-  { allSettled }: Expansion,
+  expansion: Expansion,
   options: Unpacking,
   context: StepContext,
   flow: Flow,
 ): AsyncIterable<Entry> {
-  const { ranges, size } = item;
-  if (!ranges || size === undefined) {
-    throw new SluiceError(
-      'unsupported-combination',
-      `A zip is read from its end, but ${item.name} cannot be read by ranges. Download it first.`,
-    );
-  }
-  if (item.digests?.length) for await (const _chunk of item.read());
-  const archive = new Archive(item.name, ranges, size, options.nameEncoding);
-  const guard = new Guard(item.name, options, context);
-  const [links, sidecars] = [new Links(guard, options.outsideLinks), new Sidecars(options)];
-  await inspect(archive, guard, links);
-  const folder = folderFor(item.name, flow);
-  const keyOf = memberKeys();
-  for await (const member of archive.members()) {
-    const { entry } = member;
-    const inner = guard.inside(member.name);
-    const isFolder = member.name.endsWith('/');
-    if (isLink(member) || inner === '' || (isFolder && sidecars.isTheirFolder(inner))) continue;
-    if (await sidecars.isSidecar(inner, () => readUpTo(contentOf(archive, member), SIDECAR_MARK_BYTES))) continue;
-    const name = folder + links.realName(inner);
-    const validator = `${entry.uncompressedSize} ${entry.crc32}`;
-    const described = {
-      name,
-      validator,
-      size: entry.uncompressedSize,
-      modified: entry.getLastModDate().getTime(),
-      mode: modeOf(member) & 0o777 || undefined,
-    };
-    yield {
-      key: keyOf(name),
-      name,
-      validator,
-      alone: false,
-      load: async () => ({ ...described, folder: isFolder, read: () => contentOf(archive, member) }),
-    };
-  }
-  sidecars.report(item.name, context);
-  await allSettled();
-  yield* links.entries(folder, context, keyOf);
+  if (item.ranges && item.digests?.length) for await (const _chunk of item.read());
+  const unzipping = new Unzipping(await Archive.open(item, flow.many !== 'yes', context), options, context);
+  await unzipping.inspect();
+  yield* unzipping.entries(folderFor(item.name.replace(/(?<=\.zip)\.001$/i, ''), flow), expansion);
 }
 
 export function unzipStage(options: Unpacking, context: StepContext, flow: Flow): Stage {

@@ -75,7 +75,7 @@ function ideographs(name: string, iconv: typeof Iconv, common: string, everyday:
 const isStandard = (name: string, code: number) => name === 'shift_jis' || name === 'big5' || code % 256 > 0xa0;
 
 /** `doubt` is the bits that it takes to believe in it: the rarer a code page is, the more. */
-type Candidate = [name: string, doubt: number, cost: Cost];
+export type Candidate = [name: string, doubt: number, cost: Cost];
 
 function candidates(iconv: typeof Iconv): Candidate[] {
   const cyrillic = alphabet(/[А-яЁёІіЇїЄєЎўҐґЈјЉљЊњЋћЂђЏџ]/, COMMON.cyrillic, /[аеиоуыэюяйьъ][ьъы]/i);
@@ -126,7 +126,8 @@ function bitsOf(text: string, cost: Cost): number {
   return bits;
 }
 
-export function guessCodePage(sample: Buffer, iconv: typeof Iconv): string {
+/** `adapt` is for text that comes in other code pages than tables do. */
+export function guessCodePage(sample: Buffer, iconv: typeof Iconv, adapt = (all: Candidate[]) => all): string {
   // None of these bytes is ever part of a wide character. A word that is repeated tells nothing new.
   const words = new Set(sample.toString('latin1').split(/[\0-/:-?]+/));
   const high = [...words].filter((word) => /[\x80-\xff]/.test(word));
@@ -137,7 +138,7 @@ export function guessCodePage(sample: Buffer, iconv: typeof Iconv): string {
       .slice(0, BYTES_JUDGED),
     'latin1',
   );
-  const readings = candidates(iconv).map(([name, doubt, cost]) => ({
+  const readings = adapt(candidates(iconv)).map(([name, doubt, cost]) => ({
     name,
     bits: doubt + bitsOf(iconv.decode(evidence, name), cost),
   }));
