@@ -97,6 +97,8 @@ describe('an odd zip', () => {
       ]),
       { 'd (2)': 'y', 'd/f': 'x' },
     ],
+    ['an empty file with a bare descriptor', zipOf([{ name: 'e', descriptor: '' }]), { e: '' }],
+    ['a name that ends as in C', zipOf([{ name: 'f\0rest', data: 'x' }]), { f: 'x' }],
     ['a file with no name', zipOf([{ name: '', data: 'x' }]), { a: 'x' }],
     ['a link', zipOf([{ name: 'd/l', data: '../f', ...unix(0o120777) }]), { 'd/l': '-> ../f' }],
   ])('gives all that it holds: %s', async (_what, zip, files) => {
@@ -223,6 +225,11 @@ describe('what is not a whole zip', () => {
       'entries that overlap',
       join(sharing.body, record, record, endRecord({ count: 2, size: 2 * record.length, offset: sharing.body.length })),
       /overlap/,
+    ],
+    [
+      'a streamed member that only the directory calls empty',
+      zipOf(members({ descriptor: '', stated: () => ({ crc: 0, size: 0, packedSize: 0 }) })),
+      /only the directory/,
     ],
     ['a name that climbs out from the root', zipOf([{ name: '/../a', data: 'x' }]), /outside the folder/],
     ['a first volume', join('PK\x07\x08', plain.subarray(0, 50)), /one volume of a split zip/],

@@ -4,7 +4,7 @@ import type { Bytes, Item, StepContext } from '../../common/contracts';
 import { type Directory, findDirectories, LastVolume, recordsOf } from './directory';
 import { noWholeZip, otherArchive, TELLING_BYTES } from './other-formats';
 import { PAGE_BYTES, Pages } from './pages';
-import { readLocalHeader, type ZipRecord } from './records';
+import { FLAG, readLocalHeader, type ZipRecord } from './records';
 import { cutVolumes, joined, PACKED_VOLUME, packedVolumes } from './volumes';
 import { hasWrapped, Unwrapping } from './wrapped';
 
@@ -61,14 +61,20 @@ export class Archive {
     }
   }
 
-  async *packed({ offset, packedSize, crc }: ZipRecord, wrong: (what: string) => Error): Bytes {
+  async *packed({ offset, packedSize, flags }: ZipRecord, wrong: (what: string) => Error): Bytes {
     const header = await readLocalHeader(this.pages, offset);
     if (!header) throw wrong('is damaged: it is not where the directory says');
     const { dataStart: start } = header;
     if (start + packedSize > this.size) throw wrong('is cut short');
-    // No bytes match a CRC of 0, so nothing else would notice.
-    if (packedSize === 0 && header.crc !== crc) throw wrong('is damaged: only the directory says that it is empty');
+    // Reading no bytes always gives the CRC of none, so nothing else would notice.
+    if (packedSize === 0 && (flags & FLAG.descriptor ? await this.#isData(start) : header.crc !== 0))
+      throw wrong('is damaged: only the directory says that it is empty');
     yield* this.pages.bytes({ start, end: start + packedSize });
+  }
+
+  /** Whether this is neither another record nor the descriptor of nothing. */
+  async #isData(at: number): Promise<boolean> {
+    return !(await this.pages.has('PK', at)) && !(await this.pages.has('\0\0\0\0', at));
   }
 
   #stated(directory: Directory): AsyncIterable<ZipRecord> {

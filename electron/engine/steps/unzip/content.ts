@@ -77,7 +77,8 @@ export class Contents {
       }
     }
     if (size > expected && size % WRAP !== record.size && record.size !== WRAP - 1) throw tooLong();
-    if (size < expected || crc !== record.crc) throw wrong('is damaged: its CRC does not match');
+    if (crc !== record.crc) throw wrong('is damaged: its CRC does not match');
+    if (size < expected) throw wrong(`is damaged: it has ${size} bytes, but declares ${expected}`);
     if (size === expected) return;
     // The destination was promised another size.
     await context.state.set(sizeKeyOf(record), size);

@@ -71,7 +71,7 @@ export class Names {
   async of(record: ZipRecord): Promise<string> {
     const name = record.statedName ?? (await this.#decode(record));
     // Only now, since a wide character's second byte may be a backslash.
-    return name.replaceAll('\\', '/').replace(/\0+$/, '');
+    return name.replaceAll('\\', '/').replace(/\0.*/s, '');
   }
 
   async target(raw: Buffer): Promise<string> {
