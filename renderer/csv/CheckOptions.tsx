@@ -72,7 +72,7 @@ function Reading({ value, onChange, preview }: Bound<CsvReading> & { preview?: C
   });
   const quotings = Object.fromEntries(Object.entries(QUOTING).map(([key, [label]]) => [key, label]));
   return (
-    <div className="grid four">
+    <div className="grid">
       <Choice<string>
         label={CSV_READING.delimiter.label}
         options={{ ...detected(DELIMITERS[found?.delimiter ?? '']?.toLowerCase(), value.delimiter), ...DELIMITERS }}

@@ -1,6 +1,7 @@
 import { File, Folder } from 'lucide-react';
 import { useMemo, useState } from 'react';
 import type { PickKind } from '../../shared/api/contract';
+import { parseKeepingDigits } from '../../shared/csv/json-text';
 import type { Part } from '../../shared/describe/part';
 import type { Addressed } from '../../shared/job/addressing';
 import { type Question, triggersOf } from '../../shared/job/asking';
@@ -113,7 +114,9 @@ export function JobForm({ draft: initial, replaces }: { draft: Partial<Draft>; r
             </Button>
           ) : (
             <OpenFileButton
-              onText={(text) => run(async () => setDraft({ ...blank, to: '', ...draftOf(parseJob(JSON.parse(text))) }))}
+              onText={(text) =>
+                run(async () => setDraft({ ...blank, to: '', ...draftOf(parseJob(parseKeepingDigits(text))) }))
+              }
             >
               Open job file…
             </OpenFileButton>

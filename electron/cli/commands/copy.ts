@@ -1,6 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
 import type { Connection } from '../../../shared/connections';
+import { parseKeepingDigits } from '../../../shared/csv/json-text';
 import { nameOf } from '../../../shared/describe/option';
 import { EXIT, SluiceError } from '../../../shared/errors';
 import { type Addressed, addressForms, readAddress } from '../../../shared/job/addressing';
@@ -72,7 +73,7 @@ function readJob(path: string): JobSpec {
   const text = readTextFile(path);
   let value: unknown;
   try {
-    value = JSON.parse(text);
+    value = parseKeepingDigits(text);
   } catch (error) {
     // The parser's own message quotes the file, which may hold a secret.
     const position = /position (\d+)/.exec(String(error))?.[1];

@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { worded } from '../../../electron/cli/advice';
 import { bytesOf } from '../../../electron/engine/common/stream/chunks';
@@ -106,7 +107,8 @@ test.each([
   ['the rest of a cell', 'and some more words that belong to the row above\n'],
   ['notes with a row below them', `\n"${SMALL_PRINT}"\n01/15/2024,Bus,-1.00,105.00\n`],
   ['notes with a table below them', '\nOther payments\nName,Sum\nAnn,5\n'],
-  ['endless notes', `\n${'Nothing\n'.repeat(150)}`],
+  ['a list', '\nTickers\nABC\nXYZ\n'],
+  ['endless notes', `\n${'Nothing more\n'.repeat(150)}`],
 ])('%s is an error, and is never left out', async (_what, below) => {
   expect((await checkCsv(TABLE + below)).errors[0]).toMatch(/missing-cell/);
 });
@@ -165,6 +167,33 @@ test('only a column of currencies may repeat a label', async () => {
   const text = 'Saldo;Währung;Betrag;Währung\n96,00;EUR;-4,00;EUR\n';
   expect(await csvAsJson(text)).toEqual([{ Saldo: '96,00', Währung: 'EUR', Betrag: '-4,00', Währung2: 'EUR' }]);
   expect((await checkCsv(text.replaceAll('EUR', 'x'))).errors).toEqual(['- 4 duplicate-label']);
+});
+
+test('whatever stands around a statement, every payment is read or the file is refused', async () => {
+  const payment = fc.tuple(
+    fc.constantFrom('01/13/2024', '2 Feb 2024', '2024-03-04 10:00'),
+    fc.constantFrom('Shop', '', 'Total Wine', 'Balance transfer', `"${SMALL_PRINT}"`),
+    fc.constantFrom('4.00', '', '($1.50)', '−7'),
+    fc.constantFrom('96.00', '"1,000.00 CR"'),
+    fc.constantFrom('', '', '', '\n'),
+  );
+  const above = fc.subarray([
+    'My statement\n',
+    'Account:,12345\n',
+    'Balance,,5.00,\n',
+    '\n',
+    'Date,Text,Amount,Left\n',
+  ]);
+  const below = fc.subarray(['\n', '-----\n', `"${SMALL_PRINT}"\n`, 'Total,5\n']);
+  await fc.assert(
+    fc.asyncProperty(above, fc.array(payment, { minLength: 1, maxLength: 5 }), below, async (top, payments, end) => {
+      const rows = payments.map((cells) => `${cells.slice(0, 4).join(',')}\n${cells[4]}`);
+      const text = [...top, ...rows, ...end].join('');
+      const { report } = await checkCsv(text);
+      if (report.valid) expect(report.rows, text).toBeGreaterThanOrEqual(payments.length);
+    }),
+    { seed: 15, numRuns: 300 },
+  );
 });
 
 test('the preview of a small file tells what stands under its table', async () => {

@@ -22,7 +22,7 @@ test.each([
   [GERMAN, '12', ['12,-', '12,-- €']],
   [{ groupChar: ' ', decimalChar: ',' }, '1234567.8', ['1 234 567,8', '1\u00a0234\u202f567,8']],
   [{ groupChar: "'" }, '-1234.5', ["-1'234.5", '−1’234.5']],
-  [{}, '-1.5e-7', ['−1.5e−7', ' -01.5e-7 ']],
+  [{}, '-1.5e-7', ['−1.5e−7', ' -01.5e-7 ', '－１．５e-7']],
 ])('with %j, %s may be written as %j', (options, value, cells) => {
   expect(cells.map(cellType('number', options).read)).toEqual(cells.map(() => value));
 });
@@ -38,6 +38,7 @@ test.each([
   ],
   [MONEY, /may change its value/, ['<5', '≥5', '▲5', '±5', '50¢']],
   [MONEY, /groupChar ","/, ['12,50', '1.234,56', '1,2345', '0,500', '1234,567', ',5', '1,,000', '1 000', '1.2.3']],
+  [MONEY, /spreadsheet's error/, ['#DIV/0!', 'Err:502']],
   [MONEY, /abbreviation/, ['No.5', 'USD.50']],
   [GERMAN, /groupChar "."/, ['12.50', '1,234.56', '.5', '1.23.456']],
   [{ groupChar: ' ' }, /groupChar " "/, ['12 34', '1 23 456']],

@@ -67,7 +67,8 @@ export class Footer {
     if (isShort && sum && (isForeign || /^\s*:?$/.test(first.slice(sum.length)))) return true;
     if (isAlone && (isShort || isForeign) && (RULED.test(first) || CLOSING.test(first))) return true;
     if (after === 'row') return false;
-    if (isShort && isForeign && (isAlone || /[:：]/.test(first))) return true;
+    // One word by itself may head a list.
+    if (isShort && isForeign && (isAlone ? /[ :：]/ : /[:：]/).test(first)) return true;
     // Commas split a sentence that has no quotes around it.
     const isProse = row.every((cell, column) => column === 0 || cell === '' || cell.startsWith(' '));
     if (!isProse || this.#figureColumns.some((column) => isFigure(row[column]))) return false;

@@ -56,6 +56,7 @@ function readSign(prefix: string, suffix: string): Sign {
   const tidy = (text: string) => text.replace(/\((\p{L}[\p{L} .]*|\p{Sc})\)/gu, ' $1 ').replace(DASH_IN_WORD, '');
   const [before, after] = [tidy(prefix), tidy(suffix.replace(NO_CENTS, '')).replace(/(?<=\p{L})[²³]/gu, '_')];
   if (/\p{N}/u.test(before + after)) return { fault: 'it has digits that are not part of one number' };
+  if (/^(#|Err:)\p{Lu}*\/?$/u.test(before) && before !== '#') return { fault: "it is a spreadsheet's error" };
   const rest = (before + after).replace(SIGN, '');
   const odd = [...rest].find((character) => character === '¢' || !HARMLESS.test(character));
   const fault = odd ? `"${odd}" may change its value` : changesValue(before, after.replace(/\p{L}+_/gu, ''));

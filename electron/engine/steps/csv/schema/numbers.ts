@@ -10,7 +10,9 @@ export interface NumberOptions {
 /** Marks that look alike, and that programs exchange for one another. */
 export const [SPACES, APOSTROPHES] = [' \u00a0\u202f\u2009', "'\u2019\u02bc"];
 const SPECIAL = new Map(Object.entries({ nan: 'NaN', inf: 'INF', '+inf': 'INF', '-inf': '-INF' }));
-const DIRECTION_MARKS = /[\u200e\u200f\u061c\u202a-\u202e\u2066-\u2069]/g;
+/** Full-width digits and marks, and the invisible marks of right-to-left text. */
+const UNUSUAL = /[０-９．，\u200e\u200f\u061c\u202a-\u202e\u2066-\u2069]/g;
+const usual = (character: string) => (character > '\uff00' ? character.normalize('NFKC') : '');
 const BARE_SIGN = new RegExp(`^[+${MINUS}]?$`);
 const AFFIX_LENGTH = 100;
 /** Keys with more digits than this on one side of the point are written with an exponent. */
@@ -38,7 +40,7 @@ export function numberReader(options: NumberOptions, whole: boolean): (cell: str
   const strayMark = `its marks do not fit the decimalChar "${decimalChar}" and ${groupChar ? `the groupChar "${groupChar}"` : 'no groupChar'}`;
   const bare = (part: string) => (groupChar && part.length > 3 ? part.replace(/\D/g, '') : part);
   return (cell) => {
-    let text = (cell.search(DIRECTION_MARKS) < 0 ? cell : cell.replace(DIRECTION_MARKS, '')).trim();
+    let text = (cell.search(UNUSUAL) < 0 ? cell : cell.replace(UNUSUAL, usual)).trim();
     const special = whole || text.length > 4 ? undefined : SPECIAL.get(text.toLowerCase());
     if (special) return { value: special };
     // The point of "Rs.500" ends the abbreviation.
