@@ -28,6 +28,7 @@ const QUICK = [
   'records/formulas.test.ts',
   'records/json-shapes.test.ts',
   'records/multipart.test.ts',
+  'records/page-',
   'reruns/partial-files.test.ts',
   'runtime.test.ts',
   'serving/receive.test.ts',

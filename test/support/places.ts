@@ -109,7 +109,7 @@ export const LEFT_OUT = {
   discard: leftOut('it keeps nothing to read back', 'engine/csv/checking.test.ts'),
   follow: leftOut('it has no end of its own', 'engine/growing/follow.test.ts'),
   watch: leftOut('it has no end of its own', 'engine/growing/follow.test.ts'),
-  pages: leftOut('it gives records, not files', 'engine/records/json.test.ts'),
+  pages: leftOut('it gives records, not files', 'engine/records/pages.test.ts'),
   sql: leftOut('it gives records, not files', 'engine/records/sql.test.ts'),
   share: leftOut('it waits for others to fetch', 'engine/serving/share.test.ts'),
   inbox: leftOut('it waits for others to send', 'engine/serving/receive.test.ts'),

@@ -62,7 +62,7 @@ describe('--pages', () => {
     [['number'], () => '[1]', /same as the one before/],
     [['number', '--items', 'rows'], () => '{"data":[1]}', /no array at "rows".*Its arrays are: data/],
     [['number'], () => '{"a":[1],"b":[2]}', /Name their array with --items/],
-    [['number'], (number) => (number === 1 ? '{"data":[1]}' : '{"error":"quota"}'), /Page 2 has no array/],
+    [['number'], (number) => (number === 1 ? '{"data":[1]}' : '{"error":"quota"}'), /Page 2 reports an error.*quota/],
     [['number'], (number) => (number === 1 ? '[1]' : '[2,'), /Page 2 is not valid JSON/],
   ])('%j fails by its cause, with nothing committed', async (flags, page, words) => {
     const [w, server] = [workspace(), await scripted((_request, response, number) => response.end(page(number)))];

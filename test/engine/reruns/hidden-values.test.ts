@@ -184,7 +184,7 @@ describe('pages', () => {
     const { replace, expectRight, asked } = await stopped((page) => `page ${page}`);
     expect((await replace('new')).stderr).toMatch(/1 earlier page will stay as fetched before/);
     expectRight('new');
-    expect(asked()).toBe('1,3,4,5');
+    expect(asked()).toBe('-1,0,1,3,4,5');
   });
 
   test('start over through a replaced link that gives others', async () => {

@@ -1,6 +1,9 @@
 import { isSecretHeader } from '../../../../shared/job/secrets';
 import type { SourceOf } from '../../../../shared/places';
 import type { SavedState } from '../../common/contracts';
+import type { Repeats } from './repeats';
+import type { Tally } from './tally';
+import type { Way } from './ways';
 
 const LAST_PAGE = 'last page';
 /** Shorter values are no secrets, and would be found inside other text. */
@@ -8,6 +11,7 @@ const SHORTEST_SECRET = 8;
 
 /** All that is needed to ask for one page again and to write it in the same place. Saved before its bytes go out. */
 export interface Mark {
+  /** Among the pages that had records. */
   number: number;
   url: string;
   /** Where its output starts, and how many records lie before it. */
@@ -20,8 +24,13 @@ export interface Mark {
   /** The link and headers that it was fetched under. */
   origin?: string;
   items?: string;
-  cursorPath?: string;
   columns?: string[];
+  /** Of the pages before it. Earlier versions stored none of these three, and `cursorPath` in place of `way`. */
+  tally?: Tally;
+  way?: Way;
+  /** With the hash of the records among which they were found. */
+  repeats?: Repeats & { hash: string };
+  cursorPath?: string;
 }
 
 /** The stored pages of one job. */

@@ -1,48 +1,33 @@
-import { createHash } from 'node:crypto';
-import { advise } from '../../../../shared/advice';
-import { SluiceError } from '../../../../shared/errors';
 import { splitExtension } from '../../../../shared/names';
 import type { SourceOf } from '../../../../shared/places';
-import { pages } from '../../../../shared/places/pages';
-import { formatCount, formatSize, MiB } from '../../../../shared/units';
+import { formatCount } from '../../../../shared/units';
 import { nameInUrl, shownNameInUrl } from '../../../../shared/urls';
 import type { Bytes, Source, StepContext } from '../../common/contracts';
 import { csvLines } from '../../common/formats/records/csv-text';
-import { JsonScanner, parseJson, textOf } from '../../common/formats/records/json-scanner';
-import { cleanPath, guessItems, noSuchItems, valueAt } from '../../common/formats/records/json-values';
 import { RecordWriter } from '../../common/formats/records/writer';
-import { readUpTo } from '../../common/stream/chunks';
 import { singleSource } from '../../common/stream/entries';
-import { Retry, StartOver } from '../../common/stream/retry';
+import { StartOver } from '../../common/stream/retry';
 import { sameOrigin } from '../../common/stream/versions';
-import { decoded } from '../http/decoding';
-import { Link } from '../http/link';
+import { Fetcher } from './fetcher';
 import { type Mark, Marks } from './marks';
-import { type Page, Paging } from './paging';
+import { hashOf, type Page } from './page';
+import { RecentRecords } from './repeats';
+import { NOTHING_YET } from './tally';
+import { type Position, Walk } from './walk';
+import { Ways } from './ways';
 
-const MAX_PAGE_BYTES = 16 * MiB;
 /** Saved when checking the earlier pages has left a run too little of the API's quota. */
 const CHECKS_COST_TOO_MUCH = 'checks cost too much';
 const OVER_QUOTA = [403, 429];
 const EXPIRED = [400, 404, 410];
 
-interface Fetched {
-  page?: Page;
-  records: string[];
-  etag?: string;
-  /** The server said so, and sent nothing. */
-  unchanged?: boolean;
-}
-
-const hashOf = (data: Buffer | string) => createHash('sha1').update(data).digest('base64');
-
 /** Emits a page at a time, and asks for the next only when that one has been taken. */
 class Pages {
   readonly writer: RecordWriter;
-  readonly #link: Link;
-  readonly #paging: Paging;
+  readonly #fetcher: Fetcher;
+  readonly #ways: Ways;
   readonly #marks: Marks;
-  #items: string | undefined;
+  #recent = new RecentRecords();
   #resumeAt: Mark | undefined;
   #checkedByEtag = false;
 
@@ -50,10 +35,9 @@ class Pages {
     private readonly spec: SourceOf<'pages'>,
     private readonly context: StepContext,
   ) {
-    this.#link = new Link(spec, context);
-    this.#paging = new Paging(spec, this.#link.site, (message) => context.log(message, 'warning'));
+    this.#fetcher = new Fetcher(spec, context);
+    this.#ways = new Ways(spec, this.#fetcher.link.site);
     this.#marks = new Marks(spec, context.state);
-    this.#items = spec.items && cleanPath(spec.items);
     this.writer = new RecordWriter(spec.to, spec.columns, context.state, csvLines(spec, context));
   }
 
@@ -64,6 +48,8 @@ class Pages {
     if (!mark)
       throw new StartOver('source-changed', 'Nothing shows that the pages already stored came from this link.');
     const length = mark.offset < offset ? await this.#unchangedLength(mark) : undefined;
+    // Only the pages before it may count as seen.
+    this.#recent = new RecentRecords();
     const inPage = length !== undefined && offset <= mark.offset + length;
     await this.#requireEarlierUnchanged(mark, inPage);
     this.#resumeAt = mark;
@@ -99,128 +85,92 @@ class Pages {
     try {
       return (await this.#unchangedLength(mark)) === undefined ? 'changed' : 'same';
     } catch (error) {
-      if (!mustTell && EXPIRED.includes(this.#link.refusedWith ?? 0)) return 'unknown';
+      if (!mustTell && EXPIRED.includes(this.#fetcher.status ?? 0)) return 'unknown';
       throw error;
     }
   }
 
   /** The length of a page's output, if that is still what it was. */
   async #unchangedLength(mark: Mark): Promise<number | undefined> {
-    const url = this.#restore(mark);
-    const own = sameOrigin(mark.origin, this.context.origin);
+    const { url, tally } = this.#restore(mark);
     // An ETag says nothing of another link's pages.
-    const fetched = await this.#fetch(url, mark.number, own ? mark.etag : undefined);
-    if (fetched.unchanged) return mark.length ?? 0;
-    const output = this.writer.write(fetched.records);
+    const etag = sameOrigin(mark.origin, this.context.origin) ? mark.etag : undefined;
+    const page = await this.#fetcher.get(url, { number: tally.pages + 1, etag }).catch(async (error: unknown) => {
+      if (this.#fetcher.status === 404 && mark.number > 1 && this.spec.style === 'number') return undefined;
+      throw await this.#noted(error);
+    });
+    if (this.#fetcher.status === 304) return mark.length ?? 0;
+    if (!page) return undefined;
+    this.#recent.remember(page);
+    const output = this.writer.write(page.records.slice(mark.repeats?.overlap));
     return hashOf(output) === mark.hash ? output.length : undefined;
   }
 
+  async #noted(error: unknown): Promise<unknown> {
+    if (this.#checkedByEtag && OVER_QUOTA.includes(this.#fetcher.status ?? 0))
+      await this.context.state.set(CHECKS_COST_TOO_MUCH, true);
+    return error;
+  }
+
   async *read(from: number): Bytes {
+    try {
+      yield* this.#readFrom(from);
+    } catch (error) {
+      throw await this.#noted(error);
+    }
+  }
+
+  async *#readFrom(from: number): Bytes {
     const { writer, context } = this;
     const resumed = from > 0 ? this.#resumeAt : undefined;
     let { number, offset } = resumed ?? { number: 1, offset: 0 };
     writer.count = 0;
     await writer.begin();
-    const seen = new Set<string>();
-    let before = '';
-    for (let url: URL | undefined = resumed ? this.#restore(resumed) : this.#paging.first; url; number++) {
-      if (seen.size === seen.add(hashOf(url.href)).size)
-        throw new SluiceError('bad-reply', `The pages loop: page ${number - 1} leads back to an earlier one.`);
-      const { page, records, etag } = await this.#fetch(url, number);
-      const next: URL | undefined = page && this.#paging.after(page, number === 1);
-      if (records.length === 0) {
-        if (next && ['link', 'cursor'].includes(this.spec.style))
-          context.log(`Page ${number} is empty, so it is the last, although it names another.`, 'warning');
-        break;
-      }
-      const content = hashOf(records.join());
-      if (content === before)
-        throw new SluiceError('bad-reply', `The pages loop: page ${number} is the same as the one before it.`, {
-          advice: [advise.check([pages.options.style, pages.options.param])],
-        });
+    const walk = new Walk(this.spec, context, this.#fetcher, this.#ways, resumed ? this.#recent : new RecentRecords());
+    const start = resumed && {
+      ...this.#restore(resumed),
+      repeatsIn: ({ hash }: Page) =>
+        from > resumed.offset || hash === resumed.repeats?.hash ? (resumed.repeats ?? NOTHING_YET) : undefined,
+    };
+    for await (const { page, repeats, tally, way } of walk.from(start)) {
       const { count } = writer;
-      const output = writer.write(records);
-      if (number === resumed?.number && from > offset && hashOf(output) !== resumed.hash)
+      const output = writer.write(page.records.slice(repeats.overlap));
+      const hash = hashOf(output);
+      if (number === resumed?.number && from > offset && hash !== resumed.hash)
         throw new StartOver('source-changed', `Page ${number} changed just as the job went on.`);
+      if (writer.count === count) continue;
       const mark: Mark = {
         number,
-        url: url.href,
+        url: page.url.href,
         offset,
         count,
-        hash: hashOf(output),
+        hash,
         length: output.length,
-        etag,
+        etag: [page.headers.etag].flat()[0],
         origin: context.origin,
-        items: this.#items,
-        cursorPath: this.#paging.cursorPath,
+        items: page.items,
         columns: writer.columns,
+        tally,
+        way,
+        repeats: { overlap: repeats.overlap, strays: repeats.strays, hash: page.hash },
       };
       if (!writer.spoiled) await this.#marks.save(mark);
       yield from > offset ? output.subarray(from - offset) : output;
-      [offset, url, before] = [offset + output.length, next, content];
+      [number, offset] = [number + 1, offset + output.length];
     }
     yield await writer.end();
   }
 
-  #restore(mark: Mark): URL {
-    Object.assign(this.writer, { count: mark.count, columns: mark.columns });
-    this.#items = mark.items;
-    this.#paging.cursorPath = mark.cursorPath;
-    if (sameOrigin(mark.origin, this.context.origin)) return new URL(mark.url);
-    return mark.number === 1 ? this.#paging.first : this.#paging.renewed(new URL(mark.url));
-  }
-
-  async #fetch(url: URL, number: number, knownEtag?: string): Promise<Fetched> {
-    const link = this.#link;
-    const what = `Page ${number}`;
-    link.refusedWith = undefined;
-    const asking = new Retry(this.context, url.host).run(async () => {
-      const { reply, url: finalUrl } = await link.site.get({
-        url,
-        headers: {
-          accept: link.site.hasHeader('accept') ? undefined : 'application/json, */*',
-          'if-none-match': knownEtag,
-        },
-      });
-      if (knownEtag && reply.status === 304) return 'unchanged';
-      // Some frameworks answer 404 for the page after the last.
-      const pastTheEnd = reply.status === 204 || (reply.status === 404 && number > 1 && this.spec.style === 'number');
-      if (!reply.ok && !pastTheEnd) throw link.refusal(reply);
-      const body = await readUpTo(
-        decoded({ name: what, read: () => reply }, reply.header('content-encoding')).read(),
-        MAX_PAGE_BYTES + 1,
-      );
-      const linkHeader = [reply.headers.link ?? []].flat().join();
-      return pastTheEnd ? undefined : { body, finalUrl, linkHeader, etag: reply.header('etag') };
-    });
-    const fetched = await asking.catch(async (error: unknown) => {
-      if (this.#checkedByEtag && OVER_QUOTA.includes(link.refusedWith ?? 0))
-        await this.context.state.set(CHECKS_COST_TOO_MUCH, true);
-      throw error;
-    });
-    if (!fetched || fetched === 'unchanged') return { records: [], unchanged: fetched === 'unchanged' };
-    if (fetched.body.length > MAX_PAGE_BYTES)
-      throw new SluiceError(
-        'too-large',
-        `${what} is larger than ${formatSize(MAX_PAGE_BYTES)}. Ask the API for smaller pages.`,
-      );
-    await this.context.pace(fetched.body.length);
-    const text = textOf(fetched.body, what).replace(/^\ufeff/, '');
-    const document = parseJson(text, what);
-    this.#items ??= guessItems(document, what.toLowerCase());
-    const items = valueAt(document, this.#items);
-    // An empty last page may leave its array out. An error that was sent as a 200 must not pass for one.
-    const emptyPage =
-      items === null ||
-      (items === undefined && number > 1 && !['error', 'errors', 'message'].some((key) => valueAt(document, key)));
-    if (!Array.isArray(items) && !emptyPage) throw noSuchItems(this.#items, document, what);
-    const scanner = new JsonScanner(this.#items, what.toLowerCase());
-    const records = scanner.push(Buffer.from(text));
-    return {
-      records,
-      etag: fetched.etag,
-      page: { ...fetched, url, envelope: scanner.end().envelope, count: records.length },
-    };
+  #restore(mark: Mark): Position {
+    const { number, count, columns } = mark;
+    Object.assign(this.writer, { count, columns });
+    this.#fetcher.items = mark.items;
+    const tally = mark.tally ?? { ...NOTHING_YET, pages: number - 1, count };
+    const way = mark.tally || number === 1 ? mark.way : this.#ways.asked(mark.cursorPath);
+    const stored = new URL(mark.url);
+    if (sameOrigin(mark.origin, this.context.origin)) return { url: stored, tally, way };
+    const isOwnLink = tally.pages === 0 && this.spec.style !== 'number';
+    return { url: isOwnLink ? this.#ways.first() : this.#ways.renewed(stored, way ?? this.#ways.asked()), tally, way };
   }
 }
 
