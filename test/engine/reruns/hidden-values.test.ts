@@ -146,6 +146,7 @@ describe('pages', () => {
     const [w, world] = [workspace(), { run: 1 }];
     const server = await scripted((request, response) => {
       const [page, token] = [Number(queryOf(request).get('page')), queryOf(request).get('token')];
+      if (page < 1) return response.writeHead(400).end();
       if (world.run === 1 && page === 4) return response.writeHead(403).end();
       const text = textOf(page, world.run, token);
       if (withEtags && request.headers['if-none-match'] === `"${text}"`) return response.writeHead(304).end();
@@ -184,7 +185,7 @@ describe('pages', () => {
     const { replace, expectRight, asked } = await stopped((page) => `page ${page}`);
     expect((await replace('new')).stderr).toMatch(/1 earlier page will stay as fetched before/);
     expectRight('new');
-    expect(asked()).toBe('-1,0,1,3,4,5');
+    expect(asked()).toBe('0,1,3,4,5');
   });
 
   test('start over through a replaced link that gives others', async () => {

@@ -21,6 +21,10 @@ export const NO_SUCH_PAGE = [400, 404, 416, 422];
 /** What an API answers to a parameter that it cannot use. The 200 is one with an error inside. */
 export const NOT_UNDERSTOOD = [200, ...NO_SUCH_PAGE];
 
+/** Of a page that probably does not exist. A busy server has not said, and a stopped job has not asked. */
+export const isNoSuchPage = (error: unknown) =>
+  error instanceof SluiceError && !['server-busy', 'interrupted', 'cancelled'].includes(error.code);
+
 interface Asking {
   /** Its number, for messages. */
   number: number;

@@ -5,10 +5,10 @@ import { pages } from '../../../../shared/places/pages';
 import { formatCount } from '../../../../shared/units';
 import type { StepContext } from '../../common/contracts';
 import { StartOver } from '../../common/stream/retry';
-import { type Fetcher, NO_SUCH_PAGE, NOT_UNDERSTOOD } from './fetcher';
+import { type Fetcher, isNoSuchPage, NO_SUCH_PAGE, NOT_UNDERSTOOD } from './fetcher';
 import { isByPosition, type Outlook, outlookAfter } from './outlook';
 import { hashOf, haveSameIds, type Page, valueIn } from './page';
-import { isNoSuchPage, PageZero } from './page-zero';
+import { PageZero } from './page-zero';
 import type { RecentRecords, Repeats } from './repeats';
 import { addedBy, NOTHING_YET, remarks, shortfall, type Tally, withPage } from './tally';
 import type { Step, Way, Ways } from './ways';
@@ -71,7 +71,7 @@ export class Walk {
   async #first(): Promise<Page> {
     if (await this.context.state.get(COUNTS_FROM_ZERO)) return this.#fetch(this.ways.first(0));
     const page = await this.#fetch(this.ways.first());
-    const zero = this.ways.isStartOpen && page.signs.seemsSecond && (await this.#zero.find(page));
+    const zero = this.ways.isStartOpen && page.signs.seemsSecond && (await this.#zero.before(page));
     if (zero) await this.context.state.set(COUNTS_FROM_ZERO, true);
     return zero || page;
   }
@@ -230,16 +230,13 @@ export class Walk {
       });
   }
 
-  /** Asked last, because some APIs answer page 0 with their last page, and only now would that be recognised. */
   async #requireNoPageZero({ param: name }: Way, lacksSome: boolean): Promise<void> {
     if (!this.ways.isStartOpen || (await this.context.state.get(COUNTS_FROM_ZERO))) return;
-    const zero = await this.#zero.find();
-    if (!zero && !this.#zero.isUnclear) return;
+    const wasMissed = await this.#zero.wasMissed(this.#tally.firstHash, lacksSome);
     const remedy = `With ${name}=0 in the link, Sluice starts there.`;
-    if (!zero || !(lacksSome || (await this.#zero.isTelling(zero)))) {
+    if (wasMissed === 'unclear')
       this.context.log(`Pages were counted from 1, but the API may have a page 0. ${remedy}`, 'warning');
-      return;
-    }
+    if (wasMissed !== true) return;
     await this.context.state.set(COUNTS_FROM_ZERO, true);
     throw new StartOver('source-changed', `This API counts its pages from 0. ${remedy}`);
   }
