@@ -85,6 +85,16 @@ describe('the end', () => {
     ['a refusal after the total', NUMBER, past({ total: 6 }, reply('', {}, 500))],
     ['an error after the total', NUMBER, past({ total: 6 }, { error: 'no such page' })],
     ['a last page that repeats', NUMBER, past({}, { data: rows(4) })],
+    [
+      'a last page that comes again to say so',
+      CURSOR,
+      book({ data: of(0, 1, 2), next: 2 }, { data: of(3, 4, 5), next: 3 }, { data: of(3, 4, 5) }),
+    ],
+    [
+      'a short page with its own total',
+      { ...CURSOR, next: 'on' },
+      book({ data: of(0), total: 1, limit: 5, on: 2 }, { data: of(1, 2, 3, 4, 5), total: 5 }),
+    ],
     ['the first page again', NUMBER, past({}, { data: rows(0) })],
     ['a query that is done on every page', NUMBER, past({ done: true }, { data: [] })],
     ['a single page that ignores its number', NUMBER, () => ({ data: of(...ALL), total: 6 })],

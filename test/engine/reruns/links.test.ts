@@ -137,7 +137,7 @@ describe('pages with ETags', () => {
   function page(request, response) {
     const number = pageOf(request);
     if (request.headers['if-none-match']) return response.writeHead(304).end();
-    response.writeHead(200, { etag: `"${number}"` }).end(JSON.stringify(number < 10 ? [number] : []));
+    response.writeHead(200, { etag: `"${number}"` }).end(JSON.stringify(number >= 1 && number < 10 ? [number] : []));
   }
 
   test('come to an end under a quota', async () => {

@@ -15,7 +15,8 @@ function servePage(url, response, records, { style, pageRows, tagged }) {
   const start =
     style === 'number' ? (asked('page', 1) - 1) * pageRows : asked(style === 'offset' ? style : 'cursor', 0);
   const next = start + pageRows < records.length ? String(start + pageRows) : undefined;
-  const body = JSON.stringify({ data: records.slice(start, start + pageRows), next });
+  const stated = tagged && { total: records.length };
+  const body = JSON.stringify({ data: records.slice(start, start + pageRows), next, ...stated });
   url.searchParams.set('cursor', next);
   if (style === 'link' && next) response.setHeader('link', `<${url.pathname}${url.search}>; rel="next"`);
   if (tagged) response.setHeader('etag', `"${sha256(body)}"`);

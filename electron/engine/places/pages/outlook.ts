@@ -1,5 +1,5 @@
-import { nameOf } from './fields';
-import type { Page } from './page';
+import { isFilled, nameOf } from './fields';
+import { type Page, valueIn } from './page';
 import { OFFSET, PAGE_NUMBER, wholeNumber } from './signs';
 import type { Tally } from './tally';
 import type { Way } from './ways';
@@ -38,7 +38,8 @@ export function outlookAfter(page: Page, { tally, way, left, trustsTotals }: Sta
   const hasAll = left === 0 && tally.total?.isOfAll;
   const lacksSome = trustsTotals && left !== undefined && left > 0;
   if (hasAll && length === 0) return 'none';
-  if (left === 0 && !signs.namesNext && (isShort || length < (signs.pageSize ?? 0))) return 'none';
+  const hasCursor = signs.nexts.length > 0 || (way?.path !== undefined && isFilled(valueIn(page, way.path)));
+  if (left === 0 && !hasCursor && (isShort || length < (signs.pageSize ?? 0))) return 'none';
   if (signs.seemsLast && tally.saidMore && !signs.namesNext && !lacksSome) return 'none';
   const seemsOnly = tally.pages === 1 && !lacksSome && (signs.seemsLast || (left === 0 && !signs.namesNext));
   if (!way || way.by === 'value') {

@@ -177,9 +177,9 @@ export class Walk {
       return found;
     }
     if (addedBy(this.#tally, found) >= found.records.length) return found;
-    const isLastAgain = number > 1 && found.hash === page.hash && outlook !== 'promised';
-    if (mayBeEnd || (isLastAgain && (found.signs.more === false || (isSameUrl && page.records.length < largest))))
-      return undefined;
+    const nowSaysLast = found.signs.more === false || (page.signs.namesNext && !found.signs.namesNext);
+    const isShortAgain = isSameUrl && page.records.length < largest && outlook !== 'promised';
+    if (mayBeEnd || (number > 1 && found.hash === page.hash && (nowSaysLast || isShortAgain))) return undefined;
     if (number > 1 && outlook === 'open' && way.by !== 'value' && (await this.#staysPut(way, found))) return undefined;
     throw loop(
       `page ${number + 1} is the same as ${found.hash === page.hash || number === 1 ? 'the one before it' : 'the first'}`,
@@ -220,6 +220,8 @@ export class Walk {
     const missing = shortfall(this.#tally, this.#skipped, isByPosition(last, way));
     const isCounted = this.#left !== undefined && (this.#tally.total?.isOfAll || this.#tally.pages === 1);
     if (way?.by === 'number' && (missing || !isCounted)) await this.#requireNoPageZero(way, missing !== undefined);
+    // A page that was only a doubt may have gone unanswered because the job was stopped.
+    this.context.signal.throwIfAborted();
     if (!missing) for (const remark of remarks(this.#tally, this.#skipped)) this.context.log(remark, 'warning');
     else if (this.spec.ignoreTotal) this.context.log(missing, 'warning');
     // What is missing may have been missing only from the pages that an earlier run stored.
