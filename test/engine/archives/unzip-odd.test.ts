@@ -99,6 +99,7 @@ describe('an odd zip', () => {
     ],
     ['an empty file with a bare descriptor', zipOf([{ name: 'e', descriptor: '' }]), { e: '' }],
     ['a name that ends as in C', zipOf([{ name: 'f\0rest', data: 'x' }]), { f: 'x' }],
+    ["a file with an empty folder's name", zipOf([{ name: 'd', data: 'y' }, { name: 'd/' }]), { 'd (2)': 'y', d: '/' }],
     ['a file with no name', zipOf([{ name: '', data: 'x' }]), { a: 'x' }],
     ['a link', zipOf([{ name: 'd/l', data: '../f', ...unix(0o120777) }]), { 'd/l': '-> ../f' }],
   ])('gives all that it holds: %s', async (_what, zip, files) => {

@@ -36,7 +36,7 @@ class Unzipping {
   readonly #links: Links;
   readonly #names: Names;
   readonly #contents: Contents;
-  /** The marks of the folders that hold something. */
+  /** The marks of all folders' names. */
   readonly #folders = new Set<number>();
   #expanded = 0;
 
@@ -56,7 +56,7 @@ class Unzipping {
     const [guard, links] = [this.#guard, this.#links];
     let [packed, lastFolder] = [0, ''];
     for await (const { name, kind, record } of this.#members()) {
-      const folder = posix.dirname(name);
+      const folder = kind === 'folder' ? name : posix.dirname(name);
       if (folder !== lastFolder) this.#addFolder(folder);
       lastFolder = folder;
       if (kind === 'folder') continue;
