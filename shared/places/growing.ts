@@ -53,7 +53,35 @@ export const follow = place({
       menu: GROWTH,
     },
   ],
-  options: { path: PATH, ...END_CONDITIONS },
+  options: {
+    path: PATH,
+    ...END_CONDITIONS,
+    onRewrite: {
+      type: 'choice',
+      choices: { append: 'Add it, as for a log', restart: 'Start again, as for an export' },
+      identity: false,
+      flag: '--on-rewrite',
+      argument: 'reading',
+      help: 'when a followed file begins anew',
+      label: 'If the file begins anew',
+      unset: 'detected',
+    },
+    rotatedIn: {
+      type: 'localPath',
+      identity: false,
+      flag: '--rotated-in',
+      argument: 'folder',
+      help: 'where else to look for rotated files',
+      label: 'Rotated files go to',
+    },
+    acceptGaps: {
+      type: 'toggle',
+      identity: false,
+      flag: '--accept-gaps',
+      help: 'only warn of lines that the log lost before they were sent',
+      label: 'Only warn of lines that the log has lost',
+    },
+  },
   source: ({ path }) => ({ ...growing(path), label: 'Follow', flow: STREAM, canBeServed: true }),
 });
 

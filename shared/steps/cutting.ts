@@ -30,6 +30,13 @@ export const range = step({
   }),
 });
 
+const repeatBom = {
+  type: 'toggle',
+  flag: '--repeat-bom',
+  help: 'start each piece of UTF-16 text with a byte order mark',
+  label: 'Start each piece of UTF-16 with a byte order mark',
+} as const;
+
 export const rotate = step({
   kind: 'rotate',
   label: 'Cut',
@@ -51,6 +58,7 @@ export const rotate = step({
       label: 'New piece every',
       example: '1h',
     },
+    repeatBom,
   },
   traits: ({ bytes, everyMs }) => ({
     memory: MiB,
@@ -75,6 +83,7 @@ export const split = step({
       help: 'make this many even pieces',
       label: 'Number of even pieces',
     },
+    repeatBom,
   },
   traits: () => ({
     memory: MiB,

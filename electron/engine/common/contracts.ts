@@ -248,6 +248,8 @@ export interface Destination {
   /** Whether a symbolic link can have this name. Absent where none can. */
   holdsLinks?(name: string): Promise<boolean>;
   open(delivery: Delivery): Promise<Writer>;
+  /** The file in which the user can read what an unfinished delivery has sent, if that is anything. */
+  partialOf?(checkpoint: SavedState): Promise<string | undefined>;
   /** Removes what an unfinished delivery left behind. It may run in a later process. */
   discard?(checkpoint: SavedState): Promise<void>;
   /** For one whose traits say that it `serves`: it is sent nothing, and answers requests until this resolves. */

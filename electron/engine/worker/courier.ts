@@ -1,18 +1,18 @@
 import { ERROR_KINDS, SluiceError } from '../../../shared/errors';
-import { destinationTraits } from '../../../shared/places';
 import { isTaken } from '../common/conflict';
 import type { Item, Result, Writer } from '../common/contracts';
 import { bytesOf } from '../common/stream/chunks';
 import { verified } from '../common/stream/digests';
 import { StartOver } from '../common/stream/retry';
 import { sameOrigin } from '../common/stream/versions';
-import { discardItem, OWN_DESTINATION } from './cleanup';
+import { OWN_DESTINATION } from './cleanup';
 import { hasResult, isUntouched, lookAt, standingOf } from './earlier-results';
 import { type Original, originalOf } from './hard-links';
 import { cameFromUpstream } from './metering';
 import { type Listed, type Placement, Placing, storedNameOf, withLanded } from './placing';
 import { checkpointScope, FROM_KIN, type ItemRecord } from './protocol';
 import type { Route } from './route';
+import { Safekeeping } from './safekeeping';
 import { savedState } from './saved-state';
 import type { Scope } from './scope';
 
@@ -51,11 +51,14 @@ export class Courier {
   keptProgress = false;
   /** What `hasEarlierResult` read, until `recall` takes it. Only an item's own delivery changes its record. */
   readonly #readAhead = new Map<string, { record: ItemRecord | undefined }>();
+  readonly #safekeeping: Safekeeping;
 
   constructor(
     private readonly route: Route,
     private readonly scope: Scope,
-  ) {}
+  ) {
+    this.#safekeeping = new Safekeeping(route, scope);
+  }
 
   /** True if an earlier run recorded a result for an item whose turn is still to come. */
   async hasEarlierResult({ key }: Listed): Promise<boolean> {
@@ -111,7 +114,7 @@ export class Courier {
         'warning',
       );
     if (!record) return;
-    await discardItem(this.scope.host, this.route.spec, key);
+    await this.#safekeeping.drop(key);
     await this.scope.host.ledger.forgetItem(key);
   }
 
@@ -120,6 +123,7 @@ export class Courier {
     const { meter } = this.route;
     const original = await originalOf(entry, listedItem, this.route, this.scope.host.ledger);
     const item = original?.copy ?? listedItem;
+    await this.#safekeeping.requireReplaceable(record);
     const placing = await Placing.of(entry, item, this.route, this.scope, record);
     const placement = await placing.choose(record);
     if (placement.action === 'send') return this.#transfer(entry, item, async () => placing, placement, held, original);
@@ -215,8 +219,9 @@ export class Courier {
         reason instanceof SluiceError &&
         ((mayHaveLanded && reason.code !== 'cancelled') ||
           (!(reason instanceof StartOver) && ERROR_KINDS[reason.code].keepsProgress));
-      this.keptProgress ||= worthKeeping && resumable;
-      if (worthKeeping && resumable) return;
+      const kept = (await this.#safekeeping.keeps(entry.key, reason)) || (worthKeeping && resumable);
+      this.keptProgress ||= kept;
+      if (kept) return;
       await this.#discard(entry.key);
       accepted(-counted.accepted);
       accepted(-counted.earlier, true);
@@ -246,6 +251,7 @@ export class Courier {
       writer = await destination.open({ ...delivery, sent: before?.note, original: original?.name });
       await writer.send();
       await this.#verify(item, writer, bytes());
+      await this.#safekeeping.requireWhole(entry.key);
     } catch (error) {
       return giveUp(error);
     }
@@ -298,14 +304,11 @@ export class Courier {
   }
 
   async #discard(key: string): Promise<void> {
-    const { spec, destination } = this.route;
-    await discardItem(this.scope.host, spec, key, destinationTraits(spec).remote ? undefined : destination).catch(
-      (error: unknown) => {
-        this.scope.log(
-          `What was sent could not be cleared; cancel the job to try again. ${this.scope.problemOf(error).message}`,
-          'warning',
-        );
-      },
-    );
+    await this.#safekeeping.drop(key).catch((error: unknown) => {
+      this.scope.log(
+        `What was sent could not be cleared; cancel the job to try again. ${this.scope.problemOf(error).message}`,
+        'warning',
+      );
+    });
   }
 }

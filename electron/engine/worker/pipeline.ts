@@ -1,6 +1,7 @@
 import { type ErrorCode, type Problem, SluiceError } from '../../../shared/errors';
 import { formatCount } from '../../../shared/units';
 import type { Destination, Entry, Item, Outcome, StepContext } from '../common/contracts';
+import { captureOf } from '../common/stream/capture';
 import { peek } from '../common/stream/entries';
 import { Lanes } from '../common/stream/lanes';
 import { StartOver, Withheld } from '../common/stream/retry';
@@ -140,6 +141,7 @@ export class Pipeline {
     await this.#commitReleased();
     await destination.settleFolders?.(true);
     this.#throwIfItemsFailed();
+    captureOf(this.#context(0)).requireWhole(plan.to);
   }
 
   async #openCourier(source: Sources, destination: Destination, overlap: Overlap, many: boolean): Promise<Courier> {
@@ -153,6 +155,7 @@ export class Pipeline {
         onConflict: spec.options.onConflict ?? 'fail',
         replayable: plan.flow.replayable,
         feed: plan.feed,
+        capture: captureOf(this.#context(0)),
         bounds: {
           confined: plan.serves,
           sources: source.locations,

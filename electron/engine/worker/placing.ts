@@ -5,10 +5,10 @@ import type { Delivery, Entry, Item, Occupant } from '../common/contracts';
 import { trustedRanges } from '../common/stream/digests';
 import { StartOver } from '../common/stream/retry';
 import { sameVersion } from '../common/stream/versions';
-import { discardItem } from './cleanup';
 import { hasResult, hasSameBytes, lookAt, type Sight, type Standing, standingOf } from './earlier-results';
 import { type Claim, checkpointScope, FROM_KIN, type ItemRecord } from './protocol';
 import type { Route } from './route';
+import { Safekeeping } from './safekeeping';
 import { savedState } from './saved-state';
 import type { Scope } from './scope';
 
@@ -207,7 +207,7 @@ export class Placing {
 
   #discard(): Promise<void> {
     this.#unfinished = false;
-    return discardItem(this.scope.host, this.route.spec, this.entry.key);
+    return new Safekeeping(this.route, this.scope).drop(this.entry.key);
   }
 }
 

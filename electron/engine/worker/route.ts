@@ -1,6 +1,7 @@
 import type { ConflictPolicy } from '../../../shared/job/options';
 import type { DestinationSpec } from '../../../shared/places';
 import type { Bounds, Destination, Entry, Item } from '../common/contracts';
+import type { Capture } from '../common/stream/capture';
 import type { ProgressMeter } from './progress';
 
 /** One destination of a run, and the rules for what goes there. */
@@ -15,6 +16,8 @@ export interface Route {
   feed: boolean;
   /** Reading an item does more than make its result: it checks a checksum, or writes a second output. */
   mustRead: boolean;
+  /** Absent for a second output. */
+  capture?: Capture;
   bounds: Bounds;
   /** Under `overwrite`, what a delivery may replace: anything, only what was there when it began, or nothing but its own. */
   overwrites(name: string, entry: Pick<Entry, 'location'>): 'anything' | 'what-was-there' | 'nothing';

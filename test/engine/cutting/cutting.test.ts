@@ -1,7 +1,8 @@
-import { appendFileSync, existsSync } from 'node:fs';
+import { appendFileSync, existsSync, renameSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { noise, sha256 } from '../../support/data';
+import { followLog } from '../../support/logs';
 import { until } from '../../support/processes';
 import { scripted, serveFile } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
@@ -93,4 +94,41 @@ test('--range takes both ends, from a file, a link or a stream', async () => {
   expect(server.requests[1].headers.range).toBe('bytes=5000000-7000000');
   expect((await w.copy('a.bin', '-', '--range', '8999998-')).bytes).toEqual(data.subarray(-2));
   expect((await w.copy('a.bin', 'x', '--range', '9000000-')).result.error.message).toMatch(/has only 9000000/);
+});
+
+describe.each([
+  ['little-endian', (text) => Buffer.from(text, 'utf16le')],
+  ['big-endian', (text) => Buffer.from(text, 'utf16le').swap16()],
+])('%s UTF-16', (_, encode) => {
+  // Some of these have a byte that is a line end in ASCII, and two together have one of UTF-16.
+  const line = (index) => `line ${String(index).padStart(40, '0')} \u010a\u0a05\u0100\u0a05\r\n`;
+  const run = async (w, stage, source = { kind: 'file', path: w.path('a.log') }) =>
+    w.engine().run({ sources: [source], stages: [stage], destination: { kind: 'file', path: `${w.path('out')}/` } });
+
+  test.each([
+    ['\ufeff', { kind: 'rotate', bytes: 251 }, ''],
+    ['', { kind: 'split', pieces: 3 }, ''],
+    ['\ufeff', { kind: 'rotate', bytes: 251, repeatBom: true }, '\ufeff'],
+  ])('that starts with %j is cut at line ends by %j', async (mark, stage, repeated) => {
+    const w = workspace();
+    const pairs = [0, 2, 4].map((index) => line(index) + line(index + 1));
+    w.write({ 'a.log': encode(mark + pairs.join('')) });
+    expect((await run(w, stage)).state).toBe('done');
+    expect(pieces(w)).toEqual(pairs.map((pair, index) => encode((index ? repeated : mark) + pair)));
+  });
+
+  test('is still cut at line ends after a restart and a rotation, with one mark to a piece', async () => {
+    const w = workspace();
+    w.write({ 'logs/app.log': encode(`\ufeff${line(0)}`) });
+    const job = await followLog({ w, stages: [{ kind: 'rotate', bytes: 10, repeatBom: true }] });
+    await until(() => job.results().length === 1);
+    await job.pause();
+    job.append(encode(`\u0a05${line(1)}`));
+    renameSync(w.path('logs/app.log'), w.path('logs/app.log.1'));
+    job.append(encode(`\ufeff${line(2)}${line(3)}`));
+    await job.resume();
+    await until(() => job.results().length === 4);
+    expect((await job.finish()).state).toBe('done');
+    expect(pieces(w)).toEqual([line(0), `\u0a05${line(1)}`, line(2), line(3)].map((text) => encode(`\ufeff${text}`)));
+  });
 });

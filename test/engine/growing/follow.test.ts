@@ -1,4 +1,4 @@
-import { appendFileSync, closeSync, existsSync, openSync, renameSync, rmSync, truncateSync, writeSync } from 'node:fs';
+import { appendFileSync, closeSync, existsSync, openSync, renameSync, rmSync, writeSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { noise, sha256 } from '../../support/data';
 import { has, run, start, until } from '../../support/processes';
@@ -103,17 +103,6 @@ test('rotation by rename loses nothing: a late line, two rotations at once, or o
     'done',
     'one\nlate\ntwo\nthree\nfour\nfive\nsix\n',
   ]);
-});
-
-test.each([
-  ['truncated', (w) => truncateSync(w.path('app.log'))],
-  ['replaced', (w) => renameSync(`${w.write({ other: 'other\n' })}/other`, w.path('app.log'))],
-])('a file that is %s is reported, and nothing is committed', async (word, spoil) => {
-  const { w, id, seen, rested } = await following();
-  await seen('one');
-  spoil(w);
-  expect((await rested(id)).error).toEqual({ code: 'source-changed', message: expect.stringContaining(word) });
-  expect(w.files()).toEqual(['app.log']);
 });
 
 describe('a writer that goes back to its header', () => {

@@ -3,13 +3,14 @@ import { setMaxListeners } from 'node:events';
 import { SluiceError } from '../../../../shared/errors';
 import { formatSize } from '../../../../shared/units';
 import type { Bytes, Delivery, Ranges, Result, StepContext, Writer } from '../contracts';
+import { captureOf } from '../stream/capture';
 import { trustedRanges } from '../stream/digests';
 import { outgoing } from '../stream/outgoing';
 import { Retry, StartOver, TransientError } from '../stream/retry';
 import { sameVersion } from '../stream/versions';
 import { ChildAbort, CLOSED, unlessAborted } from '../stream/waiting';
 import { bufferedPart, type CutPart, cutRanges, cutStream, Slots } from './cutting';
-import { loadUpload, newUpload, saveUpload, type Upload } from './record';
+import { heldParts, loadUpload, newUpload, saveUpload, type Upload } from './record';
 import { ceiling, chooseSizing, hasRoomToCopy, partBytes, requireRoom, type Sizing } from './sizing';
 import { sendStreamed } from './streamed';
 import type { ChunkedTarget, Holdings, Part, PartRecord } from './target';
@@ -186,10 +187,27 @@ class ChunkedWriter implements Writer {
 
     const plan = { sizing, checksum: target.rules.checksum, size, ...(await this.#skipHeldParts(ranges)) };
     if (plan.index > 0 && plan.offset === size) return;
+    if (this.#holdings && (await captureOf(context).hasLost())) await this.#rescue(this.#holdings, plan.offset);
     if (ranges?.local && size !== undefined) return this.#sendAll(cutRanges(ranges, { ...plan, size }, this.#slots));
     const bytes: Bytes =
       ranges && size !== undefined ? ranges.read({ start: plan.offset, end: size }) : item.read(plan.offset);
     await this.#sendAll(cutStream(bytes, plan, this.#slots));
+  }
+
+  /** What the server has past `offset` is about to be replaced, and its source has lost it. Only a commit lets the user get at it. */
+  async #rescue(holdings: Holdings, offset: number): Promise<void> {
+    const { target, delivery } = this;
+    const held = await heldParts(delivery.checkpoint, holdings);
+    const size = target.appended?.() ?? held.size;
+    if (size <= offset) return;
+    const session = await this.#session();
+    await this.#retried(() => target.finish(session, held.tokens, size));
+    // Clearing the upload must not reach what it has become.
+    await this.#save({ session: undefined });
+    throw new SluiceError(
+      'source-changed',
+      `The source no longer has all that the upload of ${delivery.item.name} needs to go on. The ${formatSize(size)} that the server had are now ${target.output(session)}. Move that away, and run the job again for the rest.`,
+    );
   }
 
   /** Passes over the first parts unread, if the server holds them and the item can start after them. */
@@ -198,19 +216,13 @@ class ChunkedWriter implements Writer {
     const fromStart = { index: 0, offset: 0 };
     const pinned = ranges !== undefined && sameVersion(this.upload.validator, item.validator);
     if (!this.#holdings || !(pinned || item.resumePoint)) return fromStart;
-    const tokens: string[] = [];
-    let offset = 0;
-    for (;;) {
-      const record = await checkpoint.get<PartRecord>(`part ${tokens.length}`);
-      // A short part was the last of a stream that may have grown since, so it is read again.
-      const usable = record && (pinned || record.size === partBytes(this.upload.sizing as Sizing, tokens.length));
-      const token = usable ? this.#holdings({ ...record, index: tokens.length, offset }, record) : undefined;
-      if (!record || token === undefined) break;
-      // Only a request shows whether a remote source is still what it was.
-      if (pinned && !ranges.local && offset + record.size === item.size) break;
-      tokens.push(token);
-      offset += record.size;
-    }
+    const { tokens, size: offset } = await heldParts(checkpoint, this.#holdings, (part) =>
+      pinned
+        ? // Only a request shows whether a remote source is still what it was.
+          ranges.local || part.offset + part.size !== item.size
+        : // A short part was the last of a stream that may have grown since, so it is read again.
+          part.size === partBytes(this.upload.sizing as Sizing, part.index),
+    );
     if (offset === 0 || (!pinned && (await item.resumePoint?.(offset)) !== offset)) return fromStart;
     this.#tokens.push(...tokens);
     this.#size = offset;

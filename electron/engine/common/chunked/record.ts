@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Item, SavedState } from '../contracts';
 import type { Sizing } from './sizing';
-import type { Content } from './target';
+import type { Content, Holdings, Part, PartRecord } from './target';
 
 const KEY = 'upload';
 
@@ -27,6 +27,23 @@ export const loadUpload = (checkpoint: SavedState) => checkpoint.get<Upload>(KEY
 
 /** Sealed, since a session may be an address that lets anyone write. */
 export const saveUpload = (checkpoint: SavedState, upload: Upload) => checkpoint.setSealed(KEY, upload);
+
+/** The first parts that earlier runs sent, as far as they are `usable` and the server holds them without a gap. */
+export async function heldParts(
+  checkpoint: SavedState,
+  holdings: Holdings,
+  usable = (_part: Omit<Part, 'read'>) => true,
+) {
+  const held = { tokens: [] as string[], size: 0 };
+  for (let index = 0; ; index++) {
+    const record = await checkpoint.get<PartRecord>(`part ${index}`);
+    const part = record && { ...record, index, offset: held.size };
+    const token = part && usable(part) ? holdings(part, record) : undefined;
+    if (!part || token === undefined) return held;
+    held.tokens.push(token);
+    held.size += part.size;
+  }
+}
 
 const stemOf = (tag: string) => tag.split('.')[0];
 

@@ -65,6 +65,8 @@ export interface ChunkedTarget {
   begin(): Promise<string>;
   /** What the server has of an earlier session, or undefined if that is gone. */
   reopen(session: string): Promise<Holdings | undefined>;
+  /** How much an appending server had at the last look. It may end within a part. */
+  appended?(): number | undefined;
   /** Returns the server's receipt. */
   send(session: string, part: Part, signal: AbortSignal): Promise<string>;
   finish(session: string, tokens: string[], size: number): Promise<void>;

@@ -9,6 +9,7 @@ import { descriptorWriter } from '../../common/system/descriptors';
 import { fileError, ignoreMissing } from '../../common/system/errors';
 import { fileValidator } from '../../common/system/file-identity';
 import { descriptorAt, isStateFile, pathBelow, realPath } from '../../common/system/real-paths';
+import { partialSize, sparingCapture } from './captured';
 import { CHECKPOINT_KEY, type FileCheckpoint } from './checkpoint';
 import { disk } from './disk';
 import { DiskNames } from './disk-names';
@@ -117,9 +118,13 @@ export async function fileDestination({ path }: DestinationOf<'file'>, context: 
       const { item, name, held, sent, original, checkpoint } = delivery;
       const place = { pathOf, mount, makeFolders: (folder: string) => made.make(folder, held) };
       if (sent) return finishedWriter(place, delivery);
-      const earlier = await checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY);
+      const earlier = await sparingCapture(await checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY), item, context);
       const isLink = item.link !== undefined || (original !== undefined && (await names.holdsLinks(name, 'hard')));
       return isLink ? linkWriter(place, delivery, earlier) : new FileWriter(place, delivery, context, earlier);
+    },
+    async partialOf(checkpoint) {
+      const saved = await checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY);
+      return (await partialSize(saved).catch(() => 1)) > 0 ? saved?.partial : undefined;
     },
     async discard(checkpoint) {
       const saved = await checkpoint.get<FileCheckpoint>(CHECKPOINT_KEY);

@@ -1,148 +1,286 @@
-import { closeSync, fstatSync, openSync, readdirSync, readSync, type Stats, statSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
-import { crc32 } from 'node:zlib';
+import { existsSync, statSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
 import { advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
+import type { SourceOf } from '../../../../shared/places';
 import { watch } from '../../../../shared/places/growing';
-import { codeOf, fileError } from '../../common/system/errors';
-import { hasLastingInodes } from '../../common/system/file-identity';
+import type { StepContext } from '../../common/contracts';
+import { fileError, ignoreMissing } from '../../common/system/errors';
+import { earlierFiles, hasOlderFile } from './earlier';
+import { type Generation, generationIn, glance, HEAD_BYTES, holdsAll, isBlank, noteHead } from './generation';
+import type { Journal } from './journal';
+import { identityOf, LogFile } from './log-file';
+import type { Notices } from './notices';
+import { contentOf, isRewritten, peek, seemsLog } from './reading';
+import { Relatives, realPathOf } from './relatives';
+import { type Findings, openRelatives, survey } from './survey';
 
-/** What rotation adds to a name: `.1`, `-20261218`. */
-const ROTATED_SUFFIX = /^[._-]\d[\d._-]*$/;
+/** After this long without a look, as on a computer that slept, a log may have had any number of lines. */
+const AWAY_MS = 30_000;
 
-/** One of the files that have stood at the followed path. */
-export interface Generation {
-  /** The birth time is part of it, because disks reuse inode numbers at once. */
-  identity: string;
-  /** How much of it has been read, and the CRC-32 of that. */
-  read: number;
-  crc: number;
-}
-
-const identityOf = ({ ino, birthtimeMs }: Stats) => `${ino}-${Math.floor(birthtimeMs)}`;
-const statOf = (path: string) => statSync(path, { throwIfNoEntry: false });
-
-function startsAs(path: string, { read, crc }: Generation): boolean {
-  const [fd, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(512 * 1024)];
-  let actual = 0;
-  try {
-    for (let position = 0, length = 1; position < read && length > 0; position += length) {
-      length = readSync(fd, buffer, 0, Math.min(buffer.length, read - position), position);
-      if (length > 0) actual = crc32(buffer.subarray(0, length), actual);
-    }
-  } finally {
-    closeSync(fd);
-  }
-  return actual === crc;
-}
-
-/** Opens each new file at a path as soon as it is seen, so that none is lost however far behind the reader is. */
+/** Keeps hold of every generation of a log from the moment it is seen, so that none is lost however far behind the reader is. */
 export class Generations {
   /** Why the file cannot be followed any further. The reader raises it. */
   failure: unknown;
-  readonly #open = new Map<Generation, number>();
+  /** The file was written again from its start, or some of what was read has been changed in place. */
+  change: 'rewritten' | 'edited' | undefined;
+  /** Something that was read has left the followed path. */
+  displaced: boolean;
+  /** The last look could not tell what has become of the file. */
+  undecided = false;
+  readonly #files = new Map<Generation, LogFile>();
+  /** Opened by the look that is under way. */
+  readonly #opened: LogFile[] = [];
+  #lookedAt: number | undefined;
+  #rotates = false;
 
   constructor(
-    private readonly path: string,
-    readonly all: Generation[],
-    private readonly onRotation: () => void,
+    private readonly spec: SourceOf<'follow'>,
+    private readonly journal: Journal,
+    private readonly notices: Notices,
+    private readonly context: StepContext,
   ) {
-    if (all.length > 0) this.#recogniseAgain();
+    this.displaced = this.all.length > 1;
   }
 
-  /** Undefined for a generation of an earlier run that is no longer in the folder under any name. */
-  descriptor(generation: Generation): number | undefined {
-    if (!this.#open.has(generation)) {
-      const found = this.#neighbours().find(({ stats }) => identityOf(stats) === generation.identity);
-      if (found) this.#open.set(generation, openSync(found.path, 'r'));
-    }
-    return this.#open.get(generation);
+  get all(): Generation[] {
+    return this.journal.saved.generations;
+  }
+
+  get relatives(): Relatives {
+    const paths = this.all.map(({ path }) => path);
+    return new Relatives(this.spec.path, paths, this.spec.rotatedIn);
   }
 
   /** Bytes written and not yet read. */
   get behind(): number {
-    return [...this.#open].reduce((sum, [{ read }, fd]) => sum + Math.max(0, fstatSync(fd).size - read), 0);
+    return [...this.#files.keys()].reduce((sum, { seen, read }) => sum + Math.max(0, seen - read), 0);
   }
 
-  look(): void {
-    try {
-      const now = statOf(this.path);
-      if (!now || this.failure || this.#knows(now)) return;
-      if (!now.isFile())
-        throw new SluiceError('file-error', `Cannot follow ${this.path}: it is not an ordinary file.`, {
-          advice: [advise.use(watch, { lead: 'For a folder,' })],
-        });
-      const last = this.all.at(-1);
-      if (last) this.#noteRotation(last);
-      this.#add(this.path);
-    } catch (error) {
-      // A file that was renamed between the look and the opening is found by the next look.
-      if (codeOf(error) !== 'ENOENT') this.failure = fileError(error, this.path, 'read');
-    }
+  fileOf(generation: Generation): LogFile | undefined {
+    return this.#files.get(generation);
   }
 
   release(generation: Generation): void {
-    const fd = this.#open.get(generation);
-    this.#open.delete(generation);
-    if (fd !== undefined) closeSync(fd);
+    this.#files.get(generation)?.close();
+    this.#files.delete(generation);
   }
 
   close(): void {
-    for (const generation of [...this.#open.keys()]) this.release(generation);
+    for (const generation of [...this.#files.keys()]) this.release(generation);
   }
 
-  /** A disk that was plugged in again may have given out its inodes anew, so there a file is known by how it starts. */
-  #recogniseAgain(): void {
-    const folder = statOf(dirname(this.path));
-    if (!folder || hasLastingInodes(dirname(this.path), folder)) return;
-    const name = basename(this.path);
-    const files = this.#neighbours().filter(({ path }) => basename(path).startsWith(name));
-    for (const generation of this.all) {
-      // Every file starts with nothing, so one of which nothing was read can only be the one at the path.
-      const found = files.findIndex(({ path, stats }) =>
-        generation.read === 0 ? path === this.path : stats.size >= generation.read && startsAs(path, generation),
-      );
-      const [file] = found < 0 ? [] : files.splice(found, 1);
-      generation.identity = file ? identityOf(file.stats) : `gone ${generation.identity}`;
+  /** Afterwards, each generation that has a file was still in it. `thorough`: no later look will make up for this one. */
+  async look(thorough = false): Promise<void> {
+    if (this.failure || this.change === 'rewritten') return;
+    try {
+      const isFirst = this.#lookedAt === undefined;
+      if (isFirst) await this.#reopen();
+      if ((await this.#needsSurvey(thorough)) || isFirst) {
+        while (!(await this.#survey(thorough))) this.#closeUnused();
+        if (this.all.length > 0) await this.journal.save();
+      }
+      this.#lookedAt = Date.now();
+    } catch (error) {
+      this.failure = fileError(error, this.spec.path, 'read');
+    } finally {
+      this.#closeUnused();
     }
   }
 
-  #knows(stats: Stats): boolean {
-    return this.all.some(({ identity }) => identity === identityOf(stats));
+  #open(path: string, packed = false): LogFile | undefined {
+    try {
+      const file = LogFile.open(path, this.context, packed);
+      if (file) this.#opened.push(file);
+      return file;
+    } catch (error) {
+      throw fileError(error, path, 'read');
+    }
   }
 
-  #add(path: string): void {
-    const fd = openSync(path, 'r');
-    const generation = { identity: identityOf(fstatSync(fd)), read: 0, crc: 0 };
+  #closeUnused(): void {
+    const used = new Set(this.#files.values());
+    for (const file of this.#opened.splice(0)) if (!used.has(file)) file.close();
+  }
+
+  #hold(generation: Generation, file: LogFile): void {
+    this.release(generation);
+    this.#files.set(generation, file);
+    generation.identity = identityOf(file.stats);
+  }
+
+  #statPath() {
+    try {
+      const stats = statSync(this.spec.path, { throwIfNoEntry: false });
+      // A link that is pointed back brings nothing new: what that file gets is read as late lines.
+      const isBack = [...this.#files].some(([generation, file]) => generation !== this.all.at(-1) && file.is(stats));
+      return isBack ? undefined : stats;
+    } catch (error) {
+      return ignoreMissing(error);
+    }
+  }
+
+  /** Finds the files of an earlier run that are still the same files. The survey looks for the others by content. */
+  async #reopen(): Promise<void> {
+    const { path, acceptGaps } = this.spec;
+    if (this.all.length > 0 && !acceptGaps && !existsSync(dirname(path))) throw this.notices.folderGone();
+    for (const generation of this.all.filter(({ finished }) => !finished)) {
+      const found = this.relatives.pathWith(generation.identity);
+      const file = found === undefined ? undefined : this.#open(found);
+      if (!file || identityOf(file.stats) !== generation.identity) continue;
+      if (await holdsAll(generation, file)) {
+        this.#files.set(generation, file);
+        this.journal.saved.content ??= generation.read > 1 ? contentOf(await file.read(0, HEAD_BYTES)) : undefined;
+      } else if (
+        generation === this.all.at(-1) &&
+        generation.tail &&
+        (await glance({ ...generation }, file)) !== 'cut'
+      ) {
+        this.#files.set(generation, file);
+        this.change = 'edited';
+      }
+    }
+  }
+
+  async #needsSurvey(thorough: boolean): Promise<boolean> {
+    const last = this.all.at(-1);
+    let inDoubt = false;
+    for (const [generation, file] of this.#files) {
+      const isLast = generation === last;
+      if (generation.copied) continue;
+      if (isBlank(generation) && (!isLast || !file.is(this.#statPath()))) await peek(generation, file, this.#evidence);
+      // What little is known may be a header that the next generation starts with too, so the survey comes first.
+      const hasGrown = file.stats.size > generation.hole + generation.seen;
+      const isVague = isLast && hasGrown && generation.seen < HEAD_BYTES && file.is(this.#statPath());
+      const sight = await glance(isVague ? { ...generation } : generation, file);
+      inDoubt ||= isVague || (isLast && sight === 'other-start');
+      if (sight !== 'cut') continue;
+      this.release(generation);
+      inDoubt = true;
+    }
+    const [now, file] = [this.#statPath(), last && this.#files.get(last)];
+    if (now && !now.isFile())
+      throw new SluiceError('file-error', `Cannot follow ${this.spec.path}: it is not an ordinary file.`, {
+        advice: [advise.use(watch, { lead: 'For a folder,' })],
+      });
+    this.displaced ||= last !== undefined && !file?.is(now);
+    if (inDoubt || (thorough && last && (!now || last.seen < HEAD_BYTES))) return true;
+    return now !== undefined && !file?.is(now);
+  }
+
+  get #evidence() {
+    return { path: this.spec.path, saved: this.journal.saved, rotates: this.#rotates || this.all.length > 1 };
+  }
+
+  /** False if a rotation got in between, so that it must be done again. */
+  async #survey(thorough: boolean): Promise<boolean> {
+    const { relatives, all } = this;
+    const last = all.at(-1);
+    this.#rotates ||= relatives
+      .list()
+      .some(({ kind, path }) => kind === 'rotated' && basename(path).startsWith(basename(this.spec.path)));
+    const now = this.#statPath() && this.#open(this.spec.path);
+    const next = now && (await peek(generationIn(now, realPathOf(now.path)), now, this.#evidence));
+    const isSteady = async () =>
+      now && next ? now.is(this.#statPath()) && (await glance(next, now)) === 'same' : !this.#statPath();
+    if (!last) {
+      if (!now || !next) return true;
+      this.journal.saved.earlier = await earlierFiles(relatives, now, next.since, this.context);
+      if (!(await isSteady())) return false;
+      if (next.hole > 0) this.notices.startsWithHole(next.hole);
+      this.#add(next, now);
+      return true;
+    }
+    const homeless = all.filter((generation) => !generation.finished && !this.#files.has(generation));
+    const since = Math.min(...[last, ...homeless].map((generation) => generation.since));
+    const opened = openRelatives(relatives, since, ({ path, packed }) => this.#open(path, packed));
+    if (!opened) return false;
+    const own = this.#files.get(last);
+    const moved = !now || !(own ? own.is(now.stats) : next?.identity === last.identity);
+    const { earlier } = this.journal.saved;
+    const findings = await survey({ known: all, earlier, open: this.#files, now, moved }, opened);
+    if (!(await isSteady())) return false;
+    last.since = findings.since;
+    for (const generation of homeless) {
+      const holder = findings.holders.get(generation);
+      if (holder) this.#hold(generation, holder);
+    }
+    await this.#goOn(last, now && next && { file: now, generation: next }, findings, moved, thorough);
+    return true;
+  }
+
+  #add(generation: Generation, file: LogFile): void {
+    const last = this.all.at(-1);
+    generation.number = last ? last.number + 1 : 0;
+    generation.since = Math.max(generation.since, last?.since ?? 0);
     this.all.push(generation);
-    this.#open.set(generation, fd);
+    this.#files.set(generation, file);
   }
 
-  #noteRotation(last: Generation): void {
-    const fd = this.descriptor(last);
-    const before = fd === undefined ? undefined : fstatSync(fd);
-    if (!before || before.nlink === 0)
-      throw new SluiceError('source-changed', `${this.path} was replaced by another file while it was being followed.`);
-    // Rotations in quick succession, or while Sluice was closed, leave files that were never seen at the path.
-    const name = basename(this.path);
-    const missed = this.#neighbours().filter(
-      ({ path, stats }) =>
-        basename(path).startsWith(name) &&
-        ROTATED_SUFFIX.test(basename(path).slice(name.length)) &&
-        stats.birthtimeMs >= before.birthtimeMs &&
-        stats.mtimeMs >= before.mtimeMs &&
-        !this.#knows(stats),
-    );
-    for (const { path } of missed.sort((a, b) => a.stats.mtimeMs - b.stats.mtimeMs || b.path.localeCompare(a.path)))
-      this.#add(path);
-    this.onRotation();
-  }
-
-  #neighbours(): { path: string; stats: Stats }[] {
-    const folder = dirname(this.path);
-    return readdirSync(folder).flatMap((name) => {
-      const stats = statOf(join(folder, name));
-      return stats?.isFile() ? [{ path: join(folder, name), stats }] : [];
-    });
+  /** Decides what has become of the generation that stood at the path, and lines up those after it. */
+  async #goOn(
+    last: Generation,
+    now: { file: LogFile; generation: Generation } | undefined,
+    { holders, missed }: Findings,
+    moved: boolean,
+    thorough: boolean,
+  ): Promise<void> {
+    this.undecided = true;
+    const [own, holder] = [this.#files.get(last), holders.get(last)];
+    if (now && own?.is(now.file.stats)) {
+      const sight = await glance({ ...last }, own);
+      // It was cut after the survey began, and the next one will find its copy.
+      if (sight === 'cut') return this.release(last);
+      this.undecided = false;
+      const wentOn = holder ? missed.length > 0 || !(await holder.isStartOf(own)) : missed.length > 0 && isBlank(last);
+      if (sight === 'same' && !wentOn) {
+        if (isBlank(last)) Object.assign(last, now.generation, { number: last.number, since: last.since });
+        else await glance(last, own);
+        return;
+      }
+      if (!holder && !isBlank(last)) {
+        this.change = 'edited';
+        this.displaced ||= seemsLog(this.#evidence);
+        return noteHead(last, await own.read(last.hole, HEAD_BYTES));
+      }
+      if (holder) this.#hold(last, holder);
+      else this.release(last);
+      this.change = undefined;
+    }
+    this.undecided = false;
+    const kept = this.#files.get(last);
+    const isTraced = holder !== undefined || (kept !== undefined && kept.stats.nlink > 0);
+    const wasAway = this.#lookedAt === undefined || Date.now() - this.#lookedAt > AWAY_MS;
+    const mayBeExport =
+      now &&
+      !this.spec.onRewrite &&
+      isRewritten({ ...this.#evidence, rotates: this.all.length > 1 }, last, now.generation);
+    if (holder && !moved) last.copied = true;
+    if (!isTraced && !isBlank(last) && !last.finished) {
+      if (now && missed.length === 0) {
+        const { onRewrite } = this.spec;
+        const goesOn = (moved || onRewrite !== 'append') && (await holdsAll(last, now.file));
+        if (goesOn && (onRewrite !== 'append' || !kept)) return this.#hold(last, now.file);
+        const rewritten = onRewrite ? onRewrite === 'restart' : isRewritten(this.#evidence, last, now.generation);
+        this.undecided = rewritten === undefined && !thorough && !wasAway;
+        if (this.undecided) return;
+        this.displaced = true;
+        if (rewritten) this.change = 'rewritten';
+        if (rewritten) return;
+        this.notices.takenAsLog(moved);
+      }
+      if (missed.length > 0 || (wasAway && !kept)) this.notices.mayLack();
+      if (!kept && !now) last.finished = true;
+    } else if (now && !isBlank(last) && !last.finished && this.spec.onRewrite === 'restart') {
+      this.displaced = true;
+      this.change = 'rewritten';
+      return;
+    } else if (!isTraced && wasAway && missed.length > 0 && !hasOlderFile(this.relatives, this.journal))
+      this.notices.mayLack();
+    for (const file of missed)
+      this.#add(await peek({ ...generationIn(file), since: last.since }, file, this.#evidence), file);
+    if (now) this.#add(now.generation, now.file);
+    this.displaced = true;
+    if (now && (isTraced || missed.length > 0)) this.notices.rotated(mayBeExport);
   }
 }

@@ -7,6 +7,7 @@ import type { Bytes, Destination, Serving, StepContext } from '../../common/cont
 import { DEFAULT_LEVEL } from '../../common/formats/deflate/blocks';
 import { zipOf } from '../../common/formats/zip/writer';
 import { type Exchange, Listener, Refusal } from '../../common/serving/listener';
+import { Capture } from '../../common/stream/capture';
 import { NO_STATE } from '../../common/stream/entries';
 import { outgoing } from '../../common/stream/outgoing';
 import { ChildAbort, CLOSED, Notifier, unlessAborted } from '../../common/stream/waiting';
@@ -184,5 +185,7 @@ function writeHead(response: ServerResponse, { status = 200, headers, length }: 
 /** Each client follows the file from its start, with no memory of the others. */
 async function* followed(spec: SourceOf<'follow'>, context: StepContext): Bytes {
   const forgetful = { ...context, state: NO_STATE };
-  for await (const entry of followSource(spec, forgetful).list()) yield* (await entry.load()).read();
+  const capture = new Capture();
+  for await (const entry of followSource(spec, forgetful, capture).list()) yield* (await entry.load()).read();
+  if (capture.shortfall) throw capture.shortfall;
 }

@@ -104,6 +104,10 @@ class TusUpload implements ChunkedTarget {
     };
   }
 
+  appended(): number | undefined {
+    return this.#offset;
+  }
+
   async send(session: string, part: Part, signal: AbortSignal): Promise<string> {
     const end = part.offset + part.size;
     for (;;) {

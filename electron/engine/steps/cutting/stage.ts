@@ -4,6 +4,8 @@ import { splitExtension } from '../../../../shared/names';
 import type { StageOf } from '../../../../shared/steps';
 import { rotate } from '../../../../shared/steps/cutting';
 import type { Bytes, Entry, Item, Stage, StepContext } from '../../common/contracts';
+import { byteOrderMark, hasByteOrderMark, type Units } from '../../common/formats/lines';
+import { captureOf } from '../../common/stream/capture';
 import { expandItems } from '../../common/stream/entries';
 import { StartOver } from '../../common/stream/retry';
 import { sameVersion } from '../../common/stream/versions';
@@ -22,6 +24,9 @@ interface Place {
   crc: number;
   /** Saved before the piece can be committed. A piece that was closed by the clock could not be found again otherwise. */
   end?: number;
+  endCrc?: number;
+  /** Earlier releases did not record it, and cut UTF-16 at the byte. */
+  units?: Units;
   /** The most pieces that any run has begun, of any version. */
   most?: number;
 }
@@ -35,7 +40,10 @@ interface Ending {
 /** Cuts one item. Emits a piece once it has a first byte; waits until that piece has settled; completes with the item. */
 class Cutter {
   #place: Place;
-  #tape!: Tape;
+  #tape: Tape | undefined;
+  #units: Units | undefined;
+  /** The source has lost bytes of the piece that is under way. What the destination has of it must be seen to. */
+  #lost = false;
   #most = 0;
   /** Every piece is listed in every run, so that its result is looked at again. A feed's are meant to be taken away. */
   #relists: boolean;
@@ -79,8 +87,10 @@ class Cutter {
           validator,
           load: async () => ({ name, validator, modified, mode, read: content }),
         };
-        if (!read) for await (const _skipped of this.#piece());
-        await this.#save({ validator, index: index + 1, start: this.#tape.position, crc: this.#tape.crc });
+        if (!read && !this.#isClosed) for await (const _skipped of this.#piece());
+        const { end = 0, endCrc = 0 } = this.#place;
+        await this.#save({ validator, index: index + 1, start: end, crc: endCrc });
+        this.#lost = false;
       }
       yield* this.#surplus();
     } catch (error) {
@@ -127,9 +137,15 @@ class Cutter {
     if (ending && sameVersion(ending.validator, this.item.validator)) this.#place.end = ending.end;
   }
 
+  /** An earlier run cut this piece. If it was committed too, its bytes need not be in the source any more. */
+  get #isClosed(): boolean {
+    return !this.#tape && this.#place.endCrc !== undefined;
+  }
+
   async #hasPiece(): Promise<boolean> {
     const { index } = this.#place;
-    const more = (await this.#tape.ready()) === 'data';
+    if (this.#isClosed || this.#lost) return true;
+    const more = (await (await this.#wound()).ready()) === 'data';
     return this.spec.kind === 'split' ? index < this.spec.pieces : more || index === 0;
   }
 
@@ -148,9 +164,21 @@ class Cutter {
     // Format 1 did not keep where the clock closed each piece, so those cannot be listed again.
     if (same && this.#byClock && !(await this.context.state.get(this.#endingKey(0)))) this.#relists = false;
     if (same && !this.#relists) this.#place = saved;
+    if (same && (saved.index > 0 || saved.end)) this.#units = saved.units ?? 'bytes';
+    await item.resumePoint?.(this.#place.start);
+    this.#lost = await captureOf(this.context).hasLost();
+  }
+
+  /** The tape, which is opened at the piece that is under way when it is first needed. */
+  async #wound(): Promise<Tape> {
+    const { item } = this;
+    if (this.#tape) return this.#tape;
+    if (this.#lost) this.#place.end = undefined;
     const { start, crc } = this.#place;
     const direct = start > 0 && (await item.resumePoint?.(start)) === start;
-    this.#tape = direct ? new Tape(item.read(start), undefined, start, crc) : new Tape(item.read(), item.records);
+    this.#tape = direct
+      ? new Tape(item.read(start), undefined, start, crc, this.#units)
+      : new Tape(item.read(), item.records, 0, 0, this.#units);
     await this.#tape.skipTo(start);
     if (this.#tape.position !== start || this.#tape.crc !== crc) {
       throw new SluiceError(
@@ -158,11 +186,12 @@ class Cutter {
         `${item.name} no longer starts with what the pieces already sent hold. Cancel this job and start a new one.`,
       );
     }
+    return this.#tape;
   }
 
   async #save(place: Place): Promise<void> {
     this.#place = place;
-    await this.context.state.set(this.key, { ...place, most: this.#most });
+    await this.context.state.set(this.key, { ...place, most: this.#most, units: this.#tape?.units ?? this.#units });
   }
 
   #nameOf(index: number): string {
@@ -184,10 +213,11 @@ class Cutter {
   }
 
   async *#piece(): Bytes {
-    const tape = this.#tape;
+    const tape = await this.#wound();
+    await tape.ready().catch((error: unknown) => Promise.reject(this.#final(error)));
     const { index, start, end } = this.#place;
     const header = this.item.records?.header() ?? Buffer.alloc(0);
-    const repeated = index > 0 ? header : Buffer.alloc(0);
+    const repeated = index === 0 ? Buffer.alloc(0) : header.length > 0 ? header : this.#markFor(tape);
     const [limit, cut] = this.#limit(repeated.length);
     const everyMs = this.spec.kind === 'rotate' && end === undefined ? this.spec.everyMs : undefined;
     const closesAt = performance.now() + (everyMs ?? Number.POSITIVE_INFINITY);
@@ -197,7 +227,7 @@ class Cutter {
       yield repeated;
       while (
         tape.position < Math.max(limit, least) &&
-        (await this.#readyBefore(tape.position < least ? undefined : closesAt))
+        (await this.#readyBefore(tape, tape.position < least ? undefined : closesAt))
       ) {
         const first = tape.position < least;
         const { data, reachedLimit } = first ? tape.take(least, 'after') : tape.take(limit, cut);
@@ -209,17 +239,23 @@ class Cutter {
     }
     const ending: Ending = { validator: this.item.validator, end: tape.position };
     if (this.#relists && this.#byClock) await this.context.state.set(this.#endingKey(index), ending);
-    await this.#save({ ...this.#place, end: tape.position });
+    await this.#save({ ...this.#place, end: tape.position, endCrc: tape.crc });
   }
 
-  async #readyBefore(deadline = Number.POSITIVE_INFINITY): Promise<boolean> {
+  /** The first line of a rotated log may have its own. */
+  #markFor({ units = 'bytes', upcoming }: Tape): Buffer {
+    const isWanted = this.spec.repeatBom && units !== 'bytes' && !hasByteOrderMark(upcoming, units);
+    return isWanted ? byteOrderMark(units) : Buffer.alloc(0);
+  }
+
+  async #readyBefore(tape: Tape, deadline = Number.POSITIVE_INFINITY): Promise<boolean> {
     const left = deadline - performance.now();
     if (left <= 0) return false;
     let timer: NodeJS.Timeout | undefined;
     const timeUp = Number.isFinite(left)
       ? new Promise<void>((resolve) => (timer = setTimeout(resolve, Math.min(left, 2 ** 31 - 1))))
       : undefined;
-    return (await this.#tape.ready(timeUp).finally(() => clearTimeout(timer))) === 'data';
+    return (await tape.ready(timeUp).finally(() => clearTimeout(timer))) === 'data';
   }
 }
 

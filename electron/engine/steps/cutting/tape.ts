@@ -1,8 +1,8 @@
 import { crc32 } from 'node:zlib';
 import { KiB, MiB } from '../../../../shared/units';
 import type { Bytes, Records } from '../../common/contracts';
+import { hasZeroUnit, lineEndAfter, lineEndBefore, type Units, unitsOf } from '../../common/formats/lines';
 
-const NEWLINE = 0x0a;
 const SNIFF_BYTES = 8 * KiB;
 /** A longer line is not held back whole, and may be cut. */
 const LONGEST_LINE = 4 * MiB;
@@ -15,12 +15,16 @@ interface Stretch {
   after(offset: number): number;
 }
 
-const anywhere = (data: Buffer): Stretch => ({ data, before: (offset) => offset, after: (offset) => offset });
-
-const lines = (data: Buffer): Stretch => ({
+const anywhere = (data: Buffer, unit: number): Stretch => ({
   data,
-  before: (offset) => (offset > 0 ? data.lastIndexOf(NEWLINE, offset - 1) + 1 : 0),
-  after: (offset) => data.indexOf(NEWLINE, offset - 1) + 1 || data.length,
+  before: (offset) => offset - (offset % unit),
+  after: (offset) => offset + (offset % unit),
+});
+
+const lines = (data: Buffer, units: Units): Stretch => ({
+  data,
+  before: (offset) => lineEndBefore(data, units, offset),
+  after: (offset) => lineEndAfter(data, units, offset) || data.length,
 });
 
 async function* recordStretches(bytes: Bytes, records: Records): AsyncIterable<Stretch> {
@@ -34,22 +38,26 @@ async function* recordStretches(bytes: Bytes, records: Records): AsyncIterable<S
   }
 }
 
-/** Text is what has no zero byte near its start. */
-async function* plainStretches(bytes: Bytes): AsyncIterable<Stretch> {
+/** Text is what has no zero unit near its start. Sets `text.units`, unless they are known. */
+async function* plainStretches(bytes: Bytes, text: { units?: Units }): AsyncIterable<Stretch> {
   let unfinished: Buffer = Buffer.alloc(0);
-  let sniffed = 0;
+  let passed = 0;
   let binary = false;
   for await (const chunk of bytes) {
-    binary ||= sniffed < SNIFF_BYTES && chunk.subarray(0, SNIFF_BYTES - sniffed).includes(0);
-    sniffed += chunk.length;
     const data = unfinished.length > 0 ? Buffer.concat([unfinished, chunk]) : chunk;
-    const wholeLines = binary ? 0 : data.lastIndexOf(NEWLINE) + 1;
-    const cutAnywhere = binary || (wholeLines === 0 && data.length > LONGEST_LINE);
-    unfinished = data.subarray(cutAnywhere ? data.length : wholeLines);
-    if (cutAnywhere) yield anywhere(data);
-    else if (wholeLines > 0) yield lines(data.subarray(0, wholeLines));
+    // One byte could be half of a unit.
+    if (data.length > 1) text.units ??= unitsOf(data);
+    const { units } = text;
+    if (units && passed < SNIFF_BYTES) binary ||= hasZeroUnit(data.subarray(0, SNIFF_BYTES - passed), units);
+    const wholeLines = binary || !units ? 0 : lineEndBefore(data, units);
+    const wholeUnits = data.length - (units === 'bytes' ? 0 : data.length % 2);
+    const end = binary ? data.length : wholeLines || (data.length > LONGEST_LINE ? wholeUnits : 0);
+    unfinished = data.subarray(end);
+    passed += end;
+    if (units && wholeLines > 0) yield lines(data.subarray(0, end), units);
+    else if (end > 0) yield anywhere(data.subarray(0, end), binary || units === 'bytes' ? 1 : 2);
   }
-  if (unfinished.length > 0) yield lines(unfinished);
+  if (unfinished.length > 0) yield lines(unfinished, text.units ?? 'bytes');
 }
 
 /** A stream from which bytes are taken up to a line end, a record end or an exact place. */
@@ -59,14 +67,20 @@ export class Tape {
   #current: Stretch | undefined;
   #used = 0;
 
-  /** `position` and `crc` describe all that was taken before `bytes` begins. */
+  /** `position`, `crc` and `units` describe all that was taken before `bytes` begins. */
   constructor(
     bytes: Bytes,
     records: Records | undefined,
     public position = 0,
     public crc = 0,
+    public units: Units | undefined = undefined,
   ) {
-    this.#stretches = (records ? recordStretches(bytes, records) : plainStretches(bytes))[Symbol.asyncIterator]();
+    this.#stretches = (records ? recordStretches(bytes, records) : plainStretches(bytes, this))[Symbol.asyncIterator]();
+  }
+
+  /** What is ready to be taken. */
+  get upcoming(): Buffer {
+    return this.#current?.data.subarray(this.#used) ?? Buffer.alloc(0);
   }
 
   /** Waits until there is something to take. A wait that `timeUp` ends loses nothing: the next call goes on with it. */
