@@ -78,6 +78,23 @@ describe.runIf(has('tar', 'gzip', 'xz', 'zstd', 'bzip2', 'zip', 'python3'))('arc
     expect(textsIn(w.path('out'))).toEqual({ 'one/a.txt': 'a', 'two/a.txt': 'a', 'three.txt': 'a' });
   });
 
+  test('a zip that comes as a stream is extracted if it fits in memory', async () => {
+    const w = workspace();
+    w.write({ 'small/a.txt': 'a', 'large/a.bin': noise(9_000_000) });
+    await shell(w, 'ln -s a.txt small/link; zip -qry small.zip small; zip -qr0 large.zip large');
+    const server = await scripted((request, response) => {
+      response.write(w.read(request.url.slice(1)), () => response.end());
+    });
+    const extract = (name) => w.sluice(['copy', server.url(name), 'out', '--extract', '--memory', '16M']);
+    const [large, small] = [await extract('large.zip'), await extract('small.zip')];
+    expect([large.code, large.stderr, small.code]).toEqual([
+      2,
+      expect.stringMatching(/8\.0 MB .* Download it first/),
+      0,
+    ]);
+    expect(textsIn(w.path('out'))).toEqual({ 'small/a.txt': 'a', 'small/link': 'a' });
+  });
+
   test('a name that tar added again gets its last version, and links to one file stay one file', async () => {
     const w = workspace();
     await shell(w, 'echo old > a; ln a b; tar -cf a.tar a b a; echo newer > a; tar -rf a.tar a b');
@@ -261,7 +278,7 @@ test('what is no archive, and many files for one place, are refused by name', as
   ]);
   expect([page.code, piped.code, many.code, empty.code]).toEqual([3, 3, 2, 0]);
   expect([page.stderr, piped.stderr, many.stderr]).toEqual(
-    [/web page/, /no archive that Sluice can/, /takes only one file/].map(expect.stringMatching),
+    [/an HTML page/, /nor any other archive/, /takes only one file/].map((words) => expect.stringMatching(words)),
   );
   expect(filesIn(w.folder)).toEqual(['a.tgz', 'empty.tar', 'page.tar.gz']);
 });

@@ -91,11 +91,19 @@ describe('reads', () => {
       /2 sidecar files/,
     ],
     ['a device', tarOf(member('null', '', { type: '3' }), a), { a: 'one' }, /Left out null/],
-    ['an old code page', tarOf(legacy), { café: 'x' }, /not UTF-8/],
+    ['an old code page', tarOf(legacy), { café: 'x' }, /were read as windows-1252/],
     ['a signature after the end', Buffer.concat([tarOf(a), Buffer.from('signed')]), { a: 'one' }, /6 B after the end/],
     ['no end under a sound gzip', gzipSync(a), { a: 'one' }, /lacks the mark/],
   ])('%s, and says so', async (_what, bytes, files, words) => {
     expect(await extracted(bytes)).toEqual({ files, said: expect.stringMatching(words) });
+  });
+
+  test('old names that their encoding cannot tell apart as two', async () => {
+    const names = ['a\xff', 'a\xfe'].map((name) => member(Buffer.from(name, 'latin1'), name.slice(0, 1)));
+    expect((await extracted(tarOf(...names), { options: { nameEncoding: 'shift_jis' } })).files).toEqual({
+      aÿ: 'a',
+      aþ: 'a',
+    });
   });
 
   test('as it is told', async () => {

@@ -6,8 +6,11 @@ import { verified } from '../../common/stream/digests';
 import { derivedItem, type Expansion, entryOf, expandItems } from '../../common/stream/entries';
 import { folderFor } from '../unpacking/folder';
 import { Guard } from '../unpacking/guard';
-import { requireKnownEncoding, unzipItem } from '../unzip/stage';
+import { requireKnownEncoding } from '../unpacking/old-names';
+import { noWholeZip, otherArchive } from '../unzip/other-formats';
+import { unzipItem } from '../unzip/stage';
 import { Allowance } from './allowance';
+import { keptInMemory } from './kept-zip';
 import { type Content, decompressedName, openLayers } from './layers';
 import { TarEntries } from './tar-entries';
 import { TarReader } from './tar-reader';
@@ -48,11 +51,22 @@ class Extraction {
     return { ...entryOf(file, 'whole'), alone: true };
   }
 
-  /** A zip may start with anything, such as a program that extracts it. */
-  async *#zip({ bytes }: Opened): AsyncIterable<Entry> {
-    const { item } = this;
-    for await (const _chunk of bytes) if (!item.digests?.length || !item.ranges) break;
-    yield* unzipItem({ ...item, digests: undefined }, this.expansion, this.options, this.context, this.flow);
+  /** A zip may start with anything, such as a program that extracts it. Its reader names what is none. */
+  async *#zip({ start, bytes }: Opened): AsyncIterable<Entry> {
+    const { item, expansion, options, context, flow } = this;
+    const unzipped = (zip: Item) => unzipItem({ ...zip, digests: undefined }, expansion, options, context, flow);
+    if (item.ranges) {
+      for await (const _chunk of bytes) if (!item.digests?.length) break;
+      return yield* unzipped(item);
+    }
+    if (start.toString('latin1', 0, 2) !== 'PK') throw otherArchive(item.name, start) ?? noWholeZip(item.name, start);
+    const kept = await keptInMemory(item, bytes, context.memory);
+    try {
+      yield* unzipped(kept.item);
+      await expansion.allSettled();
+    } finally {
+      kept.release();
+    }
   }
 
   /** Any member may be wrong until the checksum at the very end, so none shows before that. */

@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { SluiceError } from '../../../../shared/errors';
+import { MiB } from '../../../../shared/units';
 import type { Bytes, StepContext } from '../../common/contracts';
 import { type Codec, decode } from '../../common/formats/codecs';
 import { finishWith } from '../../common/stream/free';
@@ -36,6 +37,12 @@ const OTHER_METHODS: Record<number, string> = {
 export function unknownMethodOf({ method, packedSize }: ZipRecord): string | undefined {
   if (method === STORED || packedSize === 0 || CODECS[method]) return undefined;
   return OTHER_METHODS[method] ?? `method ${method}`;
+}
+
+/** Such a member's decoder may take most of the budget, so only one at a time is opened. */
+export function needsLargeWindow({ method, size }: ZipRecord): boolean {
+  const codec = CODECS[method];
+  return codec === 'zip-ppmd' || (size > MiB && codec !== undefined && !codec.startsWith('deflate'));
 }
 
 /** Whether its true size may be a multiple of 4 GiB more. Only unpacking it can tell. */

@@ -1,9 +1,8 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
-import { advise } from '../../../../shared/advice';
-import { UNPACKING } from '../../../../shared/steps/archives';
 import type { StepContext } from '../../common/contracts';
 import { type Candidate, guessCodePage } from '../csv/reading/code-pages';
+import { warnOfGuess } from '../unpacking/old-names';
 import type { ZipRecord } from './records';
 
 const MOST_NAMES_JUDGED = 1000;
@@ -106,9 +105,6 @@ export class Names {
     }
     if (parts.size === 0) return undefined;
     const encoding = guessCodePage(Buffer.from([...parts].join('/'), 'latin1'), iconv, forNames);
-    const advice = [advise.set(UNPACKING.nameEncoding, { lead: 'If they look wrong,' })];
-    const message = `${this.archive} does not say how its names are encoded, so they were read as ${encoding}.`;
-    this.context.log({ message, advice }, 'warning');
-    return encoding;
+    return warnOfGuess(this.archive, encoding, this.context);
   }
 }

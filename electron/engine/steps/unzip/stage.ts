@@ -1,6 +1,4 @@
 import { posix } from 'node:path';
-import iconv from 'iconv-lite';
-import { SluiceError } from '../../../../shared/errors';
 import type { Flow } from '../../../../shared/job/traits';
 import { baseName, numberedName, splitExtension } from '../../../../shared/names';
 import type { Unpacking } from '../../../../shared/steps/archives';
@@ -10,9 +8,10 @@ import { type Expansion, expandItems, markOf, memberKeys } from '../../common/st
 import { folderFor } from '../unpacking/folder';
 import { Guard } from '../unpacking/guard';
 import { Links, LONGEST_LINK } from '../unpacking/links';
+import { requireKnownEncoding } from '../unpacking/old-names';
 import { SIDECAR_MARK_BYTES, Sidecars } from '../unpacking/sidecars';
 import { Archive } from './archive';
-import { Contents, unknownMethodOf } from './content';
+import { Contents, needsLargeWindow, unknownMethodOf } from './content';
 import { Names } from './names';
 import { FLAG, type ZipRecord } from './records';
 
@@ -82,6 +81,7 @@ class Unzipping {
       if (kind === 'link' || (kind === 'folder' && sidecars.isTheirFolder(name))) continue;
       const start = () => readUpTo(this.#contents.read(name, record), SIDECAR_MARK_BYTES);
       if (kind === 'file' && (await sidecars.isSidecar(name, start))) continue;
+      if (needsLargeWindow(record)) await allSettled();
       yield this.#entryOf(keyOf(folder + name), folder, this.#besideFolders(member));
     }
     sidecars.report(this.archive.name, this.context);
@@ -132,11 +132,6 @@ class Unzipping {
     };
     return { key, name, validator, alone: false, load };
   }
-}
-
-export function requireKnownEncoding({ nameEncoding }: Unpacking): void {
-  if (nameEncoding && !iconv.encodingExists(nameEncoding))
-    throw new SluiceError('invalid-job', `"${nameEncoding}" is not an encoding that Sluice knows.`);
 }
 
 export async function* unzipItem(
