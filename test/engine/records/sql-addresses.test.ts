@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { Readable } from 'node:stream';
+import { pipeline, Readable } from 'node:stream';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { CLOSED } from '../../../electron/engine/common/stream/waiting';
 import { Connector } from '../../../electron/engine/places/sql/connecting';
@@ -235,7 +235,13 @@ describe.runIf(hasPostgres() && has('openssl'))('an address', () => {
     ['$ME@$TLS/postgres?sslcertmode=require', /cannot honour/],
     ['$ME@$SOCKETS:$PORT/postgres?requirepeer=nobody', /cannot honour/],
     ['$ME@$TLS/postgres?sslnegotiation=direct', /needs sslmode=require/],
-    ['test@$TLS/postgres?password=one&two=three', /: one after the password is no parameter/],
+    ['test@$TLS/postgres?password=one&ssltwo=three', /: one of its parts is no parameter/],
+    ['$ME@$TLS/postgres?sslMode=require', /is no parameter/],
+    ['$ME@$TLS/postgres?database=other', /is no parameter/],
+    ['$ME@$PLAIN/postgres?ssl=require', /does not support TLS/],
+    ['$ME@$TLS/postgres?sslaccept=accept_invalid_certs', TLS],
+    ['$ME@$TLS/postgres?sslaccept=strict&sslmode=require', /cannot be trusted/],
+    ['$ME@$TLS/postgres?TimeZone=Asia/Tokyo', `${TLS} Asia/Tokyo`],
   ])('%s is honoured or refused', async (line, outcome) => {
     expect(await asSluice(...commandOf(line))).toEqual(expected(outcome));
   });
@@ -246,16 +252,31 @@ describe.runIf(hasPostgres() && has('openssl'))('an address', () => {
     expect(warnings).toEqual([expect.stringMatching(/cannot be trusted.*has no TLS/)]);
   });
 
-  test('a query under TLS is cancelled on the server', async () => {
-    const stop = new AbortController();
-    const session = new SqlSession(`${secure.url}?sslmode=require`, stop.signal, () => {});
+  test("goes on past another program's parameter, and says so", async () => {
+    const warnings = [];
+    const who = await asSluice(...commandOf('$ME@$TLS/postgres?statusColor=007F3D&tLSMode=0&pgbouncer'), warnings);
+    expect([who, warnings]).toEqual([TLS, [expect.stringMatching(/"statusColor" .* passed over/)]]);
+  });
+
+  test('a query under TLS is cancelled while its connection stands, as a pooler needs, and each closer waits', async () => {
+    const [stop, clients, firstStood] = [new AbortController(), [], []];
+    const relay = createServer((client) => {
+      if (clients.push(client) > 1) firstStood.push(!clients[0].readableEnded && !clients[0].destroyed);
+      pipeline(client, connect(secure.port, '127.0.0.1'), client, () => {});
+    }).listen(0, '127.0.0.1');
+    await once(relay, 'listening');
+    onTestFinished(() => void relay.close());
+    const [url] = commandOf(`$ME@127.0.0.1:${relay.address().port}/postgres?sslmode=require`);
+    const session = new SqlSession(url, stop.signal, () => {});
     const sleeping = async () =>
       Number(await secure.psql("SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'"));
     const rows = Readable.from(session.batches('SELECT pg_sleep(3600)')).toArray();
     await until(sleeping);
     stop.abort(CLOSED);
     await expect(rows).rejects.toBe(CLOSED);
+    void session.close();
     await session.close();
+    expect(firstStood).toEqual([true]);
     await until(async () => (await sleeping()) === 0);
   });
 

@@ -8,10 +8,10 @@ import { networkError, stalled } from '../../common/net/errors';
 import { TransientError } from '../../common/stream/retry';
 import { ChildAbort, unlessAborted } from '../../common/stream/waiting';
 import { codeOf } from '../../common/system/errors';
-import { badAddress, Parameters } from './parameters';
+import { badAddress, Parameters, type Warn } from './parameters';
 import { dial, type Encryption, HandshakeFailed, labelOf, type Server, serversOf } from './servers';
 import { passwordFor, SignInPolicy } from './sign-in';
-import { TlsPolicy, type Warn } from './tls';
+import { TlsPolicy } from './tls';
 
 const CONNECT_TIMEOUT_S = 15;
 const [SHORTEST_TIMEOUT_S, LONGEST_TIMER_MS] = [2, 2 ** 31 - 1];
@@ -31,7 +31,7 @@ type Kind = keyof typeof KINDS;
 
 export interface Connected {
   /** With what pg knows of its connection and does not type. */
-  client: pg.Client & { processID: number; secretKey: number };
+  client: pg.Client & { processID: number; secretKey: number; getStartupConf(): object };
   socket: Socket;
   server: Server;
   /** How a second connection reaches the same server as safely. */
@@ -76,10 +76,22 @@ export class Connector {
     env: NodeJS.ProcessEnv,
     private readonly warn: Warn,
   ) {
-    this.#parameters = new Parameters(url, env);
+    this.#parameters = new Parameters(url, env, warn);
     this.#tls = new TlsPolicy(this.#parameters, warn);
     this.#signIn = new SignInPolicy(this.#parameters);
     refuseUnsupported(this.#parameters);
+  }
+
+  /** Statements for the start of the transaction. A pooler refuses these settings while signing in. */
+  get settings(): string[] {
+    const limits = (['statement_timeout', 'lock_timeout'] as const).flatMap((name) => {
+      const limit = this.#parameters.get(name);
+      return limit ? `SET LOCAL ${name} = ${pg.escapeLiteral(limit)}` : [];
+    });
+    const schemas = this.#parameters.get('search_path');
+    if (!schemas) return limits;
+    const path = `concat_ws(',', ${pg.escapeLiteral(schemas)}, nullif(current_setting('search_path'), ''))`;
+    return [...limits, `SELECT set_config('search_path', ${path}, true)`];
   }
 
   /** A server that cannot be reached, or is of the wrong kind, is passed over. One that refuses ends the search. */
@@ -166,7 +178,6 @@ export class Connector {
     const isEncrypted = socket instanceof TLSSocket;
     const user = parameters.get('user') ?? userInfo().username;
     const database = parameters.get('dbname') ?? user;
-    const zone = parameters.env.PGTZ && `-c TimeZone=${parameters.env.PGTZ.replace(/[\\\s]/g, '\\$&')}`;
     const client = new pg.Client({
       stream: () => Object.assign(socket, { connect: () => process.nextTick(() => socket.emit('connect')) }),
       ssl: false,
@@ -175,15 +186,15 @@ export class Connector {
       user,
       database,
       password: () => passwordFor(parameters, server, database, user, this.warn) ?? lacksPassword(server),
-      options: [parameters.get('options'), zone].filter(Boolean).join(' '),
+      options: parameters.get('options'),
       application_name: parameters.get('application_name') ?? parameters.get('fallback_application_name') ?? 'sluice',
-      // As text, since pg leaves out the number 0.
-      statement_timeout: parameters.integer('statement_timeout')?.toString(),
-      lock_timeout: parameters.integer('lock_timeout')?.toString(),
       keepAlive: parameters.integer('keepalives') !== 0,
       keepAliveInitialDelayMillis: (parameters.integer('keepalives_idle') ?? 0) * 1000,
       types: AS_TEXT,
     } as pg.ClientConfig) as Connected['client'];
+    // As a parameter of its own, since a pooler refuses options.
+    const [startup, timezone] = [client.getStartupConf(), parameters.get('timezone')];
+    if (timezone) client.getStartupConf = () => ({ ...startup, timezone });
     // A lost connection also fails whatever waits on it.
     client.on('error', () => {});
     await new Promise((resolve, reject) => {

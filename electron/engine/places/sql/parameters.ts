@@ -41,24 +41,35 @@ const VARIABLES = {
   sslsni: 'PGSSLSNI',
   ssl_min_protocol_version: 'PGSSLMINPROTOCOLVERSION',
   ssl_max_protocol_version: 'PGSSLMAXPROTOCOLVERSION',
-  // These two are pg's, and not libpq's.
+  // These are of other drivers, and not libpq's.
+  sslaccept: '',
   statement_timeout: '',
   lock_timeout: '',
+  search_path: '',
+  timezone: 'PGTZ',
 } as const;
 
 /** Parameters of libpq that change nothing here, and those that hosting services add for other drivers. None bears on safety. */
 const PASSED_OVER = new Set(
   `client_encoding keepalives_interval keepalives_count tcp_user_timeout sslcompression krbsrvname gsslib gssdelegation
-  max_protocol_version idle_in_transaction_session_timeout query_timeout uselibpqcompat schema pgbouncer supa workaround
+  max_protocol_version idle_in_transaction_session_timeout query_timeout uselibpqcompat pgbouncer supa workaround
   connection_limit pool_timeout socket_timeout statement_cache_size pool pool_max_conns pool_min_conns encoding charset
-  serverVersion`.split(/\s+/),
+  serverVersion ApplicationName`.split(/\s+/),
+);
+/** These ask for nothing, as JDBC and TablePlus write them. */
+const IDLE_PAIRS = /^(sslfactory=org\.postgresql\.ssl\.NonValidatingFactory|tLSMode=0|targetServerType=any)$/;
+/** An unknown name such as these may be meant to protect the connection, or to choose what is read. */
+const WEIGHTY =
+  /ssl|tls|cert|crypt|secur|channel|bind|auth|gss|verif|requir|host|^port|^user|^db|database|role|target/i;
+/** As Prisma, JDBC and others spell them. */
+const OTHER_NAMES = new Map(
+  Object.entries({ schema: 'search_path', currentSchema: 'search_path', TimeZone: 'timezone' }),
 );
 
-/** What `ssl=` means as an `sslmode`. libpq knows only `true`, and the others are pg's. */
-const SSL_SWITCH = new Map(
-  Object.entries({ true: 'require', 1: 'verify-full', 'no-verify': 'no-verify', false: 'disable', 0: 'disable' }),
-);
+/** What `ssl=` means as an `sslmode`. libpq knows only `true`. Other drivers take these, or a mode. */
+const SSL_SWITCH = new Map(Object.entries({ true: 'require', 1: 'verify-full', false: 'disable', 0: 'disable' }));
 
+export type Warn = (message: string) => void;
 export type Name = keyof typeof VARIABLES;
 type Values = Partial<Record<Name, string>>;
 
@@ -75,26 +86,31 @@ export function fileIfThere(path: string): string | undefined {
   }
 }
 
-function put(values: Values, name: string, value: string): void {
+function put(values: Values, given: string, value: string, warn: Warn): void {
+  const name = OTHER_NAMES.get(given) ?? given;
   if (value.includes('\0')) badAddress('it holds a zero byte');
-  if (name === 'ssl') values.sslmode = SSL_SWITCH.get(value) ?? badAddress('ssl must be true or false');
+  // Prisma's is one name, whose case counts.
+  if (given === 'schema') values.search_path = `"${value.replaceAll('"', '""')}"`;
+  else if (name === 'ssl') values.sslmode = SSL_SWITCH.get(value) ?? value;
   else if (name === 'requiressl') values.sslmode = value.startsWith('1') ? 'require' : 'prefer';
   else if (Object.hasOwn(VARIABLES, name)) values[name as Name] = value;
-  // What follows a password may be the rest of it.
-  else if (!PASSED_OVER.has(name)) {
+  else if (!PASSED_OVER.has(name) && !IDLE_PAIRS.test(`${name}=${value}`)) {
+    // What follows a password may be the rest of it.
     const isShown = /^\w{1,40}$/.test(name) && !values.sslpassword && !values.password;
-    badAddress(`${isShown ? `"${name}"` : 'one after the password'} is no parameter that Sluice knows`);
+    const unknown = `${isShown ? `"${name}"` : 'one of its parts'} is no parameter that Sluice knows`;
+    if (WEIGHTY.test(name)) badAddress(unknown);
+    warn(`In the PostgreSQL address, ${unknown}. It is passed over.`);
   }
 }
 
-function inAddress(url: string): Values {
+function inAddress(url: string, warn: Warn): Values {
   const { user = '', host, path, query } = addressParts(url);
   const values: Values = {};
   for (const pair of query.slice(1).split('&').filter(Boolean)) {
-    const [, name = '', value = ''] = /^([^=]*)=(.*)$/s.exec(pair) ?? badAddress('one of its parameters has no "="');
+    const [name = '', value = ''] = pair.split(/=(.*)/s);
     // A plus is itself, but no option starts so: that is a form's way to write a space.
     const spaced = name === 'options' && value.startsWith('-c+') ? value.replaceAll('+', ' ') : value;
-    put(values, percentDecode(name), percentDecode(spaced));
+    put(values, percentDecode(name), percentDecode(spaced), warn);
   }
   const servers = host
     .split(',')
@@ -112,7 +128,7 @@ function inAddress(url: string): Values {
     dbname: path.slice(1),
   };
   for (const [key, value] of Object.entries(beforeQuery))
-    if (value !== '' && !(key in values)) put(values, key, percentDecode(value));
+    if (value !== '' && !(key in values)) put(values, key, percentDecode(value), warn);
   return values;
 }
 
@@ -124,9 +140,10 @@ export class Parameters {
   constructor(
     url: string,
     readonly env: NodeJS.ProcessEnv,
+    private readonly warn: Warn,
   ) {
     this.#home = process.platform === 'win32' ? join(env.APPDATA ?? homedir(), 'postgresql') : env.HOME || homedir();
-    const own = inAddress(url);
+    const own = inAddress(url, warn);
     const service = own.service ?? env.PGSERVICE;
     this.#written = { ...(service && this.#service(service)), ...own };
   }
@@ -170,7 +187,7 @@ export class Parameters {
         if (/^\s*(#|$)/.test(line)) continue;
         const [, key = '', value = ''] =
           /^(\w+)=(.*)$/.exec(line.trim()) ?? badAddress(`${path} has a line that is no NAME=VALUE`);
-        put(values, key, value);
+        put(values, key, value, this.warn);
       }
       return values;
     }

@@ -6,12 +6,12 @@ import { displayUrl } from '../../../../shared/urls';
 import { networkError } from '../../common/net/errors';
 import { Notifier, unlessAborted } from '../../common/stream/waiting';
 import { type Connected, Connector } from './connecting';
+import type { Warn } from './parameters';
 import { labelOf, packet } from './servers';
-import type { Warn } from './tls';
 
+const BEGIN = `BEGIN READ ONLY; SET LOCAL cursor_tuple_fraction = 1; SET LOCAL DateStyle = 'ISO'; SET LOCAL extra_float_digits = 3`;
 /** The limits that count the time in which the destination keeps the query waiting. Older servers lack some. */
-const BEGIN = `BEGIN READ ONLY; SET LOCAL cursor_tuple_fraction = 1; SET LOCAL DateStyle = 'ISO'; SET LOCAL extra_float_digits = 3;
-  SELECT name, setting, CASE WHEN name <> 'statement_timeout' THEN set_config(name, '0', true) END FROM pg_catalog.pg_settings
+const LIFT_LIMITS = `SELECT name, setting, CASE WHEN name <> 'statement_timeout' THEN set_config(name, '0', true) END FROM pg_catalog.pg_settings
   WHERE name IN ('idle_in_transaction_session_timeout', 'transaction_timeout', 'statement_timeout')`;
 const DECLARE = 'DECLARE sluice NO SCROLL CURSOR FOR ';
 /** The first fetch is small, so that a slow query shows its first rows soon. */
@@ -21,6 +21,11 @@ const CANCEL_TIMEOUT_MS = 800;
 const CANCEL_REQUEST_CODE = 80877102;
 /** The server's own states and limits, as against faults of the query. */
 const STOPPED_BY_SERVER = /^(08|53|57|58|25P0[34]|40001)/;
+
+const [SYNTAX, NOT_UTF8] = ['42601', '22021'];
+const ONLY_READING = 'Only a query that reads, such as SELECT, can be run.';
+const CONVERTING =
+  "In a SQL_ASCII database, name the column's encoding, as in convert_from(convert(convert_to(note, 'SQL_ASCII'), 'LATIN1', 'UTF8'), 'UTF8').";
 
 export type Row = (string | null)[];
 
@@ -33,6 +38,7 @@ export class SqlSession {
   /** Why the server ended the connection. It may say so between two fetches, when no query hears it. */
   #farewell: string | undefined;
   #busy = false;
+  #closing = Promise.resolve();
 
   constructor(
     url: string,
@@ -55,8 +61,7 @@ export class SqlSession {
       if (code?.startsWith('57P')) this.#farewell ??= message;
     });
     try {
-      const results = [await unlessAborted(client.query(BEGIN), this.signal)].flat();
-      const limitMs = Number(results.at(-1)?.rows.find(({ name }) => name === 'statement_timeout')?.setting ?? 0);
+      const limitMs = await unlessAborted(this.#begin(client), this.signal);
       yield* this.#run(connected, DECLARE + query);
       // The server's statement_timeout also counts the time that its rows wait to be taken. One row never waits, so the
       // first is fetched under that limit. Later fetches get as long, counted here and only while the server is awaited.
@@ -70,18 +75,36 @@ export class SqlSession {
     }
   }
 
-  /** Dropping the connection alone would leave a long query running until its first row. */
-  async close(): Promise<void> {
-    if (!this.#connected) return;
-    const { client, socket, redial } = this.#connected;
-    socket.destroy();
+  /** Both the reader and the job's end call this, and each must wait for the cancel. */
+  close(): Promise<void> {
+    const connected = this.#connected;
+    this.#connected = undefined;
+    if (connected) this.#closing = this.#cancel(connected).finally(() => connected.socket.destroy());
+    return this.#closing;
+  }
+
+  /** Dropping the connection would leave a long query running until its first row. A pooler cancels only for a client that is there. */
+  async #cancel({ client, redial }: Connected): Promise<void> {
     if (!this.#busy) return;
-    this.#busy = false;
     const signal = AbortSignal.timeout(CANCEL_TIMEOUT_MS);
     const second = await redial(signal).catch(() => undefined);
     if (!second) return;
-    second.end(packet(CANCEL_REQUEST_CODE, client.processID, client.secretKey)).resume();
+    second.resume().write(packet(CANCEL_REQUEST_CODE, client.processID, client.secretKey));
     await once(second, 'close', { signal }).catch(() => second.destroy());
+  }
+
+  /** Returns the statement timeout. Where the server keeps its settings to itself, its limits stay as they are. */
+  async #begin(client: pg.Client): Promise<number> {
+    const begin = [BEGIN, ...this.#connector.settings].join('; ');
+    await client.query(begin);
+    try {
+      const { rows } = await client.query(LIFT_LIMITS);
+      return Number(rows.find(({ name }) => name === 'statement_timeout')?.setting ?? 0);
+    } catch (error) {
+      if (!(error instanceof pg.DatabaseError) || STOPPED_BY_SERVER.test(error.code ?? '')) throw error;
+      await client.query(`ROLLBACK; ${begin}`);
+      return 0;
+    }
   }
 
   /** The socket is paused while a batch waits, so memory does not depend on how wide the rows are. Returns the row count. */
@@ -144,11 +167,10 @@ export class SqlSession {
     const { code = '', message, position, hint } = error;
     if (STOPPED_BY_SERVER.test(code)) return stopped(message);
     const at = Number(position) - DECLARE.length;
-    const advice =
-      at === 1 && code === '42601' ? ' Only a query that reads, such as SELECT, can be run.' : hint ? ` ${hint}` : '';
+    const advice = at === 1 && code === SYNTAX ? ONLY_READING : (hint ?? (code === NOT_UTF8 ? CONVERTING : ''));
     return new SluiceError(
       'bad-query',
-      `The query failed: ${message}${at > 0 ? `, at character ${at}` : ''}.${advice}`,
+      `The query failed: ${message}${at > 0 ? `, at character ${at}` : ''}. ${advice}`.trimEnd(),
     );
   }
 }

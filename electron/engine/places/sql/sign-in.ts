@@ -3,9 +3,8 @@
 import type { EventEmitter } from 'node:events';
 import { statSync } from 'node:fs';
 import { SluiceError } from '../../../../shared/errors';
-import { badAddress, fileIfThere, type Parameters } from './parameters';
+import { badAddress, fileIfThere, type Parameters, type Warn } from './parameters';
 import { labelOf, type Server, SOCKET_FOLDERS } from './servers';
-import type { Warn } from './tls';
 
 const METHODS = ['password', 'md5', 'scram-sha-256', 'none', 'gss', 'sspi', 'oauth'];
 const BOUND_SCRAM = 'SCRAM-SHA-256-PLUS';

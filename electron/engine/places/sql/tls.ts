@@ -5,7 +5,7 @@ import { isIP } from 'node:net';
 import { join } from 'node:path';
 import tls from 'node:tls';
 import { messageOf } from '../../../../shared/errors';
-import { badAddress, fileIfThere, type Name, type Parameters } from './parameters';
+import { badAddress, fileIfThere, type Name, type Parameters, type Warn } from './parameters';
 import type { Encryption, Server } from './servers';
 
 /** The last is pg's: `require` that never looks at a root file. */
@@ -13,8 +13,6 @@ const MODES = ['prefer', 'disable', 'allow', 'require', 'verify-ca', 'verify-ful
 const VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
 const SYSTEM_BUNDLES = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt', '/etc/ssl/cert.pem'];
 const REVOCATION_LIST = /-----BEGIN X509 CRL-----[^-]+-----END X509 CRL-----/g;
-
-export type Warn = (message: string) => void;
 
 /** libpq takes the common name, for an IP address too, only where no alternative name is of the host's kind. */
 function checkName(host: string, { raw }: tls.PeerCertificate): Error | undefined {
@@ -49,7 +47,9 @@ export class TlsPolicy {
   ) {
     const trustsSystem = parameters.get('sslrootcert') === 'system';
     const usual = trustsSystem ? 'verify-full' : parameters.env.PGREQUIRESSL?.startsWith('1') ? 'require' : undefined;
-    this.mode = (parameters.get('sslmode') === undefined && usual) || parameters.choice('sslmode', MODES);
+    const mode = (parameters.get('sslmode') === undefined && usual) || parameters.choice('sslmode', MODES);
+    const isStrict = parameters.choice('sslaccept', ['accept_invalid_certs', 'strict']) === 'strict';
+    this.mode = isStrict && mode !== 'disable' ? 'verify-full' : mode;
     if (trustsSystem && this.mode !== 'verify-full')
       badAddress(
         'sslrootcert=system needs sslmode=verify-full, since anyone can get a certificate from a public authority',
