@@ -26,10 +26,11 @@ export const ITEMS = {
 export const COLUMNS = {
   type: 'names',
   flag: '--columns',
-  help: 'the keys that become CSV columns',
-  label: 'Columns for CSV',
+  help: 'the columns or keys to keep',
+  label: 'Columns to keep',
   example: 'id, name',
   unset: 'all',
+  section: RECORDS,
 } as const satisfies Option;
 
 export const ESCAPE_FORMULAS = {

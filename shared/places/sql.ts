@@ -1,5 +1,5 @@
 import { place } from '../describe/part';
-import { ESCAPE_FORMULAS, FORMAT, formatInName } from '../describe/records';
+import { COLUMNS, ESCAPE_FORMULAS, FORMAT, formatInName } from '../describe/records';
 import { displayUrl, shownNameInUrl } from '../urls';
 import { DOWNLOAD, STREAM } from './usual';
 
@@ -26,6 +26,7 @@ export const sql = place({
       example: 'SELECT * FROM orders',
     },
     to: { ...FORMAT, required: true },
+    columns: COLUMNS,
     escapeFormulas: ESCAPE_FORMULAS,
   },
   takes: (given, { target }) => ({ ...given, to: given.to ?? formatInName(target) ?? 'csv' }),

@@ -1,6 +1,6 @@
 import type { Options, Values } from '../describe/option';
 import { type Switch, step } from '../describe/part';
-import { COLUMNS, ESCAPE_FORMULAS, FORMAT, ITEMS } from '../describe/records';
+import { COLUMNS, ESCAPE_FORMULAS, FORMAT, formatInName, ITEMS } from '../describe/records';
 import { SEND_NOTHING } from '../places/discard';
 import { MiB } from '../units';
 
@@ -74,7 +74,7 @@ export const CHECK_CSV: Switch = {
 
 /** An encoding turns the check on, but by itself it only says how to read what is converted, which may be JSON. */
 export function asksForNoCheck(values: Record<string, unknown>): boolean {
-  const { kind: _, encoding, to: __, escapeFormulas: ___, onBadRows = 'stop', ...others } = values;
+  const { kind: _, encoding, to: __, escapeFormulas: ___, columns: ____, onBadRows = 'stop', ...others } = values;
   return encoding !== undefined && onBadRows === 'stop' && Object.values(others).every((value) => value === undefined);
 }
 
@@ -125,24 +125,27 @@ export const csv = step({
       label: 'File for the bad rows',
     },
     to: FORMAT,
+    columns: COLUMNS,
     escapeFormulas: ESCAPE_FORMULAS,
   },
   takes(given, job) {
-    // These keep the conversion a step of its own. It reads the encoding, and hands on UTF-8.
-    const isDecoded = !job.sourceTakes(FORMAT) && (job.has(ITEMS) || job.has(COLUMNS));
+    // This keeps the conversion a step of its own. It reads the encoding, and hands on UTF-8.
+    const isDecoded = !job.sourceTakes(FORMAT) && job.has(ITEMS);
     if (isDecoded && !job.has(CHECK_CSV) && asksForNoCheck(given)) return undefined;
     return {
       ...given,
       ...(isDecoded && { encoding: undefined }),
+      ...(given.columns && { to: given.to ?? formatInName(job.target) ?? 'json' }),
       // Records that come from an API, a query or JSON are in their format by the time that they are checked.
-      ...((job.sourceTakes(FORMAT) || job.has(ITEMS)) && { to: undefined }),
+      ...((job.sourceTakes(FORMAT) || job.has(ITEMS)) && { to: undefined, columns: undefined }),
       // With nothing to send, there is no reason to stop early.
       ...(job.has(SEND_NOTHING) && given.onBadRows !== 'set-aside' && { onBadRows: 'count' as const }),
     };
   },
-  traits: ({ headerRow = 0, lastRow = headerRow, onBadRows, rejects, to }) => ({
+  traits: ({ headerRow = 0, lastRow = headerRow, onBadRows, rejects, to, columns }) => ({
     memory: 4 * MiB,
     oneToOne: true,
+    inPreview: columns !== undefined && rejects === undefined,
     writesAside: rejects !== undefined,
     refuses(input) {
       if (lastRow < headerRow) return 'The last row cannot be above the header row.';

@@ -42,7 +42,7 @@ export const convert = step({
   },
   // The format goes to the first part that has records in hand anyway.
   takes: (given, job) =>
-    job.sourceTakes(FORMAT) || (job.stepTakes(FORMAT) && !job.has(ITEMS) && !job.has(COLUMNS))
+    job.sourceTakes(FORMAT) || (job.stepTakes(FORMAT) && !job.has(ITEMS))
       ? undefined
       : { ...given, to: given.to ?? formatInName(job.target) ?? 'json' },
   traits: () => ({ memory: 4 * MiB, oneToOne: true, inPreview: true, output: streamed }),

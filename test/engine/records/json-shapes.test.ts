@@ -126,6 +126,74 @@ describe('the shape of JSON', () => {
   });
 });
 
+describe('an envelope that is larger than a record may be', () => {
+  const many = Array(17).fill(`{"a":"${'x'.repeat(2 ** 20)}"}`);
+
+  test('gives its records, and names what stood before and after them', async () => {
+    const { text, log } = await convert(`{"links":["[{"],"result":{"rows":[${many}]},"next":null}`);
+    expect([text === lines(...many), log]).toEqual([true, [expect.stringMatching(/"result.rows".*"links", "next"/)]]);
+  });
+
+  test.each([
+    ['{"id":7,"lines":[', ']}'],
+    ['{"cats":[', `],"dogs":[${A}]}`],
+    ['{"data":[', ']}{"data":[]}'],
+  ])('is refused where %s…%s is no plain one', async (before, after) => {
+    expect((await convert(before + many + after)).error.message).toMatch(/larger than 16 MB/);
+  });
+});
+
+test('NaN and Infinity become text, and text that holds those words stays', async () => {
+  expect(await convert('{"a":"NaN,\\" NaN}","b":[NaN, -Infinity]}\n{"a":Infinity}')).toEqual({
+    text: lines('{"a":"NaN,\\" NaN}","b":["NaN", "-Infinity"]}', '{"a":"Infinity"}'),
+    log: [expect.stringMatching(/NaN or Infinity/)],
+  });
+  expect((await convert('[{"a":NaNa}]')).error.code).toBe('invalid-data');
+});
+
+test.each([
+  ['[["town","size"],["Lodi, LO",1.50],["Como",null]]', 'town,size\n"Lodi, LO",1.50\nComo,\n'],
+  ['{"values":[["a","b","c"],["1"],[],["2",[3]]]}', 'a,b,c\n1,,\n,,\n2,[3],\n'],
+  ['[1,"x"]\n[2,"y",true]\n', 'field1,field2,field3\n1,x,\n2,y,true\n'],
+  ['[["a","a"],["b","c"]]', 'field1,field2\na,a\nb,c\n'],
+  ['[["a"]]', 'value\n"[""a""]"\n'],
+])('the lists of %j are rows of CSV', async (content, csv) => {
+  expect((await convert(content, { to: 'csv', step: 3 })).text).toBe(csv);
+});
+
+describe('chosen columns', () => {
+  const NESTED = '[{"id":1.0,"a.b":"own","a":{"b":0,"c":[7,{"d":"deep"}]}},{"id":2}]';
+  const TABLE = 'id;name;town\n1;Ann;Lodi\n2;Bo;\n';
+  test.each([
+    [NESTED, 'csv', 'a.c[1].d,a.b,id', 'a.c[1].d,a.b,id\ndeep,own,1.0\n,,2\n'],
+    [NESTED, 'ndjson', 'a.c.0,id', lines('{"a.c.0":7,"id":1.0}', '{"id":2}')],
+    ['[]', 'csv', 'id,name', 'id,name\n'],
+    [TABLE, 'csv', 'town,id', 'town,id\nLodi,1\n,2\n'],
+    [TABLE, 'csv', 'town', 'town\nLodi\n""\n'],
+    [TABLE, 'ndjson', 'name', lines('{"name":"Ann"}', '{"name":"Bo"}')],
+  ])('of %j as %s are %s', async (content, to, names, text) => {
+    expect(await convert(content, { to, columns: names.split(',') })).toEqual({ text, log: [] });
+  });
+
+  test('that are not there are named', async () => {
+    const options = { to: 'csv', columns: ['id', 'nmae'] };
+    expect((await convert(TABLE, options)).error.message).toMatch(/no column "nmae". It has "id", "name", "town"/);
+    expect((await convert(NESTED, options)).log).toEqual([expect.stringMatching(/No record of in has "nmae"/)]);
+  });
+
+  test('are taken after the whole table was read and checked as asked', async () => {
+    const w = workspace();
+    const fields = [
+      { name: 'id', type: 'integer' },
+      { name: 'size', type: 'integer' },
+    ];
+    w.write({ 'in.csv': 'id|size\n1|5\nx|6\n', 'schema.json': JSON.stringify({ fields }) });
+    const flags = '--columns size --delimiter | --schema schema.json --rejects bad.csv'.split(' ');
+    await w.copy('in.csv', 'out.ndjson', ...flags);
+    expect([String(w.read('out.ndjson')), String(w.read('bad.csv'))]).toEqual(['{"size":5}\n', 'id|size\nx|6\n']);
+  });
+});
+
 describe('the encoding of JSON', () => {
   const RECORD = '{"名":"Müller"}';
   test.each(['utf-8', 'utf-16le', 'utf-16be', 'utf-32le', 'utf-32be'])(

@@ -48,6 +48,17 @@ describe.runIf(hasPostgres())('PostgreSQL', () => {
     expect([await none('csv'), await none('json'), await none('ndjson')]).toEqual(['id\n', '[]\n', '']);
   });
 
+  test("the address's schema is searched first, also for a user who may not list the settings", async () => {
+    await database.psql('CREATE DATABASE hardened');
+    const url = database.url.replace(/postgres$/, 'hardened');
+    const setUp = `CREATE USER guest PASSWORD 'pw'; REVOKE SELECT ON pg_settings FROM public;
+      CREATE SCHEMA "Shop" AUTHORIZATION guest; CREATE TABLE "Shop".t AS SELECT 1 a, 2 b, 3 c; CREATE TABLE public.t (a int);
+      GRANT SELECT ON "Shop".t TO guest`;
+    await run('psql', [url, '-Xc', setUp]);
+    const asGuest = `${url}?user=guest&schema=Shop&password=pw`;
+    expect((await workspace().copy(asGuest, '-', '--query', 'TABLE t', '--columns', 'c,a')).stdout).toBe('c,a\n3,1\n');
+  });
+
   test.each([
     ['SELECT nope', /column "nope" does not exist, at character 8/],
     ['SELECT 1 / (50000 - n) FROM generate_series(1, 60000) n', /division by zero/],

@@ -1,6 +1,6 @@
 import type { SourceOf } from '../../../../shared/places';
 import type { Bytes, Source, StepContext } from '../../common/contracts';
-import { distinctNames } from '../../common/formats/records/column-names';
+import { distinctNames, placesOf } from '../../common/formats/records/column-names';
 import { csvLines } from '../../common/formats/records/csv-text';
 import { RecordWriter } from '../../common/formats/records/writer';
 import { entryOf, singleSource } from '../../common/stream/entries';
@@ -29,21 +29,29 @@ function objectMaker(fields: SqlSession['fields']): (row: Row) => string {
     `{${row.reduce<string>((text, value, index) => text + keys[index] + (value === null ? 'null' : forms[index]?.(value)), '')}}`;
 }
 
+/** Takes the chosen columns of a row, or of the fields. */
+function picker(columns: string[] | undefined, fields: SqlSession['fields']): <T>(row: T[]) => T[] {
+  const places = columns && placesOf(columns, distinctNames(fields.map(({ name }) => name)), 'The query');
+  return <T>(row: T[]) => places?.map((place) => row[place] as T) ?? row;
+}
+
 export function sqlSource(spec: SourceOf<'sql'>, context: StepContext): Source {
-  const { url, query, to } = spec;
+  const { url, query, to, columns } = spec;
   const csvLine = csvLines(spec, context);
   const writer = new RecordWriter(to, undefined, context.state, csvLine);
   const warn = (message: string) => context.log(message, 'warning');
 
   async function* read(): Bytes {
     const session = context.shared(`sql ${url} ${query}`, () => new SqlSession(url, context.signal, warn));
+    let pick: ReturnType<typeof picker> | undefined;
     let objectOf: ((row: Row) => string) | undefined;
     try {
-      for await (const rows of session.batches(query)) {
+      for await (const whole of session.batches(query)) {
         if (session.fields.length === 0) continue;
-        if (!objectOf && to === 'csv')
-          writer.rows.add(Buffer.from(csvLine(session.fields.map(({ name }) => name))), true);
-        objectOf ??= objectMaker(session.fields);
+        pick ??= picker(columns, session.fields);
+        const [fields, rows] = [pick(session.fields), whole.map(pick)];
+        if (!objectOf && to === 'csv') writer.rows.add(Buffer.from(csvLine(fields.map(({ name }) => name))), true);
+        objectOf ??= objectMaker(fields);
         if (to === 'csv') writer.rows.addLines(rows.map(csvLine));
         const chunk = to === 'csv' ? writer.rows.take() : writer.write(rows.map(objectOf));
         await context.pace(chunk.length);

@@ -24,11 +24,16 @@ function keysBeside(value: unknown, path: string): string[] {
   return [...keys.filter((key) => key !== own), ...keysBeside(value[own], path.slice(own.length + 1))];
 }
 
-export interface Lists {
+/** A plain envelope's list, and the keys that it has besides. */
+export interface Envelope {
+  path: string;
+  beside: string[];
+}
+
+interface Lists {
   /** The lists that could be records, since they hold objects or lists. */
   candidates: string[];
-  /** If the object is a plain envelope: its list, and the keys that it has besides. */
-  envelope?: { path: string; beside: string[] };
+  envelope?: Envelope;
 }
 
 export function listsOf(object: unknown): Lists {
@@ -53,3 +58,27 @@ export function listsOf(object: unknown): Lists {
 
 /** GeoJSON says so itself, and often has a name. */
 const isCollection = (object: unknown) => valueAt(object, 'type') === 'FeatureCollection';
+
+/** The list of records in which the start of an object breaks off, if that is a plain envelope so far. */
+export function listAtStart(start: string): string | undefined {
+  const open: number[] = [];
+  for (const { 0: token, index } of start.matchAll(/"[^"\\]*(?:\\.[^"\\]*)*"?|[[\]{}]/g)) {
+    if (token === '[' || token === '{') open.push(index);
+    else if (token === ']' || token === '}') open.pop();
+  }
+  const depth = open.findIndex((index) => start[index] === '[');
+  const at = open[depth];
+  if (at === undefined || !/^\[\s*[[{]/.test(start.slice(at))) return undefined;
+  try {
+    return listsOf(JSON.parse(`${start.slice(0, at)}[{}]${'}'.repeat(depth)}`)).envelope?.path;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Judges an object from whose list at `path` so many records were taken. */
+export function envelopeAround(emptied: unknown, path: string, count: number): Envelope | undefined {
+  Object.assign(valueAt(emptied, path) ?? [], { 0: {}, length: count });
+  const { envelope } = listsOf(emptied);
+  return envelope?.path === path ? envelope : undefined;
+}

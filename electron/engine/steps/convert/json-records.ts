@@ -5,17 +5,17 @@ import { ITEMS } from '../../../../shared/describe/records';
 import { SluiceError } from '../../../../shared/errors';
 import { MiB } from '../../../../shared/units';
 import type { Bytes, StepContext } from '../../common/contracts';
-import { JsonScanner, MAX_RECORD_BYTES } from '../../common/formats/records/json-scanner';
+import { named } from '../../common/formats/records/column-names';
+import { JsonScanner, MAX_RECORD_BYTES, RecordTooLarge } from '../../common/formats/records/json-scanner';
 import { cleanPath } from '../../common/formats/records/json-values';
 import { bytesOf } from '../../common/stream/chunks';
 import { StartOver } from '../../common/stream/retry';
-import { listsOf } from './envelope';
+import { type Envelope, envelopeAround, listAtStart, listsOf } from './envelope';
 
 /** An array that has not ended by then is taken to be the only one. */
 const ARRAY_LOOKAHEAD = MiB;
 const SEVERAL_ARRAYS = 'several arrays ';
 const TOP = '';
-const NAMED_KEYS = 10;
 
 export interface JsonFile {
   name: string;
@@ -26,12 +26,6 @@ export interface JsonFile {
 }
 
 type Batches = AsyncIterable<string[]>;
-
-const named = (keys: string[]) =>
-  keys
-    .slice(0, NAMED_KEYS)
-    .map((key) => JSON.stringify(key.slice(0, 80)))
-    .join(', ') + (keys.length > NAMED_KEYS ? ' and more' : '');
 
 const atTop = (purpose: string) => advise.set(ITEMS, { to: ['.'], purpose });
 
@@ -44,19 +38,64 @@ async function* rejoined(seen: Buffer[], rest: AsyncIterator<Buffer>): Bytes {
   }
 }
 
-async function* scan(bytes: Bytes, scanner: JsonScanner, { compute }: StepContext): Batches {
+/** Returns the text around the records. */
+async function* scan(
+  { name, bytes }: JsonFile,
+  scanner: JsonScanner,
+  context: StepContext,
+  refuseSeveral?: () => Promise<never>,
+): AsyncGenerator<string[], string> {
   for await (const chunk of bytes) {
-    yield compute(() => scanner.push(chunk));
+    const records = context.compute(() => (refuseSeveral ? scanner.pushFirst(chunk) : scanner.push(chunk)));
+    if (scanner.hasSeveral) await refuseSeveral?.();
+    yield records;
     await setImmediate();
   }
-  yield scanner.end().records;
+  const { records, envelope } = scanner.end();
+  if (scanner.hasNonFinite)
+    context.log(`${name} holds NaN or Infinity, which JSON lacks. Each was read as text.`, 'warning');
+  yield records;
+  return envelope;
+}
+
+function unwrapped(name: string, { path, beside }: Envelope): string {
+  const rest = beside.length > 0 ? `, without ${named(beside)}` : '';
+  return `${name} is one object. Its list ${named([path])} was read as the records${rest}.`;
+}
+
+/** An object that is too large to be a record can only be an envelope. Its start names the list, and its end must agree. */
+async function* objects(file: JsonFile, context: StepContext): Batches {
+  const rest = file.bytes[Symbol.asyncIterator]();
+  const scanner = new JsonScanner(undefined, file.name);
+  const seen: Buffer[] = [];
+  async function* noted(): Bytes {
+    for (let next = await rest.next(); !next.done; next = await rest.next()) {
+      if (scanner.count === 0) seen.push(next.value);
+      else seen.length = 0;
+      yield next.value;
+    }
+  }
+  try {
+    yield* values({ ...file, bytes: noted() }, scanner, context);
+  } catch (error) {
+    const isFirst = error instanceof RecordTooLarge && scanner.count === 0 && !file.isCalledLines;
+    const path = isFirst ? listAtStart(Buffer.concat(seen, MiB).toString()) : undefined;
+    if (path === undefined) throw error;
+    const inner = new JsonScanner(path, file.name);
+    const around = yield* scan({ ...file, bytes: rejoined(seen, rest) }, inner, context, () => Promise.reject(error));
+    const envelope = envelopeAround(JSON.parse(around), path, inner.count);
+    if (!envelope) throw error;
+    context.log(unwrapped(file.name, envelope), 'warning');
+  } finally {
+    await rest.return?.();
+  }
 }
 
 /** Each outermost value is a record, unless the only one is an envelope. */
-async function* values({ name, bytes, isCalledLines }: JsonFile, context: StepContext): Batches {
-  const scanner = new JsonScanner(undefined, name);
+async function* values(file: JsonFile, scanner: JsonScanner, context: StepContext): Batches {
+  const { name, isCalledLines } = file;
   const held: string[] = [];
-  for await (const records of scan(bytes, scanner, context)) {
+  for await (const records of scan(file, scanner, context)) {
     if (scanner.count > 1) yield held.splice(0).concat(records);
     else held.push(...records);
   }
@@ -64,11 +103,8 @@ async function* values({ name, bytes, isCalledLines }: JsonFile, context: StepCo
   if (only === undefined) return;
   const { candidates, envelope } = listsOf(JSON.parse(only));
   if (envelope && (scanner.spansLines || !isCalledLines)) {
-    const { path, beside } = envelope;
-    const rest = beside.length > 0 ? `, without ${named(beside)}` : '';
-    const message = `${name} is one object. Its list ${named([path])} was read as the records${rest}.`;
-    context.log({ message, advice: [atTop('to keep it as one record')] }, 'warning');
-    yield new JsonScanner(path, name).push(Buffer.from(only));
+    context.log({ message: unwrapped(name, envelope), advice: [atTop('to keep it as one record')] }, 'warning');
+    yield new JsonScanner(envelope.path, name).push(Buffer.from(only));
     return;
   }
   if (candidates.length > 0) {
@@ -103,29 +139,19 @@ async function* arrays(file: JsonFile, context: StepContext): Batches {
       const message = `${name} holds ${probe.hasSeveral ? 'several arrays. Each' : 'one line with an array. It'} was read as one record.`;
       if (hasObjects || !probe.hasSeveral)
         context.log({ message, advice: [atTop('to take the elements as the records')] }, 'warning');
-      return yield* scan(rejoined(seen, rest), new JsonScanner(undefined, name), context);
+      yield* scan({ ...file, bytes: rejoined(seen, rest) }, new JsonScanner(undefined, name), context);
+      return;
     }
-    yield* onlyArray({ ...file, bytes: rejoined(seen, rest) }, Boolean(looksFar), context);
+    yield* scan({ ...file, bytes: rejoined(seen, rest) }, new JsonScanner(TOP, name), context, async () => {
+      await context.state.set(SEVERAL_ARRAYS + name, true);
+      const advice = [atTop('to take the elements of all its arrays as the records')];
+      throw new (looksFar ? SluiceError : StartOver)('invalid-data', `${name} goes on after its first, long array.`, {
+        advice,
+      });
+    });
   } finally {
     await rest.return?.();
   }
-}
-
-async function* onlyArray({ name, bytes }: JsonFile, lookedFar: boolean, context: StepContext): Batches {
-  const scanner = new JsonScanner(TOP, name);
-  for await (const chunk of bytes) {
-    const records = context.compute(() => scanner.pushFirst(chunk));
-    if (scanner.hasSeveral) {
-      await context.state.set(SEVERAL_ARRAYS + name, true);
-      const advice = [atTop('to take the elements of all its arrays as the records')];
-      throw new (lookedFar ? SluiceError : StartOver)('invalid-data', `${name} goes on after its first, long array.`, {
-        advice,
-      });
-    }
-    yield records;
-    await setImmediate();
-  }
-  scanner.end();
 }
 
 /** Reads on to the first sign, however much blank space a server sends to keep its connection open. */
@@ -141,7 +167,11 @@ async function firstSign(bytes: Bytes): Promise<{ sign?: string; bytes: Bytes }>
 /** Batches of records, some of them empty. `items` names their array in each outermost value, or is `.` for that value itself. */
 export async function* jsonRecords(file: JsonFile, items: string | undefined, context: StepContext): Batches {
   const { sign, bytes } = await firstSign(file.bytes);
-  if (items === undefined) return yield* (sign === '[' ? arrays : values)({ ...file, bytes }, context);
+  if (items === undefined) return yield* (sign === '[' ? arrays : objects)({ ...file, bytes }, context);
   const path = cleanPath(items);
-  yield* scan(bytes, new JsonScanner(path === TOP && sign !== '[' ? undefined : path, file.name, true), context);
+  yield* scan(
+    { ...file, bytes },
+    new JsonScanner(path === TOP && sign !== '[' ? undefined : path, file.name, true),
+    context,
+  );
 }

@@ -16,9 +16,12 @@ export class Converter {
     private readonly table: OpenedTable,
     private readonly output: RowChunks,
     private readonly csvLine: CsvLine,
+    /** The places of the columns to write, if not all. */
+    private readonly picked?: number[],
   ) {
     this.#keys = checker.columns.map(({ name }) => `${JSON.stringify(name)}:`);
-    if (format === 'csv' && table.dialect.headerRow > 0) output.add(Buffer.from(csvLine(table.labels)), true);
+    if (format === 'csv' && table.dialect.headerRow > 0)
+      output.add(Buffer.from(csvLine(this.#pick(table.labels))), true);
   }
 
   row(kind: RowKind): void {
@@ -29,7 +32,7 @@ export class Converter {
     const lead = this.#written++ === 0 ? '[\n' : ',\n';
     const text =
       this.format === 'csv'
-        ? this.csvLine(cells.map((cell) => cell || null))
+        ? this.#line(this.#pick(cells))
         : this.format === 'json'
           ? lead + this.#object(cells)
           : `${this.#object(cells)}\n`;
@@ -40,12 +43,22 @@ export class Converter {
     if (this.format === 'json') this.output.add(Buffer.from(this.#written === 0 ? '[]\n' : '\n]\n'));
   }
 
+  #pick(cells: string[]): string[] {
+    return this.picked?.map((place) => cells[place] ?? '') ?? cells;
+  }
+
+  /** A row that is one empty cell is quoted, since readers pass over a blank line. */
+  #line(cells: string[]): string {
+    return this.csvLine(cells.length === 1 ? cells : cells.map((cell) => cell || null));
+  }
+
   #object(cells: string[]): string {
     const { columns, values, fieldOf } = this.checker;
     const members: string[] = [];
-    for (const [index, cell] of cells.entries()) {
+    for (const index of this.picked ?? cells.keys()) {
+      const cell = cells[index];
       const { field } = columns[index] ?? {};
-      if (cell === '' && !field && this.table.labels[index] === '') continue;
+      if (cell === undefined || (cell === '' && !field && this.table.labels[index] === '')) continue;
       const value = field ? values[fieldOf[index] as number] : undefined;
       // A cell that is not of its type, which only reporting lets through, stays text.
       const json =

@@ -23,13 +23,16 @@ function whyNotCut({ to, rejects }: StageOf<'csv'>, { name }: Item): SluiceError
     : undefined;
 }
 
-export async function csvChecker(spec: StageOf<'csv'>, context: StepContext): Promise<(item: Item) => Item> {
+export async function csvChecker(
+  spec: StageOf<'csv'>,
+  context: StepContext,
+): Promise<(item: Item, changes?: Partial<StageOf<'csv'>>) => Item> {
   const schema = spec.schema && (await (await import('./schema/compile')).compileSchema(spec.schema));
   let shown: TableRun | undefined;
   context.detail('csv', () => shown?.report);
-  return (item) => {
+  return (item, changes) => {
     const records = new RowChunks(whyNotCut(spec, item));
-    const run = new TableRun(item, spec, schema, records, context);
+    const run = new TableRun(item, { ...spec, ...changes }, schema, records, context);
     async function* read() {
       // Of several files, the report that stays is that of the first with errors.
       if (shown?.report?.valid !== false) shown = run;

@@ -6,6 +6,7 @@ import { baseName } from '../../../../shared/names';
 import type { StageOf } from '../../../../shared/steps';
 import { KiB, MiB } from '../../../../shared/units';
 import type { Bytes, Item, StepContext } from '../../common/contracts';
+import { placesOf } from '../../common/formats/records/column-names';
 import { csvLines } from '../../common/formats/records/csv-text';
 import { InvalidCsv } from '../../common/formats/records/invalid-csv';
 import { RowChunks } from '../../common/formats/records/row-chunks';
@@ -153,7 +154,9 @@ export class TableRun {
   #rewrite(checker: Checker, table: OpenedTable): void {
     const { spec, output } = this;
     const { codec } = table;
-    const converter = spec.to && new Converter(spec.to, checker, table, output, csvLines(spec, this.context));
+    const names = checker.columns.map(({ name }) => name);
+    const picked = spec.columns && !checker.hopeless ? placesOf(spec.columns, names, this.item.name) : undefined;
+    const converter = spec.to && new Converter(spec.to, checker, table, output, csvLines(spec, this.context), picked);
     this.#converter = converter;
     if (!converter) output.add(codec.mark, true);
     if (spec.rejects && this.#mode === 'set-aside') {

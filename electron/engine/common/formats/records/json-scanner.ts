@@ -14,6 +14,12 @@ export const MAX_RECORD_BYTES = 16 * MiB;
 const [QUOTE, BACKSLASH, COMMA, SPACE] = [0x22, 0x5c, 0x2c, 0x20];
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
 
+/** Python and DuckDB write these bare, which JSON does not allow. A string is matched so that it is passed over. */
+const STRING_OR_NON_FINITE = /"[^"\\]*(?:\\.[^"\\]*)*"|(NaN|-?Infinity)(?=\s*(?:[,\]}]|$))/g;
+
+const withQuotedNonFinite = (text: string) =>
+  text.replace(STRING_OR_NON_FINITE, (match, word?: string) => (word ? `"${word}"` : match));
+
 function badJson(what: string, why: string): SluiceError {
   return new SluiceError('invalid-data', `${what} is not valid JSON: ${why}.`);
 }
@@ -23,6 +29,8 @@ export class NotUtf8 extends SluiceError {
     super('invalid-data', `${what} is not valid JSON: it is not UTF-8.`);
   }
 }
+
+export class RecordTooLarge extends SluiceError {}
 
 function tooDeep(what: string): SluiceError {
   return new SluiceError('invalid-data', `${what} ${TOO_DEEP}.`);
@@ -59,6 +67,8 @@ export class JsonScanner {
   hasSeveral = false;
   /** Some record had a line break in it. */
   spansLines = false;
+  /** Some record had NaN or Infinity, which became text. */
+  hasNonFinite = false;
   #documents = 0;
   /** For each open container: its latest key, or undefined for an array. */
   readonly #keys: (string | undefined)[] = [];
@@ -204,13 +214,26 @@ export class JsonScanner {
     this.#record.push(chunk.subarray(start));
     this.#recordBytes += chunk.length - start;
     if (this.#recordBytes > MAX_RECORD_BYTES) {
-      throw new SluiceError(
+      throw new RecordTooLarge(
         'invalid-data',
         `Record ${this.count + 1} of ${this.name} is larger than ${formatSize(MAX_RECORD_BYTES)}.`,
         { advice: [advise.give(ITEMS, { lead: 'If the records lie within it, name their array' })] },
       );
     }
     return chunk.length;
+  }
+
+  #valid(record: string, what: string): string {
+    // Once one was met there will be many, and failing first is slow.
+    const text = this.hasNonFinite ? withQuotedNonFinite(record) : record;
+    try {
+      parseShallow(text, what);
+      return text;
+    } catch (error) {
+      if (this.hasNonFinite || !/NaN|Infinity/.test(record)) throw error;
+      this.hasNonFinite = true;
+      return this.#valid(record, what);
+    }
   }
 
   #emit(records: string[]): boolean {
@@ -221,11 +244,11 @@ export class JsonScanner {
     if (decoded === '') return false;
     const what = `Record ${++this.count} of ${this.name}`;
     if (decoded.includes('\ufffd')) textOf(bytes, what);
-    parseShallow(decoded, what);
+    const text = this.#valid(decoded, what);
     const spansLines = decoded.includes('\n') || decoded.includes('\r');
     this.spansLines ||= spansLines;
     // Valid JSON has line breaks only between its tokens.
-    records.push(spansLines ? decoded.replace(/[\r\n]\s*/g, '') : decoded);
+    records.push(spansLines ? text.replace(/[\r\n]\s*/g, '') : text);
     return true;
   }
 }

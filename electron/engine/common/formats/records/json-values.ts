@@ -57,26 +57,58 @@ function endOfString(json: string, start: number): number {
 
 const unquoted = (text: string): string => (text.includes('\\') ? JSON.parse(text) : text.slice(1, -1));
 
-/** A valid record's values by key, for CSV: strings as their text, null as null, and all else as it was written. */
-export function cellsOf(json: string): Map<string, string | null> {
-  const cellOf = (text: string) => (text === 'null' ? null : text.startsWith('"') ? unquoted(text) : text);
-  if (!json.startsWith('{')) return new Map([['value', cellOf(json)]]);
-  const cells = new Map<string, string | null>();
+/** Where the comma or bracket is that follows a value. */
+function endOfValue(json: string, start: number): number {
+  for (let at = start, depth = 0; ; ) {
+    const code = json.charCodeAt(at);
+    if (code === 0x7b || code === 0x5b) depth++;
+    else if (code === 0x7d || code === 0x5d ? depth-- === 0 : code === 0x2c && depth === 0) return at;
+    at = code === 0x22 ? endOfString(json, at) : at + 1;
+  }
+}
+
+export type Members = Map<string, string>;
+
+/** A valid record's values by key, each as it was written. What is no object is one value. */
+export function membersOf(json: string): Members {
+  if (!json.startsWith('{')) return new Map([['value', json]]);
+  const members: Members = new Map();
   for (let at = json.indexOf('"'); at >= 0; at = json.indexOf('"', at)) {
     const keyEnd = endOfString(json, at);
     const key = unquoted(json.slice(at, keyEnd));
     const start = json.indexOf(':', keyEnd) + 1;
-    at = start;
-    for (
-      let depth = 0, code = json.charCodeAt(at);
-      depth > 0 || (code !== 0x2c && code !== 0x7d);
-      code = json.charCodeAt(at)
-    ) {
-      if (code === 0x7b || code === 0x5b) depth++;
-      else if (code === 0x7d || code === 0x5d) depth--;
-      at = code === 0x22 ? endOfString(json, at) : at + 1;
-    }
-    cells.set(key, cellOf(json.slice(start, at).trim()));
+    at = endOfValue(json, start);
+    members.set(key, json.slice(start, at).trim());
   }
-  return cells;
+  return members;
 }
+
+/** A valid array's elements, each as it was written. */
+export function elementsOf(json: string): string[] {
+  const elements: string[] = [];
+  for (let at = 0; at < json.length - 1; ) {
+    const start = at + 1;
+    at = endOfValue(json, start);
+    elements.push(json.slice(start, at).trim());
+  }
+  return elements[0] === '' ? [] : elements;
+}
+
+/** A key, or else a path such as `owner.name` or `tags[0]`. */
+export function memberAt(members: Members, path: string): string | undefined {
+  const own = members.get(path);
+  if (own !== undefined) return own;
+  const dotted = path.replace(/\[(\d+)]/g, '.$1');
+  for (let dot = dotted.indexOf('.'); dot >= 0; dot = dotted.indexOf('.', dot + 1)) {
+    const inner = members.get(dotted.slice(0, dot));
+    if (inner?.startsWith('{')) return memberAt(membersOf(inner), dotted.slice(dot + 1));
+    if (inner?.startsWith('[')) return memberAt(new Map(Object.entries(elementsOf(inner))), dotted.slice(dot + 1));
+  }
+  return undefined;
+}
+
+/** For CSV: a string as its text, and all else but null as it was written. */
+export const cellOf = (json = 'null') => (json === 'null' ? null : json.startsWith('"') ? unquoted(json) : json);
+
+export const objectOf = (members: Iterable<[string, string]>) =>
+  `{${Array.from(members, ([key, json]) => `${JSON.stringify(key)}:${json}`).join(',')}}`;
