@@ -95,6 +95,11 @@ describe('the end', () => {
       { ...CURSOR, next: 'on' },
       book({ data: of(0), total: 1, limit: 5, on: 2 }, { data: of(1, 2, 3, 4, 5), total: 5 }),
     ],
+    [
+      'pages from 0 that refuse their count as a number',
+      NUMBER,
+      ({ page }) => (page < 3 ? { data: rows(page * 2), pages: 3 } : reply('', {}, 404)),
+    ],
     ['the first page again', NUMBER, past({}, { data: rows(0) })],
     ['a query that is done on every page', NUMBER, past({ done: true }, { data: [] })],
     ['a single page that ignores its number', NUMBER, () => ({ data: of(...ALL), total: 6 })],

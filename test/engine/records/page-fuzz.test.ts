@@ -77,7 +77,9 @@ function answerOf(model) {
     if (isChanged && fault.kind === 'removed') list.shift();
     if (at >= list.length && at > 0 && isCounted) {
       if (model.pastTheEnd === '404' && by !== 'offset' && count > size) return reply({}, {}, 404);
-      if (model.pastTheEnd === 'last page' && count > size && at < 99) at = Math.floor((list.length - 1) / size) * size;
+      // Page 1 repeated as page 2 cannot be told from a parameter that is ignored.
+      if (model.pastTheEnd === 'last page' && count > size * (2 - first) && at < 99)
+        at = Math.floor((list.length - 1) / size) * size;
     }
     if (kind === 'stuck') at = Math.max(0, fault.at - 1) * size;
     const end = index === hollow ? at : at + size;
@@ -117,8 +119,11 @@ test('an API of any convention gives every record once, or fails for a fault', {
       const style = fault?.kind === 'wrong style' ? ['link', 'number', 'offset', 'cursor'][fault.at] : STYLES[model.by];
       const spec = { style: style ?? 'cursor' };
       const earlier = stopAfter && (await fetchPages(url, spec, { stopAfter }));
-      const { ids, error } = await fetchPages(url, spec, { earlier });
-      if (error === undefined || !fault)
+      const { ids, error, log } = await fetchPages(url, spec, { earlier });
+      // With only a page 0, and that broken, the API looks like an empty one that counts from 1.
+      const isHidden = model.by === 'page from 0' && model.count <= model.size && fault?.kind in FAULTY_REPLIES;
+      if (isHidden && error === undefined && ids.length < model.count) expect(log).toContain('may have a page 0');
+      else if (error === undefined || !fault)
         expect({ ids, error }).toEqual({ ids: idsUpTo(model.count), error: undefined });
       else expect(error).not.toContain('unexpected error');
     }),

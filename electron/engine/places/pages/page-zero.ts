@@ -1,4 +1,4 @@
-import { type Fetcher, isNoSuchPage, NOT_UNDERSTOOD } from './fetcher';
+import { type Fetcher, isNoSuchPage, NO_SUCH_PAGE } from './fetcher';
 import { haveSameIds, type Page } from './page';
 import type { RecentRecords } from './repeats';
 import type { Ways } from './ways';
@@ -10,6 +10,9 @@ function differ(page: Page, other: Page): boolean {
 
 /** Finds out whether an API counts its pages from 0. One that counts from 1 refuses page 0, or gives another page for it. */
 export class PageZero {
+  /** The latest request failed, and not in a way that means "no such page". */
+  #wentUnanswered = false;
+
   constructor(
     private readonly fetcher: Fetcher,
     private readonly ways: Ways,
@@ -28,7 +31,7 @@ export class PageZero {
    */
   async wasMissed(firstHash: string | undefined, lacksSome: boolean): Promise<boolean | 'unclear'> {
     const zero = await this.#unseen(0);
-    if (!zero) return [204, ...NOT_UNDERSTOOD].includes(this.fetcher.status ?? 0) ? false : 'unclear';
+    if (!zero) return this.#wentUnanswered && 'unclear';
     if (zero.hash === firstHash) return false;
     // An API that has new records for any number says nothing by having some for 0.
     const below = lacksSome ? undefined : await this.#unseen(-1);
@@ -38,7 +41,9 @@ export class PageZero {
   }
 
   async #unseen(number: number): Promise<Page | undefined> {
+    this.#wentUnanswered = false;
     const page = await this.fetcher.get(this.ways.first(number), { number, doubted: true }).catch((error: unknown) => {
+      this.#wentUnanswered = !NO_SUCH_PAGE.includes(this.fetcher.status ?? 0);
       if (isNoSuchPage(error)) return undefined;
       throw error;
     });

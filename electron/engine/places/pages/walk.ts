@@ -57,7 +57,7 @@ export class Walk {
       this.#tally = withPage(tally, page, repeats);
       this.#asked.add(hashOf(page.url.href));
       yield { page, repeats, url: page.url, tally, way: this.#way };
-      const following = await this.#after(page);
+      const following = await this.#after(page).catch((error: unknown) => this.#explain(error));
       if (!following) break;
       page = following;
     }
@@ -110,6 +110,19 @@ export class Walk {
     return undefined;
   }
 
+  /** Where the one page that is still due does not exist, it may be page 0 that is missing. */
+  async #explain(error: unknown): Promise<never> {
+    const [{ pages: number, pageCount, largest }, left] = [this.#tally, this.#left ?? 0];
+    const isOneDue = number + 1 === pageCount || (left > 0 && left <= largest);
+    const way = this.#way ?? this.ways.asked();
+    if (way?.by === 'number' && isOneDue && this.#wasNotUnderstood(error)) await this.#requireNoPageZero(way, true);
+    throw error;
+  }
+
+  #wasNotUnderstood(error: unknown): boolean {
+    return isNoSuchPage(error) && NOT_UNDERSTOOD.includes(this.fetcher.status ?? 0);
+  }
+
   #hasMore({ signs, records }: Page): boolean {
     const isOnlyPage = signs.seemsLast || records.length === 0 || this.#skipped === undefined;
     return signs.more ?? (!isOnlyPage && (this.#left ?? (signs.pageCount ?? 0) - 1) > 0);
@@ -139,7 +152,7 @@ export class Walk {
         }
         if (index === 0) fallback = { page: found, way: step.way };
       } catch (error) {
-        if (!isNoSuchPage(error) || !NOT_UNDERSTOOD.includes(this.fetcher.status ?? 0)) throw error;
+        if (!this.#wasNotUnderstood(error)) throw error;
         failure ??= error;
       }
     }
