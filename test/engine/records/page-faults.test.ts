@@ -30,6 +30,7 @@ describe('with the status 200', () => {
     [{ others: rows(2), has_more: false }, /no array at "data"/],
     [reply('<!doctype html><form>Sign in</form>'), /web page/],
     [reply(''), /not valid JSON/],
+    [reply('{"error":"broken"}{"data":[]}'), /not valid JSON/],
   ])('%j is an error', async (second, words) => {
     for (const spec of [NUMBER, CURSOR])
       expect((await run(book({ data: rows(0), next: 2 }, second), spec)).error).toMatch(words);

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { SluiceError } from '../../../../shared/errors';
 import { JsonScanner, parseJson, textOf } from '../../common/formats/records/json-scanner';
 import { arraysIn, guessItems, isObject, noSuchItems, valueAt } from '../../common/formats/records/json-values';
 import type { HeaderMap } from '../../common/net/reply';
@@ -68,18 +69,36 @@ function isEmptyPage(document: unknown, { signs, fields }: Page, before: Page | 
 /** For a reply that says, by its status alone, that there is no such page. */
 export const blankPage = (answer: Answer) => readPage({ ...answer, headers: {} }, Buffer.from('[]'), '', undefined);
 
-/** `before` is a page that this API gave earlier. */
-export function readPage(answer: Answer, body: Buffer, what: string, named: string | undefined, before?: Page): Page {
+function cut(body: Buffer, items: string, what: string) {
+  const scanner = new JsonScanner(items, what.toLowerCase());
+  const records = scanner.push(body);
+  const { envelope } = scanner.end();
+  if (scanner.hasSeveral) throw new SluiceError('invalid-data', `${what} is more than one JSON value.`);
+  return { items, records, envelope, hasList: scanner.found };
+}
+
+/** Where the records' place is known, the whole text is parsed only to say what is wrong with it. */
+function split(body: Buffer, what: string, named: string | undefined) {
+  try {
+    if (named !== undefined) return cut(body, named, what);
+  } catch {
+    // Read again below, for a better message.
+  }
   const text = textOf(body, what).replace(/^\ufeff/, '');
   const document = parseJson(text, what);
   const items = named ?? findItems(document, what);
-  const list = items === undefined ? undefined : valueAt(document, items);
-  const hasList = Array.isArray(list);
-  const scanner = new JsonScanner(items ?? '', what.toLowerCase());
-  const records = hasList ? scanner.push(Buffer.from(text)) : [];
-  const envelope = parseExactly(hasList ? scanner.end().envelope : text);
+  return items === undefined
+    ? { items, records: [], envelope: text, hasList: false }
+    : cut(Buffer.from(text), items, what);
+}
+
+/** `before` is a page that this API gave earlier. */
+export function readPage(answer: Answer, body: Buffer, what: string, named: string | undefined, before?: Page): Page {
+  const { items, records, hasList, envelope: around } = split(body, what, named);
+  const envelope = parseExactly(around);
+  const list = items === undefined ? undefined : valueAt(envelope, items);
   const fields = [...bodyFields(envelope, items), ...headerFields(answer.headers)];
-  const first: unknown = hasList && list[0];
+  const first: unknown = JSON.parse(records[0] ?? 'null');
   const page: Page = {
     ...answer,
     items: records.length > 0 ? items : named,
@@ -93,8 +112,8 @@ export function readPage(answer: Answer, body: Buffer, what: string, named: stri
   };
   if (hasList || page.complaint || (list === null && (!before?.signs.more || page.signs.more !== undefined)))
     return page;
-  if (!isFilled(list) && isEmptyPage(document, page, before)) return page;
-  throw noSuchItems(items ?? guessItems(document, what.toLowerCase()), document, what);
+  if (!isFilled(list) && isEmptyPage(envelope, page, before)) return page;
+  throw noSuchItems(items ?? guessItems(envelope, what.toLowerCase()), envelope, what);
 }
 
 /** The value at a path such as `meta.next`, `data[-1].id` or `header:X-Next`. A name that the body lacks may be a header's. */
