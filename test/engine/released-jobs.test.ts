@@ -214,6 +214,19 @@ describe.runIf(hasReleasedCommit() && hasCeph() && canMount())('a job that the r
         'app.00000004.log four.\n',
       ]);
     });
+
+    test('a followed log goes on from the copy that a truncation left, and not from an older one', async () => {
+      const w = workspace();
+      w.write({ 'app.log': 'one..\ntwo..\nthr', 'app.log.2': 'older\n' });
+      const command = ['copy', '--follow', 'app.log', 'out/', '--rotate-size', '6', '--until-file', 'stop'];
+      const running = launchReleased(w, command);
+      await pauseWhen(running, () => hasReached(running, twoDone));
+      const { id } = (await running.ended).result;
+      w.write({ 'app.log.1': 'one..\ntwo..\nthree\n', 'app.log': 'four.\n', stop: '' });
+      const { code, stderr } = await goOn(w, command, id).ended;
+      expect(code, stderr).toBe(0);
+      expect(resultsOf(w).slice(2)).toEqual(['app.00000003.log three\n', 'app.00000004.log four.\n']);
+    });
   });
 
   describe.each([

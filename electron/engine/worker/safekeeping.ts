@@ -37,7 +37,7 @@ export class Safekeeping {
 
   /** Whether an unfinished delivery stays for the next run, although its writer could do without it. */
   async keeps(key: string, reason: unknown): Promise<boolean> {
-    const { capture, onConflict, destination } = this.route;
+    const { capture, onConflict, destination, spec, place } = this.route;
     if (!capture?.isOn || !(reason instanceof SluiceError) || reason instanceof StartOver) return false;
     if (isTaken(reason) && onConflict !== 'fail') return false;
     if (!capture.mayBeOnlyCopy && !ERROR_KINDS[reason.code].keepsProgress) return false;
@@ -45,6 +45,9 @@ export class Safekeeping {
     const level = reason.code === 'interrupted' ? 'info' : 'warning';
     if (partial && (capture.mayBeOnlyCopy || level === 'warning'))
       this.scope.log(`What was captured so far is in ${partial}. Cancelling the job deletes it.`, level);
+    const isUploading = capture.mayBeOnlyCopy && !destination.partialOf && destinationTraits(spec).resumes;
+    if (isUploading && level === 'warning')
+      this.scope.log(`Any parts that ${place} has are kept. Run the job again to commit them.`, level);
     return destination.partialOf ? partial !== undefined : capture.mayBeOnlyCopy;
   }
 

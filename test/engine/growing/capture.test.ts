@@ -1,4 +1,4 @@
-import { renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { renameSync, rmSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { noise, sha256 } from '../../support/data';
@@ -132,6 +132,24 @@ test('a link that moved on by two dated files while it was stopped leads through
   await job.resume();
   await job.captured(NEW);
   expect([(await job.finish()).state, job.results()]).toEqual(['done', [`${OLD}between\n${NEW}`]]);
+});
+
+test('a job that begins between the copy and the truncation finds that copy', async () => {
+  const w = workspace();
+  w.write({ 'logs/app.log': OLD });
+  // The copy must be younger than the log, by the coarse clock of the disk.
+  await until(() => {
+    w.write({ 'logs/app.log.1': OLD });
+    return statSync(w.path('logs/app.log.1')).mtimeMs > statSync(w.path('logs/app.log')).mtimeMs;
+  });
+  utimesSync(w.path('logs/app.log'), new Date(), new Date(Date.now() + 20));
+  const job = await followLog({ w });
+  await job.captured(OLD);
+  await job.pause();
+  inPlace(w.path('logs/app.log'), NEW);
+  await job.resume();
+  await job.captured(NEW);
+  expect([(await job.finish()).state, job.results(), await job.warnings()]).toEqual(['done', [OLD + NEW], []]);
 });
 
 test('a file that comes back to the path is not sent twice', async () => {

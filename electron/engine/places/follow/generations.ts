@@ -13,7 +13,7 @@ import { identityOf, LogFile } from './log-file';
 import type { Notices } from './notices';
 import { contentOf, isRewritten, peek, seemsLog } from './reading';
 import { Relatives, realPathOf } from './relatives';
-import { type Findings, openRelatives, survey } from './survey';
+import { type Findings, fateOf, openRelatives, sinceOf, survey } from './survey';
 
 /** After this long without a look, as on a computer that slept, a log may have had any number of lines. */
 const AWAY_MS = 30_000;
@@ -59,6 +59,12 @@ export class Generations {
 
   fileOf(generation: Generation): LogFile | undefined {
     return this.#files.get(generation);
+  }
+
+  /** Learns the start of a generation that was empty when it left the path. At the path, that takes a survey. */
+  async meet(generation: Generation): Promise<void> {
+    const file = this.#files.get(generation);
+    if (file && isBlank(generation) && !file.is(this.#statPath())) await peek(generation, file, this.#evidence);
   }
 
   release(generation: Generation): void {
@@ -126,7 +132,7 @@ export class Generations {
     if (this.all.length > 0 && !acceptGaps && !existsSync(dirname(path))) throw this.notices.folderGone();
     for (const generation of this.all.filter(({ finished }) => !finished)) {
       const found = this.relatives.pathWith(generation.identity);
-      const file = found === undefined ? undefined : this.#open(found);
+      const file = found === undefined ? undefined : this.#open(found, this.relatives.isPacked(found));
       if (!file || identityOf(file.stats) !== generation.identity) continue;
       if (await holdsAll(generation, file)) {
         this.#files.set(generation, file);
@@ -148,7 +154,7 @@ export class Generations {
     for (const [generation, file] of this.#files) {
       const isLast = generation === last;
       if (generation.copied) continue;
-      if (isBlank(generation) && (!isLast || !file.is(this.#statPath()))) await peek(generation, file, this.#evidence);
+      await this.meet(generation);
       // What little is known may be a header that the next generation starts with too, so the survey comes first.
       const hasGrown = file.stats.size > generation.hole + generation.seen;
       const isVague = isLast && hasGrown && generation.seen < HEAD_BYTES && file.is(this.#statPath());
@@ -181,6 +187,7 @@ export class Generations {
       .some(({ kind, path }) => kind === 'rotated' && basename(path).startsWith(basename(this.spec.path)));
     const now = this.#statPath() && this.#open(this.spec.path);
     const next = now && (await peek(generationIn(now, realPathOf(now.path)), now, this.#evidence));
+    if (now && next) next.since = await sinceOf(now, next, relatives, this.context);
     const isSteady = async () =>
       now && next ? now.is(this.#statPath()) && (await glance(next, now)) === 'same' : !this.#statPath();
     if (!last) {
@@ -199,13 +206,24 @@ export class Generations {
     const moved = !now || !(own ? own.is(now.stats) : next?.identity === last.identity);
     const { earlier } = this.journal.saved;
     const findings = await survey({ known: all, earlier, open: this.#files, now, moved }, opened);
-    if (!(await isSteady())) return false;
+    const fate = own && !moved ? await fateOf(last, own, findings) : 'rotated';
+    // It was cut after the survey began, and the next one will find its copy.
+    if (fate === 'cut') this.release(last);
+    if (fate === 'cut' || !(await isSteady())) return false;
     last.since = findings.since;
     for (const generation of homeless) {
       const holder = findings.holders.get(generation);
       if (holder) this.#hold(generation, holder);
     }
-    await this.#goOn(last, now && next && { file: now, generation: next }, findings, moved, thorough);
+    this.undecided = false;
+    if (fate === 'grown' && own) {
+      if (isBlank(last)) Object.assign(last, next, { number: last.number, since: last.since });
+      else await glance(last, own);
+    } else if (fate === 'edited' && own) {
+      this.change = 'edited';
+      this.displaced ||= seemsLog(this.#evidence);
+      noteHead(last, await own.read(last.hole, HEAD_BYTES));
+    } else await this.#goOn(last, now && next && { file: now, generation: next }, findings, moved, thorough);
     return true;
   }
 
@@ -225,29 +243,12 @@ export class Generations {
     moved: boolean,
     thorough: boolean,
   ): Promise<void> {
-    this.undecided = true;
-    const [own, holder] = [this.#files.get(last), holders.get(last)];
-    if (now && own?.is(now.file.stats)) {
-      const sight = await glance({ ...last }, own);
-      // It was cut after the survey began, and the next one will find its copy.
-      if (sight === 'cut') return this.release(last);
-      this.undecided = false;
-      const wentOn = holder ? missed.length > 0 || !(await holder.isStartOf(own)) : missed.length > 0 && isBlank(last);
-      if (sight === 'same' && !wentOn) {
-        if (isBlank(last)) Object.assign(last, now.generation, { number: last.number, since: last.since });
-        else await glance(last, own);
-        return;
-      }
-      if (!holder && !isBlank(last)) {
-        this.change = 'edited';
-        this.displaced ||= seemsLog(this.#evidence);
-        return noteHead(last, await own.read(last.hole, HEAD_BYTES));
-      }
+    const holder = holders.get(last);
+    if (!moved && this.#files.has(last) && this.#files.get(last) !== holder) {
       if (holder) this.#hold(last, holder);
       else this.release(last);
       this.change = undefined;
     }
-    this.undecided = false;
     const kept = this.#files.get(last);
     const isTraced = holder !== undefined || (kept !== undefined && kept.stats.nlink > 0);
     const wasAway = this.#lookedAt === undefined || Date.now() - this.#lookedAt > AWAY_MS;

@@ -79,6 +79,7 @@ export class Merger {
   async #unread(generation: Generation, ending: boolean): Promise<Buffer> {
     const { generations } = this;
     for (;;) {
+      await generations.meet(generation);
       const file = generations.fileOf(generation);
       if (!file || isBlank(generation)) return NOTHING;
       const data = await file.read(generation.hole + generation.read);

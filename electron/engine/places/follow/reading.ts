@@ -52,13 +52,16 @@ async function holeIn(file: LogFile, evidence: Evidence, before = 0): Promise<nu
 /** Learns how a generation starts. */
 export async function peek(generation: Generation, file: LogFile, evidence: Evidence): Promise<Generation> {
   const before = evidence.saved.generations.findLast((each) => !isBlank(each));
-  const hole = await holeIn(file, evidence, before && before.hole + before.seen);
+  const measure = () => holeIn(file, evidence, before && before.hole + before.seen);
+  const hole = await measure();
   const head = hole === undefined ? Buffer.alloc(0) : await file.read(hole, HEAD_BYTES);
+  // The hole may have come, or grown, since it was measured.
+  if (head[0] === 0 && (await measure()) !== hole) return peek(generation, file, evidence);
   file.rest();
   if (hole === undefined || head.length === 0) return generation;
   generation.hole = hole;
   noteHead(generation, head);
-  await glance(generation, file);
-  if (head.length > 1) evidence.saved.content ??= contentOf(head);
+  // A read that meets a truncation may give zeros.
+  if ((await glance(generation, file)) === 'same' && head.length > 1) evidence.saved.content ??= contentOf(head);
   return generation;
 }

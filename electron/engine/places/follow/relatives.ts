@@ -24,7 +24,7 @@ export interface Relative {
 }
 
 /** What cannot be looked at is not there, as far as a search goes. */
-function quietly<T>(look: () => T): T | undefined {
+export function quietly<T>(look: () => T): T | undefined {
   try {
     return look();
   } catch {
@@ -85,13 +85,18 @@ export class Relatives {
         const path = join(folder, name);
         const kindAs = (as: string) => names.map((log) => kindOf(as, log, log !== names[0])).find(Boolean);
         // While both are there, the compressed one is still being written.
-        const packed = plain !== name && !PACKED.test(this.path);
+        const packed = this.isPacked(path);
         const kind = packed && files.has(plain) ? undefined : kindAs(packed ? plain : name);
         const stats = kind && quietly(() => statSync(path));
         if (kind && stats?.isFile()) found.set(path, { path, stats, packed, kind });
       }
     }
     return [...found.values()].sort(oldestFirst);
+  }
+
+  /** A followed file may itself be compressed, and then so are its rotated files, as they stand. */
+  isPacked(path: string): boolean {
+    return PACKED.test(path) && !PACKED.test(this.path);
   }
 
   /** A renamed file may have any name. */

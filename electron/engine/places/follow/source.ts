@@ -34,6 +34,7 @@ class Follower {
   #lookIsDue = false;
   #resumeAt = 0;
   #tail: Buffer = Buffer.alloc(0);
+  #reading = false;
   #closed = false;
 
   constructor(
@@ -49,7 +50,8 @@ class Follower {
     this.#vigil = new Vigil(dirname(spec.path), spec, context, () => this.#lookSoon());
     this.#lookSoon();
     capture.isOn = true;
-    capture.hasLost = () => this.#check().then(() => this.#replay.hasLost(this.#resumeAt));
+    // Once it is read, the question has been settled by whoever reads it.
+    capture.hasLost = async () => !this.#reading && this.#check().then(() => this.#replay.hasLost(this.#resumeAt));
     context.detail('tail', () => this.#detail());
   }
 
@@ -118,6 +120,7 @@ class Follower {
 
   async *#read(from: number): Bytes {
     const { capture, context } = this;
+    this.#reading = true;
     try {
       await this.#check();
       for await (const chunk of this.#replay.bytes(from)) yield this.#shown(chunk);
@@ -153,6 +156,9 @@ class Follower {
 
   async #next(ending: boolean): Promise<Buffer | 'end' | undefined> {
     const generations = this.#generations;
+    // The merger looks after each read, which is enough while there is more to read.
+    const backlog = generations.behind > 0 && (await this.#merger.next(false));
+    if (backlog) return backlog;
     await generations.look(ending);
     const last = generations.all.at(-1);
     const chunk = await this.#merger.next(ending);

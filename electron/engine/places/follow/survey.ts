@@ -1,8 +1,8 @@
 /** Works out which rotated file holds which generation, and which were never seen at the followed path. */
 import type { StepContext } from '../../common/contracts';
-import { type Generation, HEAD_BYTES, holdsAll, isBlank, knownLength, lengthHeld } from './generation';
+import { type Generation, glance, HEAD_BYTES, holdsAll, isBlank, knownLength, lengthHeld } from './generation';
 import { identityOf, LogFile } from './log-file';
-import { type Relative, type Relatives, shapeOf, writtenSince } from './relatives';
+import { quietly, type Relative, type Relatives, shapeOf, writtenSince } from './relatives';
 
 export interface Opened extends Relative {
   file: LogFile;
@@ -122,8 +122,7 @@ export async function survey(scene: Scene, relatives: Opened[]): Promise<Finding
 export async function search(generation: Generation, relatives: Relatives, context: StepContext) {
   const same = relatives.pathWith(generation.identity);
   const others = relatives.list().filter(({ stats }) => writtenSince(stats, generation.since));
-  const isSame = ({ path }: Relative) => path === same;
-  const candidates = same ? [others.find(isSame) ?? { path: same, packed: false }, ...others] : others;
+  const candidates = same ? [{ path: same, packed: relatives.isPacked(same) }, ...others] : others;
   let best: { file?: LogFile; length: number } = { length: 0 };
   for (const { path, packed } of candidates) {
     const file = LogFile.open(path, context, packed);
@@ -134,4 +133,24 @@ export async function search(generation: Generation, relatives: Relatives, conte
     if (best.length >= generation.read) break;
   }
   return best;
+}
+
+/** A file that is first seen between its copy and its truncation has been written later than that copy. */
+export async function sinceOf(now: LogFile, { since }: Generation, relatives: Relatives, context: StepContext) {
+  const newest = relatives.list().findLast(({ kind }) => kind === 'rotated');
+  if (!newest || newest.stats.size === 0 || newest.stats.mtimeMs <= now.stats.birthtimeMs) return since;
+  const file = quietly(() => LogFile.open(newest.path, context, newest.packed));
+  const isCopy = await file?.isStartOf(now).finally(() => file.close());
+  return isCopy ? Math.min(since, newest.stats.mtimeMs) : since;
+}
+
+/** What has become of the last generation, whose file is still the one at the path. */
+export async function fateOf(last: Generation, file: LogFile, { holders, missed }: Findings) {
+  const holder = holders.get(last);
+  const sight = await glance({ ...last }, file);
+  if (sight === 'cut') return sight;
+  if (sight === 'other-start') return holder ? 'rotated' : 'edited';
+  // It starts as it did, but so may every generation. A copy that goes on differently shows that.
+  const wentOn = holder ? missed.length > 0 || !(await holder.isStartOf(file)) : missed.length > 0 && isBlank(last);
+  return wentOn ? 'rotated' : 'grown';
 }
