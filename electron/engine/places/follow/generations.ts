@@ -131,6 +131,8 @@ export class Generations {
     const { path, acceptGaps } = this.spec;
     if (this.all.length > 0 && !acceptGaps && !existsSync(dirname(path))) throw this.notices.folderGone();
     for (const generation of this.all.filter(({ finished }) => !finished)) {
+      // A truncated file belongs to the latest generation that was in it.
+      if (this.all.findLast(({ identity }) => identity === generation.identity) !== generation) continue;
       const found = this.relatives.pathWith(generation.identity);
       const file = found === undefined ? undefined : this.#open(found, this.relatives.isPacked(found));
       if (!file || identityOf(file.stats) !== generation.identity) continue;
