@@ -20,6 +20,9 @@ test.each([
   ['windows-1255', 'ירושלים;תל אביב'],
   ['windows-1256', 'القاهرة;محمد'],
   ['windows-1250', 'Dvořák;Plzeň;Šťastný'],
+  ['iso-8859-2', 'Świętochłowice;Śląsk;Dąbrowa'],
+  ['windows-1257', 'Šiaulių gatvė;Klaipėdos įmonė;mokėjimas už prekę'],
+  ['iso-8859-15', 'Loyer 400 €;Café 2 €;€5'],
   ['windows-1254', 'Işık;Çağrı'],
   ...[
     'Ärzte',

@@ -24,11 +24,14 @@ test.each([
   [',Opening balance,,96.00', '01/14/2024,Pay,10.00,106.00'],
   ['01/13/2024,Shop,Pending,4.00', '01/14/2024,Pay,01/15/2024,10.00'],
   ['Shop,n/a,4.00', 'Pay,7,10.00'],
+  ['Pending,Shop,-4.00', '01/14/2024,Pay,10.00'],
+  ['Shop,4.00,', 'Pay,10.00,', 'Bus,1.00'],
   ['INV-1001,Shop', 'INV-1002,Pay'],
   ['ann@example.org,Ann', 'bo@example.org,Bo'],
   ['Rent,2000,2000', 'Food,150,175'],
   ['Ann,1985', 'Bo,1990'],
   ['01/13/2024,Shop,4.00'],
+  ['2024/01/13,店,400'],
   ['#1001,,5.00', '#1002,Bo,6.00', '#1003,Cy,7.00'],
 ])('%s is data, and the user is told', async (...lines) => {
   const { report, warnings } = await checkCsv(`${lines.join('\n')}\n`);
@@ -47,6 +50,13 @@ test.each([
   'col1,col2\nval1,val2',
   'name,age\nAl,n/a\n\nBo,unknown\nCy,7',
   'name,2020,2021',
+  'R1,R2,R3\n1,2,3\n4,5,6',
+  'sample,rs123,TOP10\na,0,1\nb,1,2',
+  'town,0-17,18-64,65+\nOslo,5,6,7',
+  'size,10%,20%\nS,5,6',
+  'name,1,2,3\nAnn,x,,x',
+  'name,2024-01-01,2024-01-02\nAnn,x,\nBo,,',
+  'x,-0.50,0.50\n1.00,2.00,3.00',
 ])('the first row of %j is its header', async (text) => {
   expect((await checkCsv(`${text}\n`)).report.dialect.headerRow).toBe(1);
 });
@@ -66,6 +76,7 @@ test.each([
     'Umsätze;erstellt am 15.01.2024\n\nIBAN;DE00 1234\nBank;Beispiel\nKunde;A. Muster\nSaldo;5,00;EUR\n\nOhne vorgemerkte Umsätze, wie immer.\n\n',
     GERMAN,
   ],
+  ['figures on one line', '12345;01.01.2024;31.01.2024;2;15.01.2024;996,00\n\n', GERMAN],
   ['more prose than rows', `${'Hinweis zur Datei\n'.repeat(20)}------\n`, GERMAN],
   ['pairs, in a month with no payments', 'Konto:;1\nVon:;01.01.2024\nBis:;31.01.2024\n\n', 'Buchung;Text;Betrag\n'],
 ])('%s above a table are passed over, with a warning', async (_what, above, table) => {
@@ -82,6 +93,11 @@ test.each([
   ['small print with no quotes', TABLE, `\n${SMALL_PRINT}\nSee our terms, too`],
   ['small print filled up by a spreadsheet', TABLE, `,,,\n"${SMALL_PRINT}",,,\n`],
   ['small print under names', 'Fund,Shares\nBonds,5\n', `\n"${SMALL_PRINT}"\n`],
+  ['small print in a column of its own', TABLE, `""\n"","","","","${SMALL_PRINT}"\n`],
+  ['small print under the amounts', TABLE, `\n,,,"${SMALL_PRINT}"\n`],
+  ['a page number', TABLE, 'Page 1 of 1\n'],
+  ['a trailer', TABLE, 'TRAILER,2\n'],
+  ['a count in words', TABLE, 'Number of transactions: 2\n'],
   ['an end mark', TABLE, '***END OF FILE***\n'],
   ['a count', TABLE, '(2 rows)\n'],
   ['a closing balance', GERMAN, 'Kontostand;14.01.2024;996,00\n'],
@@ -105,6 +121,7 @@ test.each([
   ['a row that was cut off', '01/15/2024,Bu'],
   ['the same after a gap', '\n01/15/2024,Bu'],
   ['the rest of a cell', 'and some more words that belong to the row above\n'],
+  ['the same after a blank line in it', '\nand some more words that belong to the row above.\n'],
   ['notes with a row below them', `\n"${SMALL_PRINT}"\n01/15/2024,Bus,-1.00,105.00\n`],
   ['notes with a table below them', '\nOther payments\nName,Sum\nAnn,5\n'],
   ['a list', '\nTickers\nABC\nXYZ\n'],
@@ -119,6 +136,36 @@ test('notes still go to the rejects, and a total as wide as the table is data un
   const { report } = await checkCsv(text);
   expect([report.rows, worded(report.warnings[1])]).toEqual([3, expect.stringContaining('set --last-row 3')]);
   expect(await checkCsv(text, { lastRow: 3 })).toMatchObject({ report: { rows: 2 }, warnings: [] });
+});
+
+test('a long name after a gap is a row that lacks cells, and no small print', async () => {
+  expect((await checkCsv('Name,Age\nAnn,5\n\nMaria de la Cruz y Gomez\n')).errors).toEqual(['4 2 missing-cell']);
+});
+
+test.each([
+  ['1,Ann,unknown\n2,Bo,5\n3,Cy,6\n', '- - header-guess'],
+  [`${TABLE},Total,6.00,\n`, '- - total-row'],
+  [`${TABLE}Page 1 of 1,,,\n`, '- - total-row'],
+  ['Betrag\n12,50\n3,20\n', '- - delimiter-guess'],
+  ['id,text\n1,a\\nb\n2,\\N\n', '- - escape-guess'],
+  ['R2,n\n0.5,7\n0.75,9\n', undefined],
+])('the doubt about %j is %s', async (text, warning) => {
+  expect((await checkCsv(text)).warnings).toEqual(warning ? [warning] : []);
+});
+
+test.each([
+  ['tags,n\nred;green;blue,1\na|b|c,2\n1|2|3,3\n', { tags: 'red;green;blue', n: '1' }],
+  [
+    'May 1, 2024;Ann;4;5;x;\nMay 2, 2024;Bo;6;7;\n',
+    { field1: 'May 1, 2024', field2: 'Ann', field3: '4', field4: '5', field5: 'x' },
+  ],
+  ['Betrag in EUR\n1.012,50\n-3,20\n7\n', { 'Betrag in EUR': '1.012,50' }],
+  ['Full Name\nDoe, Jo\nLee, Ann\n', { 'Full Name': 'Doe, Jo' }],
+  ['1,\n\n2,\n', { field1: '1', field2: '' }],
+  ['Test run\n1.5, 2.5\n3.5, 4.5\n', { field1: '1.5', field2: '2.5' }],
+  ['"a" "b"\n"Ann Lee" 1 2\n"Bo" 3 4\n', '2 3 extra-cell'],
+])('what is inside the values of %j does not divide them', async (text, first) => {
+  expect((await csvAsJson(text))[0]).toEqual(first);
 });
 
 test('of several tables none is dropped, and the error says how to read each', async () => {
@@ -224,6 +271,8 @@ test.each([
   ['1,two\\\nlines\n2,Bo\n', 'two\nlines'],
   ['1,a\\tb\\nC:\\\\new\n2,\\N\n', 'a\tb\nC:\\new'],
   ['1,"C:\\new \\"x\\""\n', 'C:\\new "x"'],
+  ['1,C:\\new\n2,\\N\n', 'C:\\new'],
+  ['1,"it\'s \\"x\\""\n', 'it\'s "x"'],
   ['1,\\\\nas\\temp\n', '\\\\nas\\temp'],
   ['1,C:\\temp\\\n2,C:\\new\\\n', 'C:\\temp\\'],
 ])('the backslashes of %j are escapes only where that is plain', async (rows, text) => {

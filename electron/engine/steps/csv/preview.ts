@@ -8,15 +8,15 @@ import { openTable } from './reading/open';
 
 const [ROWS_SHOWN, COLUMNS_SHOWN, CELL_SHOWN, WARNINGS_SHOWN] = [50, 200, 200, 20];
 
-export async function previewCsv(item: Item, reading: CsvReading, { memory }: StepContext): Promise<CsvPreview> {
-  const table = await openTable(item.read(), item, reading);
+export async function previewCsv(item: Item, reading: CsvReading, context: StepContext): Promise<CsvPreview> {
+  const table = await openTable(item.read(), item, reading, context);
   if (table.refusal) throw new SluiceError('invalid-csv', table.refusal.message, table.refusal);
   const checker = new Checker(table, {
     strict: false,
     setsAside: false,
     wantsValues: false,
     scratchFolder: '',
-    memory,
+    memory: context.memory,
   });
   // Of a small file, what stands under the table can be shown too.
   const isWhole = table.readAhead === Number.POSITIVE_INFINITY;

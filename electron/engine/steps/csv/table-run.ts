@@ -57,6 +57,7 @@ export class TableRun {
       rewritten ? item.read() : this.#noting(item.read()),
       item,
       spec,
+      context,
       schema?.fields.map(({ name }) => name),
     );
     const keyed = schema && schema.keys.length + schema.foreignKeys.length > 0;

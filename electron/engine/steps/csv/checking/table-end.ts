@@ -3,7 +3,6 @@ import type { CsvIssue } from '../../../../../shared/csv/report';
 import { KiB } from '../../../../../shared/units';
 import { isBlank } from '../reading/dialect';
 import { filled, isFigure } from '../reading/figures';
-import { sumWordIn } from '../reading/footer';
 import { isLabels } from '../reading/header';
 import type { OpenedTable } from '../reading/open';
 import { INCOMPLETE, RowScanner } from '../reading/scanner';
@@ -48,7 +47,7 @@ export class TableEnd {
 
   /** What the user should know once all rows are read. */
   get warnings(): CsvIssue[] {
-    const word = this.lastDataRow > this.table.firstDataRow && sumWordIn(this.#lastLine.replace(/^"/, ''));
+    const word = this.lastDataRow > this.table.firstDataRow && this.table.footer.closingWordsIn(this.#lastLine);
     const message = `The last row starts with "${word}", and was read as data.`;
     const total = { type: 'total-row', message, advice: [endsWith('To leave it out,', this.lastDataRow - 1)] };
     return [...(this.#notes ? [this.#notes] : []), ...(word ? [total] : [])];

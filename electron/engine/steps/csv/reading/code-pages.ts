@@ -6,7 +6,7 @@
 import type Iconv from 'iconv-lite';
 import { COMMON } from './common-letters';
 
-export const LATIN = ['windows-1252', 'windows-1250', 'windows-1254', 'macintosh', 'cp850'];
+export const LATIN = /^(windows-125[0247]|iso-8859-(2|15)|macintosh|cp850)$/;
 const BYTES_JUDGED = 8000;
 /** Bits for a letter of an alphabet, for an ideograph or a syllable, and for what no writer would put there. */
 const BITS = { ascii: 4, accent: 5, letter: 7.5, commonWide: 9, wide: 14, odd: 12, rareWide: 21, invalid: 40 };
@@ -91,9 +91,13 @@ function candidates(iconv: typeof Iconv): Candidate[] {
     ['windows-1252', 0, western],
     ['windows-1252', 1, latin('áæðéíóöúýþ')],
     ['windows-1252', 1, latin('áâãäåçéëíîñóôõöúüšž')],
-    ...['ąćęłńóśźż', 'áäčďéěíľňóôřšťúůýž', 'áéíóöőúüű', 'čćđšž', 'ăâîşţ'].map(
-      (accents): Candidate => ['windows-1250', 2, latin(accents)],
-    ),
+    ...['ąćęłńóśźż', 'áäčďéěíľňóôřšťúůýž', 'áéíóöőúüű', 'čćđšž', 'ăâîşţ'].flatMap((accents): Candidate[] => [
+      ['windows-1250', 2, latin(accents)],
+      ['iso-8859-2', 4, latin(accents)],
+    ]),
+    ['windows-1257', 5, latin('ąčęėįšųūž')],
+    ['windows-1257', 5, latin('āčēģīķļņšūž')],
+    ['iso-8859-15', 6, western],
     ['windows-1254', 0.5, latin('âçğıiöşü')],
     ['macintosh', 3, western],
     ['cp850', 3, western],

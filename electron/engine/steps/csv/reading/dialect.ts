@@ -62,18 +62,36 @@ function tableScore({ rows, faults }: Trial): { score: number; width: number } {
 function hasHeadedRows({ rows }: Trial): boolean {
   return rows.slice(0, 100).some((row, index) => {
     const next = rows[index + 1] ?? [];
-    const isHeader = row.length > 2 && row.every((cell) => cell.length < 60 && !/[;\t|]/.test(cell) && !isFigure(cell));
+    // With another delimiter in it, it may be a list such as a|b|c in a cell of another table.
+    const isHeader =
+      row.length > 2 && row.every((cell) => cell.length < 60 && !/[,;\t|]/.test(cell) && !isFigure(cell));
     return isHeader && Math.abs(next.length - row.length) < 2 && !row[0]?.startsWith('#') && next.some(isFigure);
   });
 }
+
+const splitsAll = ({ rows }: Trial) => rows.every((row) => row.length > 1 || isBlank(row));
 
 function figureShare({ rows }: Trial): number {
   const cells = rows.slice(0, 20).flatMap((row) => row.slice(0, 20));
   return cells.filter(isFigure).length / Math.max(1, cells.length);
 }
 
+/** One label over values that each have a comma in them, as `12,50` and `Doe, Jo` do. */
+function isListWithCommas(trial: Trial, text: string): boolean {
+  const [head = [], ...body] = trial.rows;
+  const values = body.filter((row) => !isBlank(row));
+  if (head.length > 1 || isBlank(head) || isBlank(body[0] ?? []) || values.length < 2 || trial.quoted > 0) return false;
+  if (/^#|[;\t|]/.test(text)) return false;
+  if (values.every((row) => /^-?[\d. ]+(,\d\d)?( ?\p{Sc})?$/u.test(row.join()))) return true;
+  // Under one word these are rows with a cell too many. Several words would pass for a title, and a row be lost.
+  return (
+    /\S \S/.test(head.join()) && !/,(?! )/.test(text) && values.every((row) => row.length < 3 && !row.some(isFigure))
+  );
+}
+
 /** True if every backslash is one that a database writes, so that `\n` is a line break and no part of a path. */
 function escapesAll(text: string): boolean {
+  if (/(^|[,;|\t"])[A-Z]:\\[nrt0]\w/m.test(text)) return false;
   const escapes = text.match(/\\./gs) ?? [];
   return (
     escapes.every((each) => /^.[\\"',;|\t\r\nNnrt0]/.test(each)) && escapes.some((each) => /^.[\\N\r\n]/.test(each))
@@ -110,7 +128,7 @@ export function detectSyntax(sample: Buffer, whole: boolean, codec: Codec, given
       const single = judge("'", best.syntax.backslash);
       // One cell between apostrophes is only text.
       const isHabit = single.trial.quoted * 2 >= single.trial.rows.length && single.score === best.score;
-      if (single.trial.faults === 0 && (isHabit || single.score > best.score)) best = single;
+      if (single.trial.quoted > 0 && single.trial.faults === 0 && (isHabit || single.score > best.score)) best = single;
     }
     if (!given.escape && (isDump ? /\\[^N]/ : /\\["',;|\t]/).test(text)) {
       const escaped = judge(best.syntax.quote < 0 ? '' : String.fromCharCode(best.syntax.quote), true);
@@ -132,9 +150,16 @@ export function detectSyntax(sample: Buffer, whole: boolean, codec: Codec, given
       const fit = score + (hasHeadedRows(trial) ? 0.5 : 0);
       return { ...reading, rank: fit && fit + tieBreak };
     });
-    const best = ranked.reduce((a, b) => (b.rank > a.rank ? b : a));
-    if (best.rank > 0) return best;
+    // Commas in dates and amounts may come more evenly than a delimiter whose rows differ in length.
+    const isOutdone =
+      !/(?<!\d),(?! )|,(?![\d ])/.test(text) &&
+      ranked.slice(1).some(({ trial, width }) => width > (ranked[0]?.width ?? 0) * 2 && splitsAll(trial));
+    const best = ranked.slice(isOutdone ? 1 : 0).reduce((a, b) => (b.rank > a.rank ? b : a));
+    if (best.rank > 0) return best === ranked[0] && isListWithCommas(best.trial, text) ? bestFor(';') : best;
     const singly = bestFor(' ');
+    // Quoted cells with spaces between them are no single column, even if the header lacks a label.
+    const isQuoted = singly.trial.faults === 0 && best.trial.faults === best.trial.rows.length;
+    if (isQuoted && singly.score > 0) return singly;
     const spaced = singly.score === 1 ? singly : bestFor(' ', true);
     return spaced.score === 1 && isSpacedTable(spaced.trial, spaced !== singly) ? spaced : best;
   }

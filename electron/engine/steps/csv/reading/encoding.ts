@@ -171,6 +171,6 @@ export async function chooseCodec(sample: Buffer, given: string | undefined): Pr
     );
   if (name) return legacyCodec(name, ownMark, iconv);
   const guess = legacyCodec(guessCodePage(sample, iconv), ownMark, iconv);
-  const isValid = (bytes: Buffer) => guess.isValid(bytes) && !(LATIN.includes(guess.name) && hasUtf8Line(bytes));
+  const isValid = (bytes: Buffer) => guess.isValid(bytes) && !(LATIN.test(guess.name) && hasUtf8Line(bytes));
   return { ...guess, isValid, guessed: true };
 }

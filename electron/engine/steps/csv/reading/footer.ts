@@ -8,12 +8,14 @@ const SUM =
 const BALANCE =
   /^((opening|closing|ending|beginning|final|alter|neuer) )?(balance|(anfangs|end|schluss)?saldo|solde|kontostand)\b/i;
 const CLOSING =
-  /^(\(\d+ rows?( affected)?\)$|end of (file|report|data|statement)\b|©|copyright\b|(sources?|notes?|disclaimer) ?:|(date |report )?(generated|downloaded|exported|printed)\b)/i;
+  /^(\(?\d+ (rows?|records?)( affected| selected)?[.)]?$|page -?\d+ of \d|eof$|end of (file|report|data|statement)\b|©|copyright\b|(sources?|notes?|disclaimer) ?:|(date |report )?(generated|downloaded|exported|printed)\b)/i;
+
+const COUNT = /^((number|no\.) of (rows|records|transactions|entries)|(row|record) count|trailer)[\s:=,]+\d+,*$/i;
 
 /** What stands above a row. */
 export type Above = 'row' | 'gap' | 'note';
 
-export const sumWordIn = (text: string) => (SUM.exec(text) ?? BALANCE.exec(text))?.[0];
+const sumWordIn = (text: string) => (SUM.exec(text) ?? BALANCE.exec(text))?.[0];
 
 const isSentence = (text: string) => text.split(' ', 6).length > 5 || /[，。：]/.test(text);
 
@@ -45,6 +47,13 @@ export class Footer {
     return columns.length > 0 && columns.every((column) => row[column]?.trim()) && isLabels(row);
   }
 
+  /** The words at the start of a line that make it doubtful as data. */
+  closingWordsIn(line: string): string | undefined {
+    if (this.#figureColumns[0] !== 0) return sumWordIn(line.replace(/^"/, ''));
+    const text = line.replace(/^[",;|\t]+/, '');
+    return sumWordIn(text) ?? (RULED.exec(text) ?? CLOSING.exec(text))?.[0];
+  }
+
   /** As in files that were joined, and in reports of several pages. */
   repeatsHeader(row: string[]): boolean {
     return this.#equalsLabels(row) && this.isHeader(row);
@@ -66,14 +75,23 @@ export class Footer {
     const sum = sumWordIn(first);
     if (isShort && sum && (isForeign || /^\s*:?$/.test(first.slice(sum.length)))) return true;
     if (isAlone && (isShort || isForeign) && (RULED.test(first) || CLOSING.test(first))) return true;
+    if (isShort && COUNT.test(row.join())) return true;
     if (after === 'row') return false;
+    // Small letters continue a cell that had no quotes.
+    if (after === 'gap' && /^\p{Ll}+ /u.test(first)) return false;
+    // Small print may stand in any column, where no text belongs.
+    const column = row.findIndex((cell) => cell.trim() !== '');
+    if (isAlone && isSentence(first) && (column >= width || (column > 0 && this.#figureColumns.includes(column))))
+      return true;
     // One word by itself may head a list.
     if (isShort && isForeign && (isAlone ? /[ :：]/ : /[:：]/).test(first)) return true;
     // Commas split a sentence that has no quotes around it.
     const isProse = row.every((cell, column) => column === 0 || cell === '' || cell.startsWith(' '));
     if (!isProse || this.#figureColumns.some((column) => isFigure(row[column]))) return false;
     if (after === 'note' && (isShort || !isAlone)) return !isFigure(first);
-    return (isForeign || (row.length !== width && !this.#startsWithSentences)) && isSentence(row.join(','));
+    // A long name or title is as many words, but has no stops.
+    const isSmallPrint = row.length !== width && !this.#startsWithSentences && /[.:。，：]/.test(row.join());
+    return (isForeign || isSmallPrint) && isSentence(row.join());
   }
 
   /** The rows that may be data. */

@@ -5,7 +5,9 @@ import { CSV_READING } from '../../../../../shared/steps/csv';
 import { formatCount } from '../../../../../shared/units';
 import { isBlank } from './dialect';
 import type { Codec } from './encoding';
-import { figureOf, isFigure } from './figures';
+import { figureOf, figuresIn, isFigure } from './figures';
+import { isYear } from './first-row';
+import type { Syntax } from './scanner';
 
 /** Too common inside values to be chosen unasked, and how each is typed. */
 const RARE_DELIMITERS = { ' ': 'space', ':': ':', '~': '~', '^': '^' };
@@ -14,16 +16,27 @@ const UNIT = /^[[(]?([$€£¥%°]|[A-Za-zµ°]{1,4}([/·]\w{1,3})?[²³]?)[\])]
 interface Table {
   codec: Codec;
   dialect: CsvDialect;
+  syntax: Syntax;
   labels: string[];
   sampleRows: string[][];
   firstDataRow: number;
 }
 
-function otherDelimiter({ labels, sampleRows }: Table): string | undefined {
+function otherDelimiter({ labels, sampleRows, dialect }: Table): string | undefined {
   const lines = [...labels, ...sampleRows.flat()];
-  if (labels.length > 1 || sampleRows.length === 0 || lines.some((line) => isFigure(line))) return undefined;
+  if (labels.length > 1 || sampleRows.length === 0) return undefined;
+  if (dialect.delimiter === ';' && lines.some((line) => line.includes(','))) return 'comma';
+  if (lines.some((line) => isFigure(line))) return undefined;
   const splitsAlike = (mark: string) => new Set(lines.map((line) => line.split(mark).length)).size === 1;
   return Object.entries(RARE_DELIMITERS).find(([mark]) => lines[0]?.includes(mark) && splitsAlike(mark))?.[1];
+}
+
+/** The header is nearly all numbers, or has one over others. */
+function mayBeData({ labels, sampleRows }: Table): boolean {
+  const isNumber = (label: string) => figureOf(label) === 'number' && !/^\p{L}+\d+$|\+$/u.test(label);
+  if (labels.filter((label) => !isFigure(label)).length < 2) return labels.some(isNumber);
+  const rows = sampleRows.slice(0, 50);
+  return labels.slice(0, 200).some((label, column) => isNumber(label) && !isYear(label) && figuresIn(rows, column));
 }
 
 /** Every column of figures starts with a unit or with nothing. */
@@ -57,6 +70,13 @@ export function guessesIn(table: Table, above: string[][], given: CsvReading): C
         message: 'Spaces were taken to divide the columns.',
         advice: [advise.set(CSV_READING.delimiter, { lead: 'If each line is one value,', to: ['tab'] })],
       },
+    given.escape === undefined &&
+      table.syntax.controls &&
+      table.sampleRows.some((row) => /[\n\r\t\0]/.test(row.join())) && {
+        type: 'escape-guess',
+        message: 'Backslashes were read as the escapes of a database, so that \\n is a line break.',
+        advice: [advise.set(CSV_READING.escape, { lead: 'If they are text,', to: ['double'] })],
+      },
     headerGuessed &&
       dialect.headerRow === 0 && {
         type: 'header-guess',
@@ -64,8 +84,7 @@ export function guessesIn(table: Table, above: string[][], given: CsvReading): C
         advice: [advise.set(headerRow, { lead: 'If it has one,' })],
       },
     headerGuessed &&
-      table.labels.some((label) => figureOf(label) === 'number') &&
-      table.labels.filter((label) => !isFigure(label)).length < 2 && {
+      mayBeData(table) && {
         type: 'header-guess',
         message: `Row ${dialect.headerRow} holds numbers, and was read as the header.`,
         advice: [advise.set(headerRow, { lead: 'If it is data,', to: ['0'] })],

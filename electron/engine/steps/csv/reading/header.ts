@@ -79,8 +79,10 @@ function followsPreamble(rows: string[][], index: number): boolean {
   // A statement of a month without payments ends with its header.
   const isLast = isSetOff && rows.slice(index + 1).every(isBlank) && above.every((each) => each.length < row.length);
   if (!isLast && !hasFigureColumn(below)) return false;
-  if (above.some((each) => filled(each) > filled(row) - (isSetOff ? 0 : 1))) return false;
   if (above.some((each) => belongsWith(each, below))) return false;
+  // One line with the account, the period and the balance.
+  if (isSetOff && above.length === 1 && above[0]?.length !== row.length && above[0]?.some(isFigure)) return true;
+  if (above.some((each) => filled(each) > filled(row) - (isSetOff ? 0 : 1))) return false;
   const isNotes = above.some(
     (each) => speaksOfFile(each[0]) && (isSetOff || !isLabels(each) || /[:：]\s*$/.test(each[0] ?? '')),
   );

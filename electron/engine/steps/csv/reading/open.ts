@@ -3,7 +3,7 @@ import type { CsvDialect, CsvIssue } from '../../../../../shared/csv/report';
 import { unzip } from '../../../../../shared/steps/archives';
 import type { CsvReading } from '../../../../../shared/steps/csv';
 import { KiB } from '../../../../../shared/units';
-import type { Bytes, Item } from '../../../common/contracts';
+import type { Bytes, Item, StepContext } from '../../../common/contracts';
 import { bytesOf, lookAhead, readUpTo } from '../../../common/stream/chunks';
 import { gunzip } from '../../gzip/stages';
 import { detectSyntax, isBlank, readSample } from './dialect';
@@ -43,13 +43,13 @@ export interface OpenedTable {
   refusal?: CsvIssue;
 }
 
-/** Without the blank labels that come of a delimiter at the end of the header, where rows have none. */
-function labelsOf(header: string[], rows: string[][]): string[] {
-  const labels = header.map((label) => label.trim());
+/** Without the blank cells that come of a delimiter at the end of the first row, where other rows have none. */
+function labelsOf(first: string[], rows: string[][]): string[] {
+  const labels = first.map((label) => label.trim());
   const named = labels.findLastIndex((label) => label !== '') + 1;
   const isSpare =
     named > 0 &&
-    rows.some(({ length }) => length >= named && length < labels.length) &&
+    rows.some((row) => !isBlank(row) && row.length >= named && row.length < labels.length) &&
     rows.every((row) => isBlank(row.slice(named)));
   return isSpare ? labels.slice(0, named) : labels;
 }
@@ -58,12 +58,13 @@ export async function openTable(
   raw: Bytes,
   { name, size }: Pick<Item, 'name' | 'size'>,
   given: CsvReading,
+  context: StepContext,
   fieldNames?: string[],
 ): Promise<OpenedTable> {
   const magic = await lookAhead(raw, 2);
   const gzip = magic.start[0] === 0x1f && magic.start[1] === 0x8b;
   const { start, whole, bytes } = await lookAhead(
-    gzip ? gunzip(magic.bytes, name) : magic.bytes,
+    gzip ? gunzip(magic.bytes, name, context) : magic.bytes,
     SAMPLE_BYTES,
     // A file that only stalls must be judged by the same sample in every run, or a resumed upload could differ.
     size === undefined ? PATIENCE_MS : undefined,
@@ -84,7 +85,7 @@ export async function openTable(
     .filter((row) => !(hasComments && row[0]?.startsWith('#') && row.length !== width));
   const labels = headerRow
     ? labelsOf(header, below)
-    : (below.find((row) => !isBlank(row)) ?? []).map((_, index) => `field${index + 1}`);
+    : labelsOf(below.find((row) => !isBlank(row)) ?? [], below).map((_, index) => `field${index + 1}`);
   const footer = new Footer(labels, below);
   const sampleRows = footer.without(below).filter((row) => !isBlank(row));
   const headerFault =
@@ -131,7 +132,7 @@ export async function openTable(
     labels,
     sampleRows,
     readAhead: whole ? Number.POSITIVE_INFINITY : sample.length,
-    notes: refusal ? [] : guessesIn({ codec, dialect, labels, sampleRows, firstDataRow }, above, given),
+    notes: refusal ? [] : guessesIn({ codec, syntax, dialect, labels, sampleRows, firstDataRow }, above, given),
     refusal,
   };
 }

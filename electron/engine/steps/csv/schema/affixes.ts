@@ -8,7 +8,7 @@ const anyOf = (words: string, flags = 'iu') => new RegExp(`^(${words.trim().spli
 const LOCAL_CURRENCY = anyOf('rs rp kr s?fr zł kč ft lei tl rmb rm r bs tk ksh руб р грн лв 元 円 원');
 const MAGNITUDE = anyOf(`
   k m b bn mn mln mld mio mia mrd mdr? mds tn trn tsd tys tis mill? bill? [tm]n?kr [tkm](eur|usd|gbp|chf|sek|nok|dkk|pln)
-  hundreds? thousands? tausend mille mila (m|b|tr)ill?i?[oóõa]\\p{L}* milh\\p{L}+ milj\\p{L}+ lakhs? lacs? crores? dozens?
+  hundreds? thousands? tausend mille mila (m|b|tr)ill?i?[oóõa]\\p{L}* milh\\p{L}+ milj\\p{L}+ lakhs? lacs? crores? dozens? grand cents? pence
   тыс\\p{L}* млн млрд трлн к ribu rb juta jt [十百千万萬亿億兆]\\p{L}* [십백천만억조]원?`);
 /** Units by themselves, but magnitudes beside money. */
 const MAGNITUDE_OF_MONEY = anyOf('mm l t g');

@@ -43,9 +43,9 @@ export function numberReader(options: NumberOptions, whole: boolean): (cell: str
     let text = (cell.search(UNUSUAL) < 0 ? cell : cell.replace(UNUSUAL, usual)).trim();
     const special = whole || text.length > 4 ? undefined : SPECIAL.get(text.toLowerCase());
     if (special) return { value: special };
-    // The point of "Rs.500" ends the abbreviation.
+    // The point of "Rs.500" or "S/.500" ends the abbreviation.
     if (!bareNumber && text.indexOf('.') < 5)
-      text = text.replace(/^(\P{L}?(\p{L}{1,3}))\.(?=\d)/u, (all, lead, word) =>
+      text = text.replace(/^(\P{L}?(\p{L}{1,3}\/?))\.(?=\d)/u, (all, lead, word) =>
         isAbbreviation(word) ? `${lead} ` : all,
       );
     const match = shape.exec(text);
@@ -69,7 +69,7 @@ export function numberReader(options: NumberOptions, whole: boolean): (cell: str
   };
 }
 
-const isAbbreviation = (word: string) => /\p{Ll}/u.test(word) && isCurrency(word);
+const isAbbreviation = (word: string) => word.endsWith('/') || (/\p{Ll}/u.test(word) && isCurrency(word));
 
 /** The value is `sign` times 0.`digits` times ten to the `power`. */
 function partsOf(value: string): { sign: number; digits: string; power: number } {
