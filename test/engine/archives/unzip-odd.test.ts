@@ -86,6 +86,7 @@ describe('an odd zip', () => {
     ['a folder marked for DOS', zipOf([{ name: 'd', attributes: 0x10 }]), { d: '/' }],
     ['a folder marked for Unix', zipOf([{ name: 'd', ...unix(0o40755) }]), { d: '/' }],
     ['a deflated folder', zipOf([{ name: 'd/', method: 8 }]), { d: '/' }],
+    ['a folder that states its size on disk', zipOf([{ name: 'd/', stated: () => ({ size: 4096 }) }]), { d: '/' }],
     ['a folder with bytes', zipOf([{ name: 'd/', data: 'listing', attributes: 0x10 }]), { d: '/' }],
     ['a file marked as a folder', zipOf([{ name: 'f', data: 'x', attributes: 0x10 }]), { f: 'x' }],
     ['a folder that is not marked', zipOf([{ name: 'd' }, { name: 'd/e/f', data: 'x' }]), { d: '/', 'd/e/f': 'x' }],

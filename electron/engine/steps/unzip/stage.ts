@@ -22,7 +22,9 @@ interface Member {
   record: ZipRecord;
 }
 
-function kindOf(name: string, { size, mode = 0, markedAsFolder }: ZipRecord): Member['kind'] {
+function kindOf(name: string, { size, packedSize, mode = 0, markedAsFolder }: ZipRecord): Member['kind'] {
+  // Some writers state the size that a folder has on the disk, and store nothing.
+  if (packedSize === 0 && name.endsWith('/')) return 'folder';
   if (size === 0) return markedAsFolder || name.endsWith('/') ? 'folder' : 'file';
   if ((mode & 0o170000) === 0o120000) return 'link';
   // Bytes under a folder's name are kept as a file, unless the record too says that it is a folder.
