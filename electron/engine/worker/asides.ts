@@ -3,7 +3,8 @@ import type { ConflictPolicy } from '../../../shared/job/options';
 import { type DestinationSpec, destinationTraits } from '../../../shared/places';
 import type { Destination, Item } from '../common/contracts';
 import { openDestination } from '../places/registry';
-import { Courier, type Parcel } from './courier';
+import { Courier } from './courier';
+import type { Parcel } from './parcels';
 import type { Route } from './route';
 import type { Scope } from './scope';
 

@@ -2,8 +2,8 @@ import { SluiceError } from '../../../shared/errors';
 import type { Bytes, Entry, Item } from '../common/contracts';
 import { verified } from '../common/stream/digests';
 import { mapItems } from '../common/stream/entries';
-import type { Parcel } from './courier';
 import type { HeldParcels } from './held-parcels';
+import type { Parcel } from './parcels';
 
 /** Keeps what is made of a source from showing until its checksums, which are known only at its end, have been verified. */
 export class ChecksumGuard {

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { messageOf, SluiceError } from '../../../shared/errors';
 import { type Connection, connect } from '../common/system/sqlite';
-import type { Parcel, ParcelNote } from './courier';
+import type { Parcel, ParcelNote } from './parcels';
 
 /** Beyond these, a parcel that can be written down goes to a scratch database. */
 const MOST_IN_MEMORY = 256;

@@ -1,16 +1,15 @@
-import { type ErrorCode, type Problem, SluiceError } from '../../../shared/errors';
-import { formatCount } from '../../../shared/units';
 import type { Destination, Entry, Item, Outcome, StepContext } from '../common/contracts';
 import { captureOf } from '../common/stream/capture';
 import { peek } from '../common/stream/entries';
 import { Lanes } from '../common/stream/lanes';
-import { StartOver, Withheld } from '../common/stream/retry';
+import { Withheld } from '../common/stream/retry';
 import { openDestination } from '../places/registry';
 import { createStage } from '../steps/registry';
 import { Asides } from './asides';
 import { ChecksumGuard } from './checksum-guard';
 import { Courier } from './courier';
 import { hasResult } from './earlier-results';
+import { Failures, isItemError } from './failures';
 import { HeldParcels } from './held-parcels';
 import { cameFromUpstream, metered } from './metering';
 import { naming, requireRoomForMany } from './naming';
@@ -24,28 +23,16 @@ import { listMeasured, openSources, type Sources } from './sources';
 import { stepContexts } from './step-contexts';
 import { unfinishedFirst } from './unfinished-first';
 
-/** The destination's errors that concern one item. Any other would meet the next item too. */
-const ITEM_ERRORS: ErrorCode[] = [
-  'already-exists',
-  'unsafe-name',
-  'too-large',
-  'rejected',
-  'file-error',
-  'checksum-mismatch',
-];
-
 /** One pass of a job: source, stages and destination wired together, and every item taken through them. */
 export class Pipeline {
   readonly meter: ProgressMeter;
-  /** An item asked to be sent again from zero, so another pass is needed. */
-  startOver = false;
   readonly #contexts: MeteredContext[];
   readonly #lanes: Lanes;
   readonly #asides: Asides;
   readonly #guard: ChecksumGuard;
   /** Deliveries under way, by key. A watch may list an item again before the last version is through. */
   readonly #underWay = new Map<string, Promise<void>>();
-  readonly #failures = new Map<string, Problem>();
+  readonly #failures: Failures;
   #destination: Destination | undefined;
   #courier: Courier | undefined;
   /** No item was ever begun, so none need be looked up. */
@@ -60,7 +47,7 @@ export class Pipeline {
     this.#asides = new Asides(scope, spec.options.onConflict ?? 'fail');
     const held = new HeldParcels(
       () => scope.scratchFolder(),
-      (note) => (this.#courier as Courier).reopen(note),
+      (note) => (this.#courier as Courier).parcels.reopen(note),
     );
     const canHold = !plan.destination.showsWhenSent || !plan.destination.takesMany || plan.flow.many === 'no';
     this.#guard = new ChecksumGuard(held, canHold, plan.to);
@@ -70,10 +57,15 @@ export class Pipeline {
       withhold: () => this.#withhold(),
     });
     this.meter = new ProgressMeter(plan, scope, this.#contexts);
+    this.#failures = new Failures(plan, scope, passes, this.meter.items);
+  }
+
+  get startOver(): boolean {
+    return this.#failures.startOver;
   }
 
   get keptProgress(): boolean {
-    return this.#courier?.keptProgress ?? false;
+    return this.#courier?.parcels.keptProgress ?? false;
   }
 
   async run(): Promise<void> {
@@ -131,7 +123,7 @@ export class Pipeline {
       }
     } catch (error) {
       // A stage that opens its input while it lists, as unzip does, meets a changed source here.
-      if (!signal.aborted) this.#mayStartOver('listing', error);
+      if (!signal.aborted) this.#failures.mayStartOver('listing', error);
       this.scope.abort(error);
       await peeked?.close();
     }
@@ -140,7 +132,7 @@ export class Pipeline {
     if (this.#guard.isWaiting) throw new Error('a source was not read to its end, so its checksum is unverified');
     await this.#commitReleased();
     await destination.settleFolders?.(true);
-    this.#throwIfItemsFailed();
+    this.#failures.throwIfAny();
     captureOf(this.#context(0)).requireWhole(plan.to);
   }
 
@@ -212,8 +204,7 @@ export class Pipeline {
     const result: { name?: string; error?: unknown } = {};
     try {
       this.scope.signal.throwIfAborted();
-      // A later version makes up for one that failed.
-      if (this.#failures.delete(entry.key)) this.meter.items.failed--;
+      this.#failures.forget(entry.key);
       if (entry.again) await (await this.#guard.held.take(entry.key))?.abandon(undefined);
       const record = this.#firstPass && !entry.again ? undefined : await courier.recall(entry);
       if (entry.withdrawn) {
@@ -248,7 +239,7 @@ export class Pipeline {
         this.passes.settled.add(entry.key);
     } catch (error) {
       result.error = error;
-      await this.#itemFailed(
+      await this.#failures.add(
         entry,
         error,
         many && (plan.serves || !atDestination || cameFromUpstream(error) || isItemError(error)),
@@ -285,47 +276,4 @@ export class Pipeline {
       return undefined;
     }
   }
-
-  #mayStartOver(key: string, error: unknown): boolean {
-    const { destination, flow } = this.order.plan;
-    if (!(error instanceof StartOver && destination.atomic && flow.replayable && this.passes.mayStartOver(key)))
-      return false;
-    this.scope.log({ message: `${error.message} Starting it again from zero.`, advice: error.advice }, 'warning');
-    this.startOver = true;
-    return true;
-  }
-
-  async #itemFailed(entry: Entry, error: unknown, alone: boolean): Promise<void> {
-    const { plan } = this.order;
-    const { ledger } = this.scope.host;
-    if (this.scope.signal.aborted) return;
-    if (this.#mayStartOver(entry.key, error)) {
-      if (!plan.independentItems || plan.flow.endless) this.scope.abort(error);
-      return;
-    }
-    const problem = this.scope.problemOf(error);
-    if (alone && plan.independentItems) {
-      if (!plan.serves) this.#failures.set(entry.key, problem);
-      this.scope.log(problem, 'warning');
-    } else this.scope.abort(error);
-    this.meter.items.failed++;
-    const record = await ledger.findItem(entry.key);
-    await ledger.settleItem(entry.key, { name: entry.name, bytes: 0, ...record, state: 'failed', error: problem });
-  }
-
-  #throwIfItemsFailed(): void {
-    const [first] = this.#failures.values();
-    if (!first || this.startOver) return;
-    const { done, skipped, failed } = this.meter.items;
-    const count = `${failed} of ${formatCount(done + skipped + failed, 'file')} failed`;
-    throw new SluiceError(
-      first.code,
-      `${count}; running the job again sends only ${failed === 1 ? 'that one' : 'those'} and what has changed. ${first.message}`,
-      first,
-    );
-  }
-}
-
-function isItemError(error: unknown): boolean {
-  return error instanceof SluiceError && ITEM_ERRORS.includes(error.code);
 }

@@ -1,0 +1,80 @@
+import { type ErrorCode, type Problem, SluiceError } from '../../../shared/errors';
+import type { Plan } from '../../../shared/job/plan';
+import { formatCount } from '../../../shared/units';
+import type { Entry } from '../common/contracts';
+import { StartOver } from '../common/stream/retry';
+import type { Passes } from './passes';
+import type { ProgressMeter } from './progress';
+import type { Scope } from './scope';
+
+/** The destination's errors that concern one item. Any other would meet the next item too. */
+const ITEM_ERRORS: ErrorCode[] = [
+  'already-exists',
+  'unsafe-name',
+  'too-large',
+  'rejected',
+  'file-error',
+  'checksum-mismatch',
+];
+
+/** Decides what an item's failure means for its pass: that the item starts over, fails alone, or ends the job. */
+export class Failures {
+  /** An item asked to be sent again from zero, so another pass is needed. */
+  startOver = false;
+  readonly #failures = new Map<string, Problem>();
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly scope: Scope,
+    private readonly passes: Passes,
+    private readonly items: ProgressMeter['items'],
+  ) {}
+
+  /** A later version makes up for one that failed. */
+  forget(key: string): void {
+    if (this.#failures.delete(key)) this.items.failed--;
+  }
+
+  mayStartOver(key: string, error: unknown): boolean {
+    const { destination, flow } = this.plan;
+    if (!(error instanceof StartOver && destination.atomic && flow.replayable && this.passes.mayStartOver(key)))
+      return false;
+    this.scope.log({ message: `${error.message} Starting it again from zero.`, advice: error.advice }, 'warning');
+    this.startOver = true;
+    return true;
+  }
+
+  async add(entry: Entry, error: unknown, alone: boolean): Promise<void> {
+    const { plan } = this;
+    const { ledger } = this.scope.host;
+    if (this.scope.signal.aborted) return;
+    if (this.mayStartOver(entry.key, error)) {
+      if (!plan.independentItems || plan.flow.endless) this.scope.abort(error);
+      return;
+    }
+    const problem = this.scope.problemOf(error);
+    if (alone && plan.independentItems) {
+      if (!plan.serves) this.#failures.set(entry.key, problem);
+      this.scope.log(problem, 'warning');
+    } else this.scope.abort(error);
+    this.items.failed++;
+    const record = await ledger.findItem(entry.key);
+    await ledger.settleItem(entry.key, { name: entry.name, bytes: 0, ...record, state: 'failed', error: problem });
+  }
+
+  throwIfAny(): void {
+    const [first] = this.#failures.values();
+    if (!first || this.startOver) return;
+    const { done, skipped, failed } = this.items;
+    const count = `${failed} of ${formatCount(done + skipped + failed, 'file')} failed`;
+    throw new SluiceError(
+      first.code,
+      `${count}; running the job again sends only ${failed === 1 ? 'that one' : 'those'} and what has changed. ${first.message}`,
+      first,
+    );
+  }
+}
+
+export function isItemError(error: unknown): boolean {
+  return error instanceof SluiceError && ITEM_ERRORS.includes(error.code);
+}
