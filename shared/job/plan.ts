@@ -4,7 +4,7 @@ import { stageTraits } from '../steps';
 import { formatCount, MiB } from '../units';
 import { JOB_OPTIONS } from './options';
 import type { JobSpec } from './spec';
-import type { DestinationTraits, Flow, SourceTraits } from './traits';
+import type { DestinationTraits, Flow, SourceTraits, StageTraits } from './traits';
 
 /** The queue after each step holds about this much. */
 const LINK_BYTES = MiB;
@@ -31,6 +31,8 @@ export interface Plan {
   flow: Flow;
   /** Items run side by side, and one may fail without the rest. */
   independentItems: boolean;
+  /** All that is made of one source may fail without what is made of the rest. */
+  independentSources: boolean;
   /** A stage writes a second output. */
   writesAside: boolean;
   finishable: boolean;
@@ -119,6 +121,7 @@ export function planJob(spec: JobSpec): Plan {
     refuse('Only local files and folders can be shared, as they are.');
   if (first.serves && spec.options.onConflict === 'overwrite')
     refuse('A sender may never replace a file, so an inbox cannot overwrite.');
+  const isOneToOne = (stage: StageTraits) => stage.oneToOne || (stage.oneToOneIfEndless && flow.endless);
   const remoteSource = sources.some(({ remote }) => remote);
   const others = sources.length > 1 ? ` and ${formatCount(sources.length - 1, 'other')}` : '';
   return {
@@ -134,7 +137,8 @@ export function planJob(spec: JobSpec): Plan {
     destination,
     inputs,
     flow,
-    independentItems: stages.every((stage) => stage.oneToOne || (stage.oneToOneIfEndless && flow.endless)),
+    independentItems: stages.every(isOneToOne),
+    independentSources: stages.every((stage) => stage.unpacks || isOneToOne(stage)),
     writesAside: stages.some((stage) => stage.writesAside),
     finishable: first.finishable === true || serves,
     // Under a checksum nothing is committed before the end.

@@ -56,6 +56,8 @@ export interface StageTraits extends StepTraits {
   oneToOne: boolean;
   /** It would wait for all items, so when they never end it takes each alone. */
   oneToOneIfEndless?: boolean;
+  /** It makes many items of one, with no regard to the others. */
+  unpacks?: boolean;
   /** It writes a second output. */
   writesAside?: boolean;
   /** A preview of the job's records runs it. */

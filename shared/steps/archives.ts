@@ -72,6 +72,7 @@ export const extract = step({
   traits: () => ({
     memory: MiB,
     oneToOne: false,
+    unpacks: true,
     inPreview: true,
     remoteNotice: 'No copy of a tarball is kept, so if the job is interrupted, it is downloaded again from its start.',
     output: (input) => ({ ...input, many: input.many === 'yes' ? 'yes' : 'maybe', sized: true, seekable: false }),
@@ -87,6 +88,7 @@ export const unzip = step({
   traits: () => ({
     memory: MiB,
     oneToOne: false,
+    unpacks: true,
     refuses: (input) =>
       input.seekable
         ? undefined

@@ -26,6 +26,8 @@ export interface Digest {
 export interface Ranges {
   /** Reading again costs next to nothing, so a reader need not keep what it may need twice. */
   local: boolean;
+  /** The server has not said that it serves ranges, so each may cost a download from the start. */
+  doubtful?: boolean;
   /** `again`: these bytes were read before, and are not counted twice. */
   read(span: Span, again?: boolean): Bytes;
   /** Fetches the spans side by side, and hands over each piece as it arrives. The chunks are gone once `write` resolves. */

@@ -7,7 +7,7 @@ import type { Parcel } from './parcels';
 
 /** Keeps what is made of a source from showing until its checksums, which are known only at its end, have been verified. */
 export class ChecksumGuard {
-  #unverified = 0;
+  readonly #unverified = new Set<object>();
 
   /** `canHold`: the destination can take a piece now and commit it later. Else the source is read once beforehand. */
   constructor(
@@ -17,7 +17,7 @@ export class ChecksumGuard {
   ) {}
 
   get isWaiting(): boolean {
-    return this.#unverified > 0;
+    return this.#unverified.size > 0;
   }
 
   watch(sources: AsyncIterable<Entry>): AsyncIterable<Entry> {
@@ -31,8 +31,9 @@ export class ChecksumGuard {
   /** Waits for one more verdict, which the returned function gives. Undefined where nothing can wait. */
   expect(): (() => void) | undefined {
     if (!this.canHold) return undefined;
-    this.#unverified++;
-    return () => void this.#unverified--;
+    const verdict = {};
+    this.#unverified.add(verdict);
+    return () => void this.#unverified.delete(verdict);
   }
 
   /** Commits what may now show, in its order if `atOnce` is 1. */
@@ -40,12 +41,14 @@ export class ChecksumGuard {
     await this.#takeAll(atOnce, commit, () => !this.isWaiting);
   }
 
+  /** Drops all that waits, and waits for no verdict any more. */
   async abandon(atOnce: number, reason: unknown): Promise<void> {
+    this.#unverified.clear();
     await this.#takeAll(
       atOnce,
       (parcel) => parcel.abandon(reason),
       () => true,
-    ).finally(() => this.held.close());
+    );
   }
 
   async #takeAll(atOnce: number, use: (parcel: Parcel) => Promise<void>, mayGoOn: () => boolean): Promise<void> {

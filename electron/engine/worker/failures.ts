@@ -22,6 +22,8 @@ export class Failures {
   /** An item asked to be sent again from zero, so another pass is needed. */
   startOver = false;
   readonly #failures = new Map<string, Problem>();
+  /** The source that `apart` is at, with the first error of what is made of it. */
+  #source: { error?: unknown } | undefined;
 
   constructor(
     private readonly plan: Plan,
@@ -47,19 +49,48 @@ export class Failures {
   async add(entry: Entry, error: unknown, alone: boolean): Promise<void> {
     const { plan } = this;
     const { ledger } = this.scope.host;
-    if (this.scope.signal.aborted) return;
+    if (this.scope.signal.aborted || (alone && this.#source?.error)) return;
     if (this.mayStartOver(entry.key, error)) {
       if (!plan.independentItems || plan.flow.endless) this.scope.abort(error);
       return;
     }
     const problem = this.scope.problemOf(error);
-    if (alone && plan.independentItems) {
-      if (!plan.serves) this.#failures.set(entry.key, problem);
-      this.scope.log(problem, 'warning');
-    } else this.scope.abort(error);
-    this.items.failed++;
+    if (alone && this.#source) this.#source.error = error;
+    else if (alone && plan.independentItems) this.#failAlone(entry.key, problem);
+    else {
+      this.scope.abort(error);
+      this.items.failed++;
+    }
     const record = await ledger.findItem(entry.key);
     await ledger.settleItem(entry.key, { name: entry.name, bytes: 0, ...record, state: 'failed', error: problem });
+  }
+
+  /** Lets all that `deliver` makes of one source fail as one item would. Resolves with the error, if it did. */
+  async apart({ key }: Entry, deliver: () => Promise<void>): Promise<unknown> {
+    const source: { error?: unknown } = {};
+    this.#source = source;
+    this.forget(key);
+    await deliver().catch((error: unknown) => {
+      source.error ??= error;
+    });
+    this.#source = undefined;
+    const { error } = source;
+    if (error && !this.scope.signal.aborted && this.mayStartOver(key, error)) this.scope.abort(error);
+    this.scope.signal.throwIfAborted();
+    if (error) this.#failAlone(key, this.scope.problemOf(error));
+    return error;
+  }
+
+  /** Throws if the job has failed, or the source that `apart` is at. */
+  requireSound(): void {
+    this.scope.signal.throwIfAborted();
+    if (this.#source?.error) throw this.#source.error;
+  }
+
+  #failAlone(key: string, problem: Problem): void {
+    if (!this.plan.serves) this.#failures.set(key, problem);
+    this.scope.log(problem, 'warning');
+    this.items.failed++;
   }
 
   throwIfAny(): void {

@@ -92,7 +92,7 @@ function meteredItem(item: Item, meter: LinkMeter, watch: (bytes: Bytes) => Byte
     },
     read: (from) => watch(item.read(from)),
     ranges: ranges && {
-      local: ranges.local,
+      ...ranges,
       read: (span, again) => (again ? marked(ranges.read(span, true)) : watchSpan(ranges.read(span))),
       scatter: ranges.scatter && meteredScatter(ranges.scatter, meter),
     },

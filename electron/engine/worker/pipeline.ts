@@ -1,17 +1,16 @@
-import type { Destination, Entry, Item, Outcome, StepContext } from '../common/contracts';
+import type { Destination, Entry, Item, Outcome, Stage, StepContext } from '../common/contracts';
 import { captureOf } from '../common/stream/capture';
-import { peek } from '../common/stream/entries';
+import { peek, singleSource } from '../common/stream/entries';
 import { Lanes } from '../common/stream/lanes';
-import { Withheld } from '../common/stream/retry';
+import { StartOver, Withheld } from '../common/stream/retry';
 import { openDestination } from '../places/registry';
-import { createStage } from '../steps/registry';
 import { Asides } from './asides';
 import { ChecksumGuard } from './checksum-guard';
 import { Courier } from './courier';
 import { hasResult } from './earlier-results';
 import { Failures, isItemError } from './failures';
 import { HeldParcels } from './held-parcels';
-import { cameFromUpstream, metered } from './metering';
+import { cameFromUpstream } from './metering';
 import { naming, requireRoomForMany } from './naming';
 import { Overlap } from './overlap';
 import type { Passes } from './passes';
@@ -20,6 +19,7 @@ import type { ItemRecord, RunOrder } from './protocol';
 import type { MeteredContext, Scope } from './scope';
 import { serve } from './serving';
 import { listMeasured, openSources, type Sources } from './sources';
+import { openStages } from './stages';
 import { stepContexts } from './step-contexts';
 import { unfinishedFirst } from './unfinished-first';
 
@@ -78,7 +78,7 @@ export class Pipeline {
       this.scope.abort(error);
       throw error;
     } finally {
-      await this.#guard.abandon(this.#commitsAtOnce, this.scope.signal.reason);
+      await this.#guard.abandon(this.#commitsAtOnce, this.scope.signal.reason).finally(() => this.#guard.held.close());
       await this.#destination?.settleFolders?.(false);
       await this.#asides.abandon();
     }
@@ -101,12 +101,9 @@ export class Pipeline {
     let entries = listMeasured(source, (total) => (this.meter.total = total));
     if (source.locations.length > 0) entries = overlap.withoutOwnOutput(entries);
     if (plan.flow.many !== 'no' && !plan.independentItems) entries = this.#guard.watch(entries);
-    for (const [index, link] of this.meter.links.entries()) {
-      entries = metered(entries, link, plan.linkBytes, signal);
-      const stage = spec.stages[index];
-      const input = plan.inputs[index];
-      if (stage && input) entries = (await createStage(stage, input, this.#context(index + 1)))(entries);
-    }
+    const stages = await openStages(this.order, this.meter, this.#contexts, signal);
+    const apart = source.many && plan.independentSources && !plan.independentItems;
+    if (!apart) entries = stages(entries);
     let peeked: Awaited<ReturnType<typeof peek>> | undefined;
     try {
       // Only its first bytes tell whether an archive holds one nameless file.
@@ -115,25 +112,52 @@ export class Pipeline {
       const courier = await this.#openCourier(source, destination, overlap, many);
       entries = peeked?.all() ?? entries;
       if (plan.independentItems && !plan.flow.endless && !this.#firstPass) entries = unfinishedFirst(entries, courier);
-      for await (const entry of entries) {
-        await this.#lanes.start((leaveLane) =>
-          this.#inTurn(entry.key, () => this.#deliver(entry, courier, many, leaveLane)),
-        );
-        if (signal.aborted) break;
-      }
+      if (apart) for await (const entry of entries) await this.#deliverApart(entry, stages, courier);
+      else await this.#startEach(entries, courier, many);
     } catch (error) {
       // A stage that opens its input while it lists, as unzip does, meets a changed source here.
       if (!signal.aborted) this.#failures.mayStartOver('listing', error);
       this.scope.abort(error);
       await peeked?.close();
     }
-    await this.#lanes.drain();
-    signal.throwIfAborted();
-    if (this.#guard.isWaiting) throw new Error('a source was not read to its end, so its checksum is unverified');
-    await this.#commitReleased();
-    await destination.settleFolders?.(true);
+    await this.#commitRest();
     this.#failures.throwIfAny();
     captureOf(this.#context(0)).requireWhole(plan.to);
+  }
+
+  async #startEach(entries: AsyncIterable<Entry>, courier: Courier, many: boolean): Promise<void> {
+    for await (const entry of entries) {
+      await this.#lanes.start((leaveLane) =>
+        this.#inTurn(entry.key, () => this.#deliver(entry, courier, many, leaveLane)),
+      );
+      if (this.scope.signal.aborted) break;
+    }
+  }
+
+  /** One of several archives, which may fail without the rest. */
+  async #deliverApart(source: Entry, stages: Stage, courier: Courier): Promise<void> {
+    const error = await this.#failures.apart(source, async () => {
+      await this.#startEach(stages(singleSource(source).list()), courier, true).finally(() => this.#lanes.drain());
+      await this.#commitRest();
+    });
+    if (!error) return;
+    await this.#guard.abandon(this.#commitsAtOnce, error);
+    await this.#destination?.settleFolders?.(false);
+  }
+
+  async #commitRest(): Promise<void> {
+    await this.#lanes.drain();
+    this.#failures.requireSound();
+    if (this.#guard.isWaiting) throw new Error('a source was not read to its end, so its checksum is unverified');
+    await this.#commitAll(1);
+  }
+
+  async #commitAll(atOnce: number): Promise<void> {
+    await this.#commitReleased(atOnce).catch((error: unknown) => {
+      if (!isItemError(error) && !(error instanceof StartOver)) this.scope.abort(error);
+      throw error;
+    });
+    await this.#destination?.settleFolders?.(true);
   }
 
   async #openCourier(source: Sources, destination: Destination, overlap: Overlap, many: boolean): Promise<Courier> {
@@ -188,11 +212,10 @@ export class Pipeline {
     const verify = this.#guard.expect();
     if (!verify) return undefined;
     return async () => {
-      this.scope.signal.throwIfAborted();
+      this.#failures.requireSound();
       verify();
       const stopWaiting = this.#context(-1).waiting('Verified. Giving the files their names.');
-      await this.#commitReleased(this.#commitsAtOnce).finally(stopWaiting);
-      await this.#destination?.settleFolders?.(true);
+      await this.#commitAll(this.#commitsAtOnce).finally(stopWaiting);
     };
   }
 

@@ -1,6 +1,6 @@
 import { chmodSync, mkdirSync, truncateSync, utimesSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { noise, sha256 } from '../../support/data';
+import { noise, sha256, textsIn } from '../../support/data';
 import { has, run, until } from '../../support/processes';
 import { hasCeph } from '../../support/servers/ceph';
 import { relay } from '../../support/servers/relay';
@@ -99,4 +99,17 @@ test('--tar refuses what has no size until its end', async () => {
   ];
   for (const { code, stderr } of runs) expect([code, stderr]).toEqual([2, expect.stringMatching(/size first/)]);
   expect(w.files()).toEqual([]);
+});
+
+test.runIf(hasCeph() && has('tar'))('--tar packs the objects of a store, and --extract takes them back', async () => {
+  const [w, store] = [workspace(), await bucket()];
+  const files = { 'a.txt': 'a', 'deep/empty': '' };
+  w.write({ 'in/a.txt': 'a', 'in/deep/empty': '' });
+  const copy = async (...args) => (await w.sluice(['copy', ...args], { env: store.env })).code;
+  expect(await copy('in', store.url())).toBe(0);
+  expect(await copy(store.url('in/'), store.url('packed/'), '--tar', '--gzip')).toBe(0);
+  w.write({ 'in.tgz': await store.read('packed/in.tar.gz') });
+  await run('tar', ['-xzf', 'in.tgz', '--one-top-level=gnu'], { cwd: w.folder });
+  expect(await copy(store.url('packed/in.tar.gz'), 'own', '--extract')).toBe(0);
+  expect([textsIn(w.path('gnu/in')), textsIn(w.path('own/in'))]).toEqual([files, files]);
 });

@@ -95,7 +95,7 @@ export async function* expandItems(
           },
         };
         if (oneAtATime) await allSettled();
-        if (failed) return;
+        if (failed) break;
       }
       await allSettled();
       if (!failed) outcome = 'done';

@@ -203,7 +203,9 @@ class Download {
       },
       sampled: async () => (changed ? undefined : this.#remember(pin)),
     };
-    return rangedContent(new PinnedDownload(this.#link, pin, open, solo, events), context);
+    const content = rangedContent(new PinnedDownload(this.#link, pin, open, solo, events), context);
+    const doubtful = solo || (open?.status === 200 && open.header('accept-ranges') !== 'bytes');
+    return { ...content, ranges: { ...content.ranges, doubtful } };
   }
 
   #unpinned(reply: Reply, name: string): Item {

@@ -5,15 +5,19 @@ import { finishWith } from '../../common/stream/free';
 
 const CHUNK_BYTES = 256 * KiB;
 
+const roomIn = ({ budget }: StepMemory) => Math.min(Math.floor(budget / 2), GiB);
+
+export const fitsInMemory = ({ size = 0 }: Item, memory: StepMemory) => size <= roomIn(memory);
+
 /** A zip is read from its end. One that comes as a stream, as those made on the fly do, is kept in memory if it fits. */
 export async function keptInMemory(item: Item, bytes: Bytes, memory: StepMemory): Promise<{ item: Item } & Lease> {
-  const room = Math.min(Math.floor(memory.budget / 2), GiB);
+  const room = roomIn(memory);
   const tooLarge = () =>
     new SluiceError(
       'unsupported-combination',
       `A zip is read from its end, but ${item.name} cannot be read by ranges, and is larger than the ${formatSize(room)} that may be kept in memory. Download it first.`,
     );
-  if ((item.size ?? 0) > room) throw tooLarge();
+  if (!fitsInMemory(item, memory)) throw tooLarge();
   // Pages that are never written to take no memory.
   const kept = Buffer.allocUnsafeSlow(item.size ?? room);
   const { release } = memory.hold(kept.length);

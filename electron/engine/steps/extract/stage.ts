@@ -4,13 +4,13 @@ import type { Unpacking } from '../../../../shared/steps/archives';
 import type { Bytes, Entry, Item, Stage, StepContext } from '../../common/contracts';
 import { verified } from '../../common/stream/digests';
 import { derivedItem, type Expansion, entryOf, expandItems } from '../../common/stream/entries';
-import { folderFor } from '../unpacking/folder';
+import { type FolderFor, folders, numberedFolders } from '../unpacking/folder';
 import { Guard } from '../unpacking/guard';
 import { requireKnownEncoding } from '../unpacking/old-names';
 import { noWholeZip, otherArchive } from '../unzip/other-formats';
 import { unzipItem } from '../unzip/stage';
 import { Allowance } from './allowance';
-import { keptInMemory } from './kept-zip';
+import { fitsInMemory, keptInMemory } from './kept-zip';
 import { type Content, decompressedName, openLayers } from './layers';
 import { TarEntries } from './tar-entries';
 import { TarReader } from './tar-reader';
@@ -22,20 +22,39 @@ interface Opened extends Content {
 }
 
 class Extraction {
+  #isRead = false;
+
   constructor(
     private readonly item: Item,
     private readonly expansion: Expansion,
     private readonly options: Unpacking,
     private readonly context: StepContext,
     private readonly flow: Flow,
+    private readonly folderFor: FolderFor,
   ) {}
 
   async *entries(): AsyncIterable<Entry> {
     const { item, context } = this;
-    const opened = await this.#open(item.read(), context);
-    if (opened.kind === 'tar') yield* this.#tar(opened);
-    else if (opened.kind === 'compressed') yield this.#single(opened);
-    else yield* this.#zip(opened);
+    const looked = await this.#open(item.read(), context);
+    const opened = { ...looked, bytes: this.#noted(looked.bytes) };
+    try {
+      if (opened.kind === 'tar') yield* this.#tar(opened);
+      else if (opened.kind === 'compressed') yield* this.#single(opened);
+      else yield* this.#zip(opened);
+    } finally {
+      // Only bytes that were begun can be closed, and their decoder holds a window.
+      if (!this.#isRead) for await (const _chunk of looked.bytes) break;
+    }
+  }
+
+  async *#noted(bytes: Bytes): Bytes {
+    this.#isRead = true;
+    yield* bytes;
+  }
+
+  /** For bytes that are not needed. Other results wait for the verdict of their checksums all the same. */
+  async #passOver(bytes: Bytes): Promise<void> {
+    for await (const _chunk of bytes) if (!this.item.digests?.length) break;
   }
 
   async #open(bytes: Bytes, context: StepContext): Promise<Opened> {
@@ -45,21 +64,25 @@ class Extraction {
     return { ...(await openLayers(allowance.packed(bytes), name, context)), guard, allowance };
   }
 
-  #single({ bytes, allowance }: Opened): Entry {
+  async *#single({ bytes, allowance }: Opened): AsyncIterable<Entry> {
     const name = decompressedName(this.item.name);
     const file = derivedItem(this.item, { name, close: undefined, read: () => allowance.counted(bytes) });
-    return { ...entryOf(file, 'whole'), alone: true };
+    yield { ...entryOf(file, 'whole'), alone: true };
+    await this.expansion.allSettled();
+    if (!this.#isRead) await this.#passOver(allowance.counted(bytes));
   }
 
   /** A zip may start with anything, such as a program that extracts it. Its reader names what is none. */
   async *#zip({ start, bytes }: Opened): AsyncIterable<Entry> {
-    const { item, expansion, options, context, flow } = this;
-    const unzipped = (zip: Item) => unzipItem({ ...zip, digests: undefined }, expansion, options, context, flow);
-    if (item.ranges) {
-      for await (const _chunk of bytes) if (!item.digests?.length) break;
+    const { item, expansion, options, context, flow, folderFor } = this;
+    const unzipped = (zip: Item) =>
+      unzipItem({ ...zip, digests: undefined }, expansion, options, context, flow, folderFor);
+    const isZip = start.toString('latin1', 0, 2) === 'PK';
+    if (item.ranges && !(item.ranges.doubtful && isZip && fitsInMemory(item, context.memory))) {
+      await this.#passOver(bytes);
       return yield* unzipped(item);
     }
-    if (start.toString('latin1', 0, 2) !== 'PK') throw otherArchive(item.name, start) ?? noWholeZip(item.name, start);
+    if (!isZip) throw otherArchive(item.name, start) ?? noWholeZip(item.name, start);
     const kept = await keptInMemory(item, bytes, context.memory);
     try {
       yield* unzipped(kept.item);
@@ -73,18 +96,17 @@ class Extraction {
   async *#tar(opened: Opened): AsyncIterable<Entry> {
     const release = this.context.withhold();
     if (!release) await this.#verifyFirst();
-    const { tar, contents } = this.#read(opened, this.context);
+    const { tar, contents } = this.#read(opened, this.context, this.folderFor(this.item.name));
     yield* contents;
     await this.expansion.allSettled();
     await release?.();
     yield* tar.links();
   }
 
-  #read({ bytes, wasCompressed, guard, allowance }: Opened, context: StepContext) {
-    const { item: archive, options, expansion, flow } = this;
+  #read({ bytes, wasCompressed, guard, allowance }: Opened, context: StepContext, folder: string) {
+    const { item: archive, options, expansion } = this;
     const vouchedFor = wasCompressed || Boolean(archive.digests?.length);
     const reader = new TarReader(archive.name, allowance.decoded(bytes), vouchedFor, context);
-    const folder = folderFor(archive.name, flow);
     const tar = new TarEntries({
       archive,
       folder,
@@ -107,13 +129,17 @@ class Extraction {
     }
     const quiet = { ...this.context, log: () => {} };
     const opened = await this.#open(verified(ranges.read({ start: 0, end: size }, true), digests, name), quiet);
-    for await (const entry of this.#read(opened, quiet).contents) await entry.settled?.('skipped');
+    for await (const entry of this.#read(opened, quiet, '').contents) await entry.settled?.('skipped');
   }
 }
 
 /** Unpacks whatever archive or compressed file each item turns out to be. */
 export function extractStage(options: Unpacking, context: StepContext, flow: Flow): Stage {
   requireKnownEncoding(options);
+  // What never ends brings an archive again, and in another order after a restart.
+  const folderFor = folders(flow, flow.endless ? undefined : numberedFolders());
   return (input) =>
-    expandItems(input, (item, expansion) => new Extraction(item, expansion, options, context, flow).entries());
+    expandItems(input, (item, expansion) =>
+      new Extraction(item, expansion, options, context, flow, folderFor).entries(),
+    );
 }

@@ -179,7 +179,7 @@ export class TarReader {
       name,
       target: stated('linkpath') ?? header.target,
       size: kind === 'file' ? (sparse?.size ?? length) : 0,
-      mode: header.mode & 0o777 || undefined,
+      mode: Number.isNaN(header.mode) ? undefined : header.mode & 0o777,
       modified: Number.isNaN(new Date(modified).getTime()) ? undefined : modified,
       read,
       readWhole: () => (sparse ? readUpTo(read(), Number.POSITIVE_INFINITY) : this.#readAll(length)),

@@ -5,7 +5,7 @@ import type { Unpacking } from '../../../../shared/steps/archives';
 import type { Entry, Item, Stage, StepContext } from '../../common/contracts';
 import { bytesOf, readUpTo } from '../../common/stream/chunks';
 import { type Expansion, expandItems, markOf, memberKeys } from '../../common/stream/entries';
-import { folderFor } from '../unpacking/folder';
+import { type FolderFor, folders } from '../unpacking/folder';
 import { Guard } from '../unpacking/guard';
 import { Links, LONGEST_LINK } from '../unpacking/links';
 import { requireKnownEncoding } from '../unpacking/old-names';
@@ -142,11 +142,12 @@ export async function* unzipItem(
   options: Unpacking,
   context: StepContext,
   flow: Flow,
+  folderFor: FolderFor = folders(flow),
 ): AsyncIterable<Entry> {
   if (item.ranges && item.digests?.length) for await (const _chunk of item.read());
   const unzipping = new Unzipping(await Archive.open(item, flow.many !== 'yes', context), options, context);
   await unzipping.inspect();
-  yield* unzipping.entries(folderFor(item.name.replace(/(?<=\.zip)\.001$/i, ''), flow), expansion);
+  yield* unzipping.entries(folderFor(item.name), expansion);
 }
 
 export function unzipStage(options: Unpacking, context: StepContext, flow: Flow): Stage {

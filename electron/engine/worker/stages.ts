@@ -1,0 +1,21 @@
+import type { Stage, StepContext } from '../common/contracts';
+import { createStage } from '../steps/registry';
+import { metered } from './metering';
+import type { ProgressMeter } from './progress';
+import type { RunOrder } from './protocol';
+
+/** All the stages of a job as one, with a meter before and after each. `contexts` starts with the source's. */
+export async function openStages(
+  { spec, plan }: RunOrder,
+  { links }: ProgressMeter,
+  contexts: StepContext[],
+  signal: AbortSignal,
+): Promise<Stage> {
+  const stages: Stage[] = [];
+  for (const [index, link] of links.entries()) {
+    stages.push((entries) => metered(entries, link, plan.linkBytes, signal));
+    const [stage, input, context] = [spec.stages[index], plan.inputs[index], contexts[index + 1]];
+    if (stage && input && context) stages.push(await createStage(stage, input, context));
+  }
+  return (input) => stages.reduce((entries, stage) => stage(entries), input);
+}
