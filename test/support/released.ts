@@ -15,7 +15,7 @@ export const hasReleasedCommit = () =>
     () => spawnSync('git', ['cat-file', '-e', `${RELEASED_COMMIT}^{commit}`], { cwd: ROOT }).status === 0,
   );
 
-/** Builds the released command with today's packages. */
+/** Builds the released command with today's packages, among which chardet and yauzl stay only for this. */
 export async function buildReleased() {
   const folder = mkdtempSync(join(tmpdir(), 'sluice-released-'));
   await run('tar', ['-xC', folder], { input: (await run('git', ['archive', RELEASED_COMMIT], { cwd: ROOT })).bytes });
