@@ -26,6 +26,8 @@ describe('with the status 200', () => {
     [{ message: 'Session expired' }, /Session expired/],
     [{ data: rows(2), errors: ['a shard is down'] }, /a shard is down.*--ignore-page-errors/],
     [{ data: rows(2), incomplete_results: true }, /incomplete/],
+    [{ data: [], title: 'Internal error', status: 500 }, /status/],
+    [{ data: rows(2), name: 'export', status: 'failed' }, /failed/],
     [{ login: '/sign-in' }, /no array at "data"/],
     [{ others: rows(2), has_more: false }, /no array at "data"/],
     [reply('<!doctype html><form>Sign in</form>'), /web page/],
@@ -103,6 +105,31 @@ describe('the end', () => {
     ],
     ['the first page again', NUMBER, past({}, { data: rows(0) })],
     ['a query that is done on every page', NUMBER, past({ done: true }, { data: [] })],
+    ['a page count that is too low', NUMBER, past({ total_pages: 2 }, { data: [] })],
+    ['a last page that the total belies', NUMBER, past({ total: 6, has_more: false }, { data: [] })],
+    ['something else that is the last', NUMBER, past({ season: { is_last: true } }, { data: [] })],
+    [
+      'a last page that has a Link header',
+      LINK,
+      ({ page = 1 }) =>
+        reply({ data: rows(page * 2 - 2), has_more: false }, { link: `<?page=${Number(page) + 1}>; rel=next` }),
+    ],
+    ...[2, 5].map((size) => [
+      `a last page that repeats with another time, at ${size} to a page`,
+      NUMBER,
+      ({ page }) => {
+        const at = Math.min(Math.max(page - 1, 0), Math.ceil(6 / size) - 1) * size;
+        return ALL.slice(at, at + size).map((id) => ({ id, time: page }));
+      },
+    ]),
+    ['a price', NUMBER, past({ total: 4200, currency: 'EUR' }, { data: [] })],
+    ['a size in bytes', NUMBER, past({ total_size: 4200, total_count: 6 }, { data: [] })],
+    ['a total before the filter', NUMBER, past({ meta: { total_count: 50, filter_count: 6 } }, { data: [] })],
+    [
+      'a build that failed',
+      NUMBER,
+      past({ name: 'ci', status: 'failed', errors: 2 }, { name: 'ci', status: 'failed', data: [] }),
+    ],
     ['a single page that ignores its number', NUMBER, () => ({ data: of(...ALL), total: 6 })],
   ])('is found past %s', async (_what, spec, answer) => {
     expect(await run(answer, spec)).toMatchObject({ ids: ALL, error: undefined });
@@ -168,10 +195,56 @@ describe('the end', () => {
     expect(await run(answer, spec, query)).toMatchObject({ ids: [2, 3, 4, 5], error: undefined });
   });
 
+  test('quotes a refusal that it takes for the end after a short page', async () => {
+    const answer = book({ data: rows(0) }, { data: of(2) }, reply({ error: 'too deep' }, {}, 400));
+    const { ids, log } = await run(answer, NUMBER);
+    expect([ids, log]).toEqual([[0, 1, 2], expect.stringMatching(/too deep.*taken for the last/)]);
+  });
+
   test('says how it counted where page 0 gets no clear answer', async () => {
     const { ids, log } = await run(({ page }) => (page === '0' ? reply('', {}, 500) : rows(page * 2 - 2)), NUMBER);
     expect([ids, log]).toEqual([ALL, expect.stringContaining('page=0')]);
   });
+});
+
+describe('records that are truly the same', () => {
+  const READINGS = [1, 2, 7, 7, 7, 7, 7, 7];
+  const readings = (at) => READINGS.slice(at, at + 2);
+
+  test.each([
+    ['a total', OFFSET, ({ offset }) => ({ data: readings(Number(offset)), total: 8 })],
+    [
+      'a cursor',
+      CURSOR,
+      ({ cursor = 0 }) => ({ data: readings(Number(cursor)), next: cursor < 6 ? Number(cursor) + 2 : null }),
+    ],
+  ])('fill page after page under %s', async (_what, spec, answer) => {
+    expect(await run(answer, spec)).toMatchObject({ ids: READINGS, error: undefined });
+  });
+
+  test('are not taken for the end where nothing tells', async () => {
+    expect((await run(({ offset }) => readings(Number(offset)), OFFSET)).error).toMatch(/pages loop/);
+  });
+
+  test('are kept with their ids, once a page has had two', async () => {
+    const answer = book({ data: of(1, 1, 2) }, { data: of(2, 3, 1) });
+    expect(await run(answer, NUMBER, '?page=1')).toMatchObject({ ids: [1, 1, 2, 2, 3, 1], error: undefined });
+  });
+});
+
+test('linked pages may give the same ids for one day after another', async () => {
+  const answer = ({ day = 1 }) =>
+    reply(
+      rows(0).map((row) => ({ ...row, day })),
+      day < 3 ? { link: `<?day=${Number(day) + 1}>; rel=next` } : {},
+    );
+  expect(await run(answer, LINK)).toMatchObject({ ids: [0, 1, 0, 1, 0, 1], error: undefined });
+});
+
+test('a column that no page has gets a warning', async () => {
+  const answer = book({ data: rows(0) }, { data: [{ id: 2, late: 1 }] });
+  const { log } = await run(answer, { ...NUMBER, columns: ['id', 'late', 'nmae'] });
+  expect(log).toContain('No record has "nmae".');
 });
 
 describe('a resumed job', () => {

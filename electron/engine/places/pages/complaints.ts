@@ -1,6 +1,7 @@
 /** Errors that an API sends with the status 200. */
 import { isObject } from '../../common/formats/records/json-values';
 import { bodyFields, type Field, HEADER, isFilled, parseExactly } from './fields';
+import { wholeNumber } from './signs';
 
 const ERROR = /^(errors?|err|fault|exception|err(or)?(messages?|msg|code|no|description|id|response))$/;
 const NO_ERROR = /^(0+|200|ok|none|null|false|success(ful)?|no[ _]?errors?)\.?$/i;
@@ -11,6 +12,7 @@ const BAD_STATUS =
 const INCOMPLETE = /^(incompleteresults|incompletesearch|timedout|partialresults|haserrors?|iserror)$/;
 const EXPLANATION = /^(message|msg|detail|reason|note|information|error.*(message|msg|description))$/;
 const RATE_LIMIT = /rate.?limit|too many (requests|calls)|throttl|over_query_limit|slow down|\b429\b/i;
+const NAMES_A_THING = /^(name|title|displayname)$/;
 const LONGEST_QUOTE = 200;
 
 export interface Complaint {
@@ -34,11 +36,29 @@ function complains({ name, value }: Field, url: URL): boolean {
   return STATUS.test(name) && typeof value === 'string' && BAD_STATUS.test(value) && !isFilter;
 }
 
-/** `hasList`: without its array of records, a page that only has a message is a complaint too. */
-export function complaintIn(fields: Field[], url: URL, count: number, hasList: boolean): Complaint | undefined {
+/** A page may describe what its records belong to, such as a build that failed, or had two errors. */
+function isAboutOwner({ name, parent, value }: Field, near: Field[]): boolean {
+  const isOutcome = STATUS.test(name) || SUCCESS.test(name) || (name === 'errors' && wholeNumber(value) !== undefined);
+  return isOutcome && near.some((field) => field.parent === parent && NAMES_A_THING.test(field.name));
+}
+
+/**
+ * `hasList`: without its array of records, a page that only has a message is a complaint too.
+ * `before`: the fields of the latest page that had records. What begins to be said on a later one is about the request.
+ */
+export function complaintIn(
+  fields: Field[],
+  url: URL,
+  count: number,
+  hasList: boolean,
+  before?: Field[],
+): Complaint | undefined {
   const near = fields.filter((field) => field.near && !field.path.startsWith(HEADER) && field.parent !== 'summary');
   const explanations = near.filter(({ name, value }) => EXPLANATION.test(name) && typeof value === 'string' && value);
-  const faults = near.filter((field) => complains(field, url));
+  const isStanding = ({ path, value }: Field) =>
+    before ? before.some((field) => field.path === path && field.value === value) : count > 0;
+  const isExcused = (field: Field) => explanations.length === 0 && isAboutOwner(field, near) && isStanding(field);
+  const faults = near.filter((field) => complains(field, url) && !isExcused(field));
   const isTelling = ({ value }: Field) =>
     RATE_LIMIT.test(`${value}`) || (!hasList && !NO_ERROR.test(`${value}`) && !/^no (more|data|re)/i.test(`${value}`));
   if (faults.length === 0 && (count > 0 || !explanations.some(isTelling))) return undefined;

@@ -2,7 +2,7 @@ import { isFilled, nameOf } from './fields';
 import { type Page, valueIn } from './page';
 import { OFFSET, PAGE_NUMBER, wholeNumber } from './signs';
 import type { Tally } from './tally';
-import type { Way } from './ways';
+import { LINK_HEADER, type Way } from './ways';
 
 /** Some APIs name a next page whatever they are asked, so that alone carries counting past only a few empty ones. */
 const EMPTIES_ON_A_LINK_ALONE = 10;
@@ -33,13 +33,20 @@ export function isByPosition({ url }: Page, way: Way | undefined): boolean {
 export function outlookAfter(page: Page, { tally, way, left, trustsTotals }: Standing): Outlook {
   const { signs } = page;
   const { length } = page.records;
-  if (signs.more !== undefined) return signs.more ? 'promised' : 'none';
+  if (signs.more) return 'promised';
   const isShort = length < tally.largest;
   const hasAll = left === 0 && tally.total?.isOfAll;
   const lacksSome = trustsTotals && left !== undefined && left > 0;
+  const hasValue = way?.path !== undefined && isFilled(valueIn(page, way.path));
+  if (signs.more === false) {
+    if (length === 0 || hasAll) return 'none';
+    // The page may contradict itself.
+    if (way?.path === LINK_HEADER && hasValue) return 'unlikely';
+    return lacksSome ? 'doubted' : 'none';
+  }
   if (hasAll && length === 0) return 'none';
-  const hasCursor = signs.nexts.length > 0 || (way?.path !== undefined && isFilled(valueIn(page, way.path)));
-  if (left === 0 && !hasCursor && (isShort || length < (signs.pageSize ?? 0))) return 'none';
+  const hasRoom = isShort || length < (signs.pageSize ?? 0);
+  if (left === 0 && !hasValue && signs.nexts.length === 0 && hasRoom) return 'none';
   if (signs.seemsLast && tally.saidMore && !signs.namesNext && !lacksSome) return 'none';
   const seemsOnly = tally.pages === 1 && !lacksSome && (signs.seemsLast || (left === 0 && !signs.namesNext));
   if (!way || way.by === 'value') {
@@ -49,7 +56,9 @@ export function outlookAfter(page: Page, { tally, way, left, trustsTotals }: Sta
 
   const number = Number(page.url.searchParams.get(way.param));
   const pageCount = way.by === 'number' && trustsTotals ? tally.pageCount : undefined;
-  if (number === pageCount && !signs.namesNext && !lacksSome) return 'none';
+  // A page count may have been rounded down, or be that of a document.
+  if (number === pageCount && !signs.namesNext && !lacksSome)
+    return hasRoom || length === 0 || left === 0 ? 'none' : 'doubted';
   if (hasAll) return signs.namesNext ? 'unlikely' : 'doubted';
   // Counted from 0, the last page's number is one less than their count.
   if (pageCount !== undefined && number < pageCount) return tally.pages >= pageCount ? 'doubted' : 'promised';

@@ -108,7 +108,7 @@ export function readPage(answer: Answer, body: Buffer, what: string, named: stri
     envelope,
     fields,
     signs: signsIn(fields, { url: answer.url, items, count: records.length }),
-    complaint: complaintIn(fields, answer.url, records.length, hasList),
+    complaint: complaintIn(fields, answer.url, records.length, hasList, before?.fields),
   };
   if (hasList || page.complaint || (list === null && (!before?.signs.more || page.signs.more !== undefined)))
     return page;
@@ -133,10 +133,12 @@ export function valueIn(page: Page, path: string): unknown {
 }
 
 /** Whether two pages hold the same records, even if a time or a signed link in them differs. */
-export function haveSameIds(one: Page, other: Page): boolean {
-  const ids = ({ records, idKey = '' }: Page) =>
-    records.map((record) => JSON.stringify(valueAt(parseExactly(record), idKey)));
-  if (!one.idKey || one.records.length !== other.records.length) return false;
-  const own = ids(one);
-  return own.length > 1 && new Set(own).size === own.length && own.join() === ids(other).join();
+export function haveSameIds({ records, idKey }: Page, other: Page, fewest = 2): boolean {
+  if (!idKey || records.length < fewest || records.length !== other.records.length) return false;
+  const idOf = (record = 'null') => JSON.stringify(valueAt(parseExactly(record), idKey));
+  const areSame = records.every((record, index) => idOf(record) === idOf(other.records[index]));
+  return areSame && new Set(records.map(idOf)).size === records.length;
 }
+
+/** One record many times over, such as a reading that does not change. The next page may well look the same. */
+export const isUniform = ({ records }: Page) => records.length > 1 && records.every((record) => record === records[0]);

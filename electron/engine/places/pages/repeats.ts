@@ -17,6 +17,8 @@ export class RecentRecords {
   #newer = new Set<string>();
   #older = new Set<string>();
   #length = 0;
+  /** A page has held the same record twice, so in this list an id does not stand for one record. */
+  #hasTwins = false;
 
   has(record: string): boolean {
     return this.#newer.has(record) || this.#older.has(record);
@@ -24,12 +26,14 @@ export class RecentRecords {
 
   /** `added`: so many records have joined the list, and may have pushed others into this page. */
   repeatsIn({ records, idKey }: Page, added: number): Repeats {
+    this.#hasTwins ||= idKey !== undefined && new Set(records).size < records.length;
+    const areUnique = idKey !== undefined && !this.#hasTwins;
     const start = this.#previous.lastIndexOf(records[0] ?? '');
     const tail = start < 0 ? [] : this.#previous.slice(start);
     let overlap = tail.every((record, index) => record === records[index]) ? tail.length : 0;
-    if (!idKey && overlap > added) overlap = 0;
+    if (!areUnique && overlap > added) overlap = 0;
     while (overlap < added && this.has(records[overlap] ?? '')) overlap++;
-    return { overlap, strays: idKey ? records.slice(overlap).filter((record) => this.has(record)).length : 0 };
+    return { overlap, strays: areUnique ? records.slice(overlap).filter((record) => this.has(record)).length : 0 };
   }
 
   remember({ records }: Page): void {

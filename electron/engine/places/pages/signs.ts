@@ -13,6 +13,11 @@ const THINGS = '(count|results?|items?|elements|records?|size|entries|rows|hits|
 const TOTAL = new RegExp(
   `^(total(number|num)?(of)?${THINGS}?(count|available)?|${THINGS}total|nbhits|numfound|numbermatched|hitcount)$`,
 );
+/** Beside one of these, the total is that of the list before it was filtered. */
+const FILTERED = /^(filter(ed)?(count|total)|(records|total)filtered|itotaldisplayrecords)$/;
+/** These may be a sum of money or of bytes. */
+const VAGUE_TOTAL = /^total(size)?$/;
+const MONEY = /^(currency(code)?|subtotal)$/;
 /** As often the number of records in this page, or the number asked for. */
 const COUNT = /^(count|found|(num|number|numberof)(results|records|items)|(results?|records?|items?|rows?)count)$/;
 const ESTIMATE = /^(resultsizeestimate|(estimated|approximate)(total|count).*|totalestimated?)$/;
@@ -71,8 +76,12 @@ const numbered = (fields: Field[], name: RegExp) =>
 
 function totalOf(near: Field[], { url, items = '', count }: About): Pick<Signs, 'total' | 'isEstimate'> {
   const things = nameOf(items.split('.').at(-1) ?? '');
+  const isPrice = ({ parent }: Field) => near.some((field) => field.parent === parent && MONEY.test(field.name));
+  const totals = near.filter(({ name, value }) => TOTAL.test(name) && wholeNumber(value) !== undefined);
   const stated =
-    numbered(near, TOTAL) ??
+    numbered(near, FILTERED) ??
+    totals.find(({ name }) => !VAGUE_TOTAL.test(name)) ??
+    totals.find((field) => !isPrice(field)) ??
     near.find(({ name, parent }) => parent === 'total' && name === 'value') ??
     numbered(near, new RegExp(`^total${things}$`));
   const counted = numbered(near, COUNT);
@@ -119,8 +128,9 @@ interface About {
 
 export function signsIn(fields: Field[], about: About): Signs {
   const near = fields.filter((field) => field.near);
-  const maybeMore = saysMore(near, MAYBE_MORE, MAYBE_LAST);
-  const more = saysMore([...near, ...fields], MORE, LAST) ?? (maybeMore || undefined);
+  // Away from the records, even a plain word may be about something else, so there it cannot end the list.
+  const maybeMore = saysMore(fields, MORE, LAST) ?? saysMore(near, MAYBE_MORE, MAYBE_LAST);
+  const more = saysMore(near, MORE, LAST) ?? (maybeMore || undefined);
   const { nexts, namesNext, saysNone } = nextsOf(fields, more);
   const here = near.filter(({ parent }) => !/^(next|prev)/.test(parent));
   const pages = numbered(here, PAGE_COUNT);

@@ -1,8 +1,11 @@
+import { advise } from '../../../../shared/advice';
+import { COLUMNS } from '../../../../shared/describe/records';
 import { splitExtension } from '../../../../shared/names';
 import type { SourceOf } from '../../../../shared/places';
 import { formatCount } from '../../../../shared/units';
 import { nameInUrl, shownNameInUrl } from '../../../../shared/urls';
 import type { Bytes, Source, StepContext } from '../../common/contracts';
+import { named } from '../../common/formats/records/column-names';
 import { csvLines } from '../../common/formats/records/csv-text';
 import { RecordWriter } from '../../common/formats/records/writer';
 import { singleSource } from '../../common/stream/entries';
@@ -157,6 +160,11 @@ class Pages {
       if (!writer.spoiled) await this.#marks.save(mark);
       yield from > offset ? output.subarray(from - offset) : output;
       [number, offset] = [number + 1, offset + output.length];
+    }
+    // The pages that an earlier run stored may have had them.
+    if (!resumed && writer.count > 0 && writer.unmet.size > 0) {
+      const message = `No record has ${named([...writer.unmet])}.`;
+      context.log({ message, advice: [advise.check([COLUMNS])] }, 'warning');
     }
     yield await writer.end();
   }

@@ -7,11 +7,11 @@ import type { StepContext } from '../../common/contracts';
 import { StartOver } from '../../common/stream/retry';
 import { type Fetcher, isNoSuchPage, NO_SUCH_PAGE, NOT_UNDERSTOOD } from './fetcher';
 import { isByPosition, type Outlook, outlookAfter } from './outlook';
-import { hashOf, haveSameIds, type Page, valueIn } from './page';
+import { hashOf, haveSameIds, isUniform, type Page, valueIn } from './page';
 import { PageZero } from './page-zero';
 import type { RecentRecords, Repeats } from './repeats';
 import { addedBy, NOTHING_YET, remarks, shortfall, type Tally, withPage } from './tally';
-import type { Step, Way, Ways } from './ways';
+import { LINK_HEADER, type Step, type Way, type Ways } from './ways';
 
 const MOST_EMPTY_PAGES = 1000;
 const COUNTS_FROM_ZERO = 'counts from zero';
@@ -177,6 +177,10 @@ export class Walk {
       const isEnd = mayBeEnd
         ? NO_SUCH_PAGE.includes(status)
         : outlook === 'open' && way.by === 'number' && status === 404;
+      // A cap on paging is refused in the same way, and only the short page speaks against one.
+      const isGuess = outlook === 'unlikely' && way.by !== 'value' && this.#left === undefined && !page.signs.seemsLast;
+      if (isEnd && isGuess && [400, 422].includes(status) && error instanceof SluiceError)
+        this.context.log(`${error.message} The page before it is taken for the last.`, 'warning');
       if (isEnd || (outlook === 'doubted' && isNoSuchPage(error))) return undefined;
       throw error;
     });
@@ -184,25 +188,37 @@ export class Walk {
     if (this.fetcher.status === 204 && outlook === 'promised') throw this.#noWayOn('says that there is more');
     if (found.records.length === 0) return found;
 
-    if (![page.hash, firstHash].includes(found.hash) && !(number === 1 && haveSameIds(found, page))) {
+    // Where the API leads on, the same ids may be the same things on another day.
+    const isLedOn =
+      number === 1 ? way.path === LINK_HEADER : way.by === 'value' || outlook === 'promised' || (this.#left ?? 0) > 0;
+    const isAgain = isLedOn ? found.hash === page.hash : this.#isSame(found, page);
+    if (!isAgain && found.hash !== firstHash) {
       // A scroll keeps its place on the server, under one cursor. Only a total can show that it lost no page.
       if (isSameUrl && !((this.#left ?? 0) > 0)) throw leadsBack();
       return found;
     }
     if (addedBy(this.#tally, found) >= found.records.length) return found;
     const nowSaysLast = found.signs.more === false || (page.signs.namesNext && !found.signs.namesNext);
+    const isSteady = isUniform(found);
+    const wasLedThere = nowSaysLast || (way.by === 'value' && !isSameUrl);
+    if (isSteady && (this.#left === undefined ? !mayBeEnd && wasLedThere : this.#left >= found.records.length))
+      return found;
     const isShortAgain = isSameUrl && page.records.length < largest && outlook !== 'promised';
-    if (mayBeEnd || (number > 1 && found.hash === page.hash && (nowSaysLast || isShortAgain))) return undefined;
-    if (number > 1 && outlook === 'open' && way.by !== 'value' && (await this.#staysPut(way, found))) return undefined;
-    throw loop(
-      `page ${number + 1} is the same as ${found.hash === page.hash || number === 1 ? 'the one before it' : 'the first'}`,
-    );
+    if (mayBeEnd || (number > 1 && isAgain && (nowSaysLast || isShortAgain))) return undefined;
+    const mayStayPut = number > 1 && outlook === 'open' && way.by !== 'value' && !isSteady;
+    if (mayStayPut && (await this.#staysPut(way, found))) return undefined;
+    throw loop(`page ${number + 1} is the same as ${isAgain || number === 1 ? 'the one before it' : 'the first'}`);
+  }
+
+  /** One id says little where every page has one record. */
+  #isSame(page: Page, other: Page): boolean {
+    return page.hash === other.hash || haveSameIds(page, other, this.#tally.largest > 1 ? 1 : 2);
   }
 
   /** Some APIs answer every position past the end with their last page, or their first. */
   async #staysPut(way: Way, repeated: Page): Promise<boolean> {
     const [step] = this.ways.along(way, repeated, 0);
-    if (!step || (await this.#fetch(step.url)).hash !== repeated.hash) return false;
+    if (!step || !this.#isSame(await this.#fetch(step.url), repeated)) return false;
     this.context.log(`After page ${this.#tally.pages} the API only repeats itself, so that is the last.`, 'warning');
     return true;
   }

@@ -10,7 +10,7 @@ import { type Page, valueIn } from './page';
 import { OFFSET, PAGE_NUMBER, wholeNumber } from './signs';
 
 const DEFAULT_PARAMS = { number: 'page', offset: 'offset', cursor: 'cursor', link: 'cursor' };
-const LINK_HEADER = `${HEADER}link next`;
+export const LINK_HEADER = `${HEADER}link next`;
 /** Parameters that take a cursor, by the cursor's name, where that name does not tell. */
 const CURSOR_PARAMS: Record<string, string[]> = {
   next: ['page', 'offset', 'after'],
