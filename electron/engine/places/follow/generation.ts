@@ -32,6 +32,8 @@ export interface Generation {
   tail?: Mark;
   /** Its file was truncated, and a copy that was made just before took its place. */
   copied?: boolean;
+  /** It came with no trace of the one before, so it may start with the end of that. */
+  mayRepeat?: boolean;
   /** Nothing more is expected of it. */
   finished?: boolean;
 }

@@ -9,7 +9,7 @@ import { fileError, ignoreMissing } from '../../common/system/errors';
 import { earlierFiles, hasOlderFile } from './earlier';
 import { type Generation, generationIn, glance, HEAD_BYTES, holdsAll, isBlank, noteHead } from './generation';
 import type { Journal } from './journal';
-import { identityOf, LogFile } from './log-file';
+import { identityOf, LogFile, oncePermitted } from './log-file';
 import type { Notices } from './notices';
 import { contentOf, isRewritten, peek, seemsLog } from './reading';
 import { Relatives, realPathOf } from './relatives';
@@ -83,25 +83,22 @@ export class Generations {
       const isFirst = this.#lookedAt === undefined;
       if (isFirst) await this.#reopen();
       if ((await this.#needsSurvey(thorough)) || isFirst) {
-        while (!(await this.#survey(thorough))) this.#closeUnused();
+        const survey = () => this.#survey(thorough).finally(() => this.#closeUnused());
+        while (!(await (isFirst ? survey() : oncePermitted(survey, this.context.signal))));
         if (this.all.length > 0) await this.journal.save();
       }
       this.#lookedAt = Date.now();
     } catch (error) {
-      this.failure = fileError(error, this.spec.path, 'read');
+      this.failure = fileError(error, (error as NodeJS.ErrnoException).path ?? this.spec.path, 'read');
     } finally {
       this.#closeUnused();
     }
   }
 
   #open(path: string, packed = false): LogFile | undefined {
-    try {
-      const file = LogFile.open(path, this.context, packed);
-      if (file) this.#opened.push(file);
-      return file;
-    } catch (error) {
-      throw fileError(error, path, 'read');
-    }
+    const file = LogFile.open(path, this.context, packed);
+    if (file) this.#opened.push(file);
+    return file;
   }
 
   #closeUnused(): void {
@@ -208,7 +205,7 @@ export class Generations {
     const moved = !now || !(own ? own.is(now.stats) : next?.identity === last.identity);
     const { earlier } = this.journal.saved;
     const findings = await survey({ known: all, earlier, open: this.#files, now, moved }, opened);
-    const fate = own && !moved ? await fateOf(last, own, findings) : 'rotated';
+    const fate = own && !moved ? await fateOf(last, own, findings, next) : 'rotated';
     // It was cut after the survey began, and the next one will find its copy.
     if (fate === 'cut') this.release(last);
     if (fate === 'cut' || !(await isSteady())) return false;
@@ -271,6 +268,7 @@ export class Generations {
         if (rewritten) this.change = 'rewritten';
         if (rewritten) return;
         this.notices.takenAsLog(moved);
+        if (!onRewrite) now.generation.mayRepeat = true;
       }
       if (missed.length > 0 || (wasAway && !kept)) this.notices.mayLack();
       if (!kept && !now) last.finished = true;

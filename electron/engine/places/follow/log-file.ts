@@ -3,21 +3,37 @@ import { messageOf } from '../../../../shared/errors';
 import { KiB } from '../../../../shared/units';
 import type { Bytes } from '../../common/contracts';
 import { type About, codecOf, decode, type FileCodec } from '../../common/formats/codecs';
-import { ignoreMissing } from '../../common/system/errors';
+import { sleep } from '../../common/stream/waiting';
+import { codeOf, ignoreMissing } from '../../common/system/errors';
 import { disk } from '../file/disk';
+import { isZipped, unzipped } from './zipped';
 
 export const CHUNK_BYTES = 512 * KiB;
 const FIRST_BYTES = 4 * KiB;
+const PERMISSION_PATIENCE_MS = 10_000;
+const PERMISSION_STEP_MS = 100;
 const ZEROS = Buffer.alloc(FIRST_BYTES);
 
 /** The birth time is part of it, because disks reuse inode numbers at once. */
 export const identityOf = ({ ino, birthtimeMs }: Stats) => `${ino}-${Math.floor(birthtimeMs)}`;
 
+/** Rotation makes a file first, and gives it its owner and mode afterwards. */
+export async function oncePermitted<T>(work: () => Promise<T>, signal: AbortSignal): Promise<T> {
+  for (let waited = 0; ; waited += PERMISSION_STEP_MS) {
+    try {
+      return await work();
+    } catch (error) {
+      if (codeOf(error) !== 'EACCES' || waited >= PERMISSION_PATIENCE_MS) throw error;
+      await sleep(PERMISSION_STEP_MS, signal);
+    }
+  }
+}
+
 /** An open file of a log. One that rotation has compressed reads as what it was. */
 export class LogFile {
   /** Why a compressed file ended early. */
   damage: string | undefined;
-  #codec: FileCodec | undefined;
+  #codec: FileCodec | 'zip' | undefined;
   #cursor: { chunks: AsyncIterator<Buffer>; position: number; held: Buffer } | undefined;
   #closed = false;
 
@@ -33,7 +49,7 @@ export class LogFile {
       const file = new LogFile(path, openSync(path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0)), context);
       const start = Buffer.alloc(16);
       if (!mayBePacked || readSync(file.fd, start, 0, start.length, 0) === 0) return file;
-      file.#codec = codecOf(start);
+      file.#codec = isZipped(start) ? 'zip' : codecOf(start);
       if (!file.#codec) file.damage = `${path} is packed in a way that Sluice cannot read.`;
       return file;
     } catch (error) {
@@ -113,8 +129,8 @@ export class LogFile {
     return buffer.length === 0 ? buffer : buffer.subarray(0, await disk.read(this.fd, buffer, position));
   }
 
-  async *#stored(): Bytes {
-    for (let position = 0; !this.#closed; ) {
+  async *#stored(from = 0): Bytes {
+    for (let position = from; !this.#closed; ) {
       const chunk = await this.#readStored(position, 64 * KiB);
       if (chunk.length === 0) return;
       position += chunk.length;
@@ -122,11 +138,17 @@ export class LogFile {
     }
   }
 
+  #decoded(codec: FileCodec | 'zip'): Bytes {
+    const about = { name: this.path, context: this.context };
+    if (codec !== 'zip') return decode(codec, this.#stored(), about);
+    return unzipped((from) => this.#stored(from), this.stats.size, about);
+  }
+
   /** Keeps what it gave last, since a reader may take only the whole lines of that and ask again. */
-  async #readPacked(codec: FileCodec, position: number, length: number): Promise<Buffer> {
+  async #readPacked(codec: FileCodec | 'zip', position: number, length: number): Promise<Buffer> {
     if (position < (this.#cursor?.position ?? 0)) this.rest();
     this.#cursor ??= {
-      chunks: decode(codec, this.#stored(), { name: this.path, context: this.context })[Symbol.asyncIterator](),
+      chunks: this.#decoded(codec)[Symbol.asyncIterator](),
       position: 0,
       held: Buffer.alloc(0),
     };

@@ -2,8 +2,9 @@ import { lineEndAfter, lineEndBefore, newline } from '../../common/formats/lines
 import { type Generation, isBlank, noteRead } from './generation';
 import type { Generations } from './generations';
 import { type Journal, LINE_END, REMEMBERED } from './journal';
-import { CHUNK_BYTES } from './log-file';
+import { CHUNK_BYTES, type LogFile } from './log-file';
 import type { Notices } from './notices';
+import { Overlap } from './overlap';
 
 /** How long a writer may take to complete a line in the renamed file, before the new file has its turn. */
 const LINE_PATIENCE_MS = 5000;
@@ -16,6 +17,8 @@ const NOTHING = Buffer.alloc(0);
 
 /** Makes one stream of the generations: each in its turn, and between lines the late lines of those before it. */
 export class Merger {
+  readonly #overlap = new Overlap();
+
   constructor(
     private readonly journal: Journal,
     private readonly generations: Generations,
@@ -82,6 +85,7 @@ export class Merger {
       await generations.meet(generation);
       const file = generations.fileOf(generation);
       if (!file || isBlank(generation)) return NOTHING;
+      if (generation.mayRepeat) await this.#passRepeated(generation, file);
       const data = await file.read(generation.hole + generation.read);
       const isBehind = () => data.length === 0 && generation.seen > generation.read && !this.#isOver(generation);
       if (data.length > 0 || isBehind()) await generations.look();
@@ -90,6 +94,13 @@ export class Merger {
       const halfUnit = this.journal.units === 'bytes' || ending ? 0 : (generation.read + data.length) % 2;
       return data.subarray(0, Math.max(0, data.length - halfUnit));
     }
+  }
+
+  async #passRepeated(generation: Generation, file: LogFile): Promise<void> {
+    generation.mayRepeat = undefined;
+    const before = await this.journal.generation(generation.number - 1);
+    const length = before && (await this.#overlap.pass(before, generation, file));
+    if (length) this.notices.repeats(length);
   }
 
   /** Saved before the chunk goes out, so that a later run can account for all that the destination may hold. */
@@ -102,6 +113,7 @@ export class Merger {
     const data = endsLine ? newline(units) : chunk;
     journal.add(endsLine ? LINE_END : generation.number, endsLine ? 0 : generation.read, data.length);
     if (!endsLine) noteRead(generation, data);
+    if (!endsLine) this.#overlap.note(generation, data);
     const isWhole = saved.content === 'binary' || lineEndBefore(data, units) === data.length;
     saved.line = isWhole ? undefined : isLate ? 'broken' : 'open';
     await journal.save();

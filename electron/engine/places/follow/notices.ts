@@ -53,6 +53,12 @@ export class Notices {
     else this.context.log({ message, advice: moved ? [AS_EXPORT] : [AS_EXPORT, ELSEWHERE] }, 'warning');
   }
 
+  repeats(length: number): void {
+    const message = `${this.#path} now starts with the last ${formatCount(length, 'byte')} that were captured, as a trimmed log does. They are not sent again.`;
+    const advice = [advise.set(onRewrite, { lead: 'If they are new lines,', to: ['append'] })];
+    this.context.log({ message, advice }, 'warning');
+  }
+
   /** No reader can be sure to see these, and no file has them. */
   droppedByRotation(length: number): void {
     this.#breakLine();

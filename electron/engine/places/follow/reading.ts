@@ -5,7 +5,7 @@ import { type Generation, glance, HEAD_BYTES, isBlank, noteHead } from './genera
 import type { Journal } from './journal';
 import type { LogFile } from './log-file';
 
-const LOG_NAME = /(^|[._-]|sys)logs?($|[._-])|\.(out|err)$/i;
+export const LOG_NAME = /(^|[._-]|sys)logs?($|[._-])|\.(out|err)$/i;
 const DOCUMENT_NAME = /\.(csv|tsv|json|xml|html?|sql|ya?ml|dump)$|export/i;
 
 type Content = Units | 'binary';

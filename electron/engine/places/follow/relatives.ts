@@ -1,12 +1,16 @@
 /** Finds the files that rotation may have made of a log, by their names. */
-import { readdirSync, realpathSync, type Stats, statSync } from 'node:fs';
+import { accessSync, constants, readdirSync, realpathSync, type Stats, statSync } from 'node:fs';
 import { basename, dirname, extname, join } from 'node:path';
 import { identityOf } from './log-file';
+import { LOG_NAME } from './reading';
 
 const PACKED = /\.(gz|xz|zst|bz2|lzma|lz4|Z|zip)$/;
 /** What rotation adds to a name: `.1`, `-20261218`, `.2026-12-18T07-00`. */
-const STAMP = /^[._-]\d[\d._:TZ-]*$/;
-const DATED = /\d{4}\D?\d\d\D?\d\d/;
+const STAMP = /^[._-]\d[\d._:+ TZ-]*$/;
+/** What a script or a person adds: `.bak`, `-old`, `.old.2`, `.~1~`. */
+const SET_ASIDE = /^[._-]((old|bak|backup|prev|previous|saved?)[._-]?\d*|~\d+~)$/i;
+const MONTH = /(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?![a-z])/i;
+const DATED = /\d{4}\D?\d\d\D?\d\d|\d\d\D\d\d\D\d{4}/;
 /** Sluice's own pieces. */
 const PIECE = /^\.0\d{7}$/;
 const MOST_SUBFOLDERS = 200;
@@ -42,6 +46,8 @@ export const shapeOf = (path: string) => join(dirname(path), basename(path).repl
 export const writtenSince = ({ mtimeMs }: Stats, since: number) =>
   mtimeMs + (mtimeMs % 1000 === 0 ? 999 : 0.01) >= since;
 
+const isStamp = (text: string) => STAMP.test(/\d/.test(text) ? text.replace(MONTH, '00') : text);
+
 function kindOf(name: string, log: string, isLinked: boolean): Relative['kind'] | undefined {
   if (name === log) return undefined;
   const extension = extname(log);
@@ -50,11 +56,19 @@ function kindOf(name: string, log: string, isLinked: boolean): Relative['kind'] 
   if (!name.startsWith(stem)) return undefined;
   if (name === `${log}.tmp`) return 'passing';
   if (name.startsWith(log) && PIECE.test(name.slice(log.length))) return undefined;
-  if (name.startsWith(log) && STAMP.test(name.slice(log.length))) return 'rotated';
+  if (name.startsWith(log) && isStamp(name.slice(log.length))) return 'rotated';
   const stamp = name.endsWith(extension) ? name.slice(stem.length, name.length - extension.length) : '';
   if (PIECE.test(stamp)) return undefined;
-  if (STAMP.test(stamp)) return DATED.test(stamp) ? 'rotated' : 'alike';
-  return name === `${log}.old` ? 'alike' : undefined;
+  if (isStamp(stamp)) return DATED.test(stamp.replace(MONTH, '00')) ? 'rotated' : 'alike';
+  // The backup of an export is no sign of rotation.
+  const isSetAside = LOG_NAME.test(log) && name.startsWith(log) && SET_ASIDE.test(name.slice(log.length));
+  return isSetAside || name === `${log}.old` ? 'alike' : undefined;
+}
+
+/** Another program's log need not be readable. */
+function statOf(path: string, kind: Relative['kind']): Stats {
+  if (kind === 'alike') accessSync(path, constants.R_OK);
+  return statSync(path);
 }
 
 /** At equal times a higher number is older, as logrotate counts, and a later date newer. */
@@ -87,7 +101,7 @@ export class Relatives {
         // While both are there, the compressed one is still being written.
         const packed = this.isPacked(path);
         const kind = packed && files.has(plain) ? undefined : kindAs(packed ? plain : name);
-        const stats = kind && quietly(() => statSync(path));
+        const stats = kind && quietly(() => statOf(path, kind));
         if (kind && stats?.isFile()) found.set(path, { path, stats, packed, kind });
       }
     }

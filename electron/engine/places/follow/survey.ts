@@ -99,9 +99,15 @@ export async function survey(scene: Scene, relatives: Opened[]): Promise<Finding
   const isOfThisLog = ({ kind, path, stats }: Opened) =>
     kind === 'rotated' ||
     (kind === 'alike' ? shapes.includes(shapeOf(path)) : !now || stats.birthtimeMs < now.stats.birthtimeMs);
-  // A renamed file can happen to read like a later one, but it was written before that one was born.
+  const isLaterInSeries = ({ path, stats }: LogFile, original: LogFile) => {
+    const generation = known.find((each) => scene.open.get(each) === original);
+    const rotated = (generation && holders.get(generation)) ?? original;
+    return rotated !== now && shapeOf(rotated.path) === shapeOf(path) && stats.birthtimeMs >= original.stats.mtimeMs;
+  };
+  // A renamed file can happen to read like another one, but it lived wholly before or after that one.
   const isCopyOf = async (copy: LogFile, original: LogFile) =>
-    (!moved || copy.stats.mtimeMs > original.stats.birthtimeMs) && (await copy.isStartOf(original));
+    (!moved || (copy.stats.mtimeMs > original.stats.birthtimeMs && !isLaterInSeries(copy, original))) &&
+    (await copy.isStartOf(original));
 
   const missed = free.filter((each) => writtenSince(each.stats, since) && isOfThisLog(each)).map(({ file }) => file);
   for (const file of [...missed]) {
@@ -145,11 +151,12 @@ export async function sinceOf(now: LogFile, { since }: Generation, relatives: Re
 }
 
 /** What has become of the last generation, whose file is still the one at the path. */
-export async function fateOf(last: Generation, file: LogFile, { holders, missed }: Findings) {
+export async function fateOf(last: Generation, file: LogFile, { holders, missed }: Findings, now?: Generation) {
   const holder = holders.get(last);
   const sight = await glance({ ...last }, file);
   if (sight === 'cut') return sight;
-  if (sight === 'other-start') return holder ? 'rotated' : 'edited';
+  // A hole that is punched into its start frees the space of lines, and does not take them back.
+  if (sight === 'other-start') return holder || (now?.hole ?? 0) > last.hole ? 'rotated' : 'edited';
   // It starts as it did, but so may every generation. A copy that goes on differently shows that.
   const wentOn = holder ? missed.length > 0 || !(await holder.isStartOf(file)) : missed.length > 0 && isBlank(last);
   return wentOn ? 'rotated' : 'grown';
