@@ -255,7 +255,7 @@ describe('what was captured', () => {
     await until(() => asked);
     w.write({ 'logs/app.log': NEW, stop: '' });
     release();
-    expect((await running.ended).result.error.message).toMatch(/lacks at least .* All that was captured went to/);
+    expect((await running.ended).result.error.message).toMatch(/lacks at least .* The rest went to/);
     const sent = String(server.files.get('app.log'));
     const before = sent.slice(0, -NEW.length - 1);
     expect([before.length > 0, text.startsWith(before), sent.endsWith(`\n${NEW}`)]).toEqual([true, true, true]);

@@ -15,8 +15,7 @@ export class Capture {
   /** Once everything has been delivered to `place`. */
   requireWhole(place: string): void {
     const { shortfall } = this;
-    if (shortfall)
-      throw new SluiceError(shortfall.code, `${shortfall.message} All that was captured went to ${place}.`, shortfall);
+    if (shortfall) throw new SluiceError(shortfall.code, `${shortfall.message} The rest went to ${place}.`, shortfall);
   }
 
   close(): void {}
