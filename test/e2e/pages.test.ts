@@ -9,7 +9,7 @@ test('a paged API is previewed, and a total that is not met names the field that
 }) => {
   const server = createServer((request, response) => {
     const id = Number(new URL(request.url, 'http://api').searchParams.get('after') ?? 0) + 1;
-    response.end(JSON.stringify({ data: [{ id }], has_more: id < 3, total: 4 }));
+    response.end(JSON.stringify({ data: id <= 3 ? [{ id }] : [], has_more: id < 3, total: 4 }));
   });
   await once(server.listen(0, '127.0.0.1').unref(), 'listening');
   const { button, form, row } = await launch();
