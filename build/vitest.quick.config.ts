@@ -5,7 +5,6 @@ import whole from './vitest.config.ts';
 
 /** Files, and folders with all that is in them, under test/engine. Their tests that ask for more by `has` are skipped. */
 const QUICK = [
-  'archives/tar-reading.test.ts',
   'archives/unzip-names.test.ts',
   'archives/zip.test.ts',
   'csv/checking.test.ts',
@@ -20,7 +19,7 @@ const QUICK = [
   'failures.test.ts',
   'files.test.ts',
   'fuzz.test.ts',
-  'growing/',
+  'growing/follow.test.ts',
   'messages.test.ts',
   'portable.test.ts',
   'progress.test.ts',
