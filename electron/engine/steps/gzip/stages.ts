@@ -30,15 +30,9 @@ export function gzipStage({ level = DEFAULT_LEVEL }: StageOf<'gzip'>, context: S
     mapItems(input, (item) => derivedItem(item, { name: `${item.name}.gz`, read: () => gzip(item, level, context) }));
 }
 
-/** Enough for gzip, which has no window to count and does its work on another thread. */
-const UNMETERED: About['context'] = {
-  memory: { budget: 0, hold: () => ({ release() {} }), tryLease: () => undefined },
-  compute: (work) => work(),
-  signal: new AbortController().signal,
-};
-
 /** Reads every member of the file, one after another. */
-export const gunzip = (bytes: Bytes, name: string, context = UNMETERED) => decode('gzip', bytes, { name, context });
+export const gunzip = (bytes: Bytes, name: string, context: About['context']) =>
+  decode('gzip', bytes, { name, context });
 
 export const withoutGzipExtension = (name: string) =>
   name.replace(/(?<=[^/])\.(gz|gzip)$/i, '').replace(/\.tgz$/i, '.tar');

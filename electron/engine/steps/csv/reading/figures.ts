@@ -4,6 +4,9 @@ import { isCurrency, MINUS } from '../schema/affixes';
 /** A `code` is an identifier with a run of digits, or an address. */
 export type Figure = 'date' | 'number' | 'code';
 
+/** Enough to tell what a column holds, in a table of any width. */
+export const [ROWS_JUDGED, COLUMNS_JUDGED] = [50, 200];
+
 const LONGEST = 80;
 const MONTH = '\\p{L}{3,10}\\.?';
 const DAY = '\\d\\d?(?:st|nd|rd|th|er|\\.)?';

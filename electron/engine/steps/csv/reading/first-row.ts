@@ -1,8 +1,5 @@
 import { MINUS } from '../schema/affixes';
-import { figureOf, figuresIn, isFigure, isMissing } from './figures';
-
-/** Enough to tell what a column holds, in a table of any width. */
-const [ROWS_JUDGED, COLUMNS_JUDGED] = [50, 200];
+import { COLUMNS_JUDGED, figureOf, figuresIn, isFigure, isMissing, ROWS_JUDGED } from './figures';
 
 export const isYear = (cell = '') => /^(1[89]|2[01])\d\d$/.test(cell.trim());
 const shapeOf = (cell: string) =>

@@ -1,7 +1,6 @@
-import { figuresIn, filled, isFigure } from './figures';
+import { COLUMNS_JUDGED, figuresIn, filled, isFigure, ROWS_JUDGED } from './figures';
 import { isLabels } from './header';
 
-const [ROWS_JUDGED, COLUMNS_JUDGED] = [50, 200];
 const RULED = /^[-=*_~]{3}/;
 const SUM =
   /^((grand|sub|account|transactions?)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt(summe)?|итого|合计|合計|总计|總計|합계)(?![\p{L}\d])/iu;

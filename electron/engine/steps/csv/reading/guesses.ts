@@ -5,7 +5,7 @@ import { CSV_READING } from '../../../../../shared/steps/csv';
 import { formatCount } from '../../../../../shared/units';
 import { isBlank } from './dialect';
 import type { Codec } from './encoding';
-import { figureOf, figuresIn, isFigure } from './figures';
+import { COLUMNS_JUDGED, figureOf, figuresIn, isFigure, ROWS_JUDGED } from './figures';
 import { isYear } from './first-row';
 import type { Syntax } from './scanner';
 
@@ -35,8 +35,10 @@ function otherDelimiter({ labels, sampleRows, dialect }: Table): string | undefi
 function mayBeData({ labels, sampleRows }: Table): boolean {
   const isNumber = (label: string) => figureOf(label) === 'number' && !/^\p{L}+\d+$|\+$/u.test(label);
   if (labels.filter((label) => !isFigure(label)).length < 2) return labels.some(isNumber);
-  const rows = sampleRows.slice(0, 50);
-  return labels.slice(0, 200).some((label, column) => isNumber(label) && !isYear(label) && figuresIn(rows, column));
+  const rows = sampleRows.slice(0, ROWS_JUDGED);
+  return labels
+    .slice(0, COLUMNS_JUDGED)
+    .some((label, column) => isNumber(label) && !isYear(label) && figuresIn(rows, column));
 }
 
 /** Every column of figures starts with a unit or with nothing. */

@@ -1,5 +1,5 @@
 import { commonest, isBlank } from './dialect';
-import { figuresIn, filled, isFigure, isMissing } from './figures';
+import { COLUMNS_JUDGED, figuresIn, filled, isFigure, isMissing } from './figures';
 import { looksLikeData } from './first-row';
 
 const ROWS_SEARCHED = 100;
@@ -34,7 +34,7 @@ function runAt(rows: string[][], start: number): string[][] {
 }
 
 const hasFigureColumn = (rows: string[][]) =>
-  (rows[0] ?? []).slice(0, 200).some((_, column) => figuresIn(rows, column));
+  (rows[0] ?? []).slice(0, COLUMNS_JUDGED).some((_, column) => figuresIn(rows, column));
 
 /** True if these rows of one width are data, and no notes or summary. */
 function isTable(run: string[][]): boolean {
