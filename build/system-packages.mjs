@@ -4,14 +4,26 @@ const SERVERS = ['radosgw', 'ceph-mon', 'ceph-osd', 'nginx-light', 'openssl', 'r
 // Chromium brings the libraries that Electron needs, and is the browser for `sluice ui`.
 const DESKTOP = ['chromium', 'xvfb', 'xauth', 'fonts-inter', 'libnotify4', 'libsecret-1-0', 'xdg-utils'];
 const CLIENTS = ['curl', 'aria2', 'zip', 'postgresql'];
+const PROXIES = ['squid', 'tinyproxy-bin', 'microsocks'];
 const PACKERS = ['7zip', 'xz-utils', 'zstd', 'bzip2'];
 
 /** The Debian packages that each suite needs: real servers, other people's readers, and the peers. */
 export const SYSTEM_PACKAGES = {
   quick: [],
-  engine: [...SERVERS, ...CLIENTS, ...PACKERS, 'logrotate', 'default-jdk-headless', 'exfatprogs', 'exfat-fuse'],
+  engine: [
+    ...SERVERS,
+    ...CLIENTS,
+    ...PACKERS,
+    ...PROXIES,
+    'chromium',
+    'apache2-bin',
+    'logrotate',
+    'default-jdk-headless',
+    'exfatprogs',
+    'exfat-fuse',
+  ],
   nodes: [...SERVERS, ...CLIENTS, ...PACKERS],
-  e2e: [...SERVERS, ...DESKTOP, ...PACKERS, 'procps'],
+  e2e: [...SERVERS, ...DESKTOP, ...PACKERS, ...PROXIES, 'procps'],
   bench: [...SERVERS, ...CLIENTS, ...PACKERS, ...DESKTOP, 'awscli', 'time'],
 };
 

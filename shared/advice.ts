@@ -15,6 +15,10 @@ interface AdviceValues {
   give: { option: string };
   'raise-memory': object;
   'replace-link': { job: string };
+  /** `origin` asked for a name and password. */
+  'sign-in': { job: string; origin: string; proxy?: true };
+  /** `server` is a `host:port`, and `fingerprint` is as `SHA256:AB:CD:...`. */
+  'trust-certificate': { job: string; server: string; fingerprint: string };
   'cancel-job': { job: string };
   'list-jobs': object;
   'enter-secret': { variable: string };

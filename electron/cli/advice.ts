@@ -17,6 +17,11 @@ const WORDING: Wording = {
   give: ({ option }) => `with ${option}`,
   'raise-memory': () => 'raise it with --memory or in Settings',
   'replace-link': ({ job }) => `go on from a fresh link with "sluice resume ${job} --link NEW-LINK"`,
+  'sign-in': ({ proxy }) =>
+    proxy
+      ? 'write the proxy as name:password@host:port'
+      : 'put name:password@ in the link, or a line for its host in ~/.netrc',
+  'trust-certificate': ({ fingerprint }) => `add --trust-certificate ${fingerprint}`,
   'cancel-job': ({ job }) => `end it with "sluice cancel ${job}"`,
   'list-jobs': () => '"sluice jobs" lists them',
   'enter-secret': ({ variable }) => `enter it again in the window, or set ${variable}`,

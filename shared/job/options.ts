@@ -1,6 +1,7 @@
 import type { Options, Values } from '../describe/option';
 import type { Part } from '../describe/part';
 import { GENERAL } from '../describe/sections';
+import { NETWORK_OPTIONS } from './network-options';
 
 export const JOB_OPTIONS = {
   onConflict: {
@@ -60,6 +61,7 @@ export const JOB_OPTIONS = {
     help: 'commit only if the source has this checksum',
     label: 'Expected SHA-256',
   },
+  ...NETWORK_OPTIONS,
 } as const satisfies Options;
 
 /** The options of the job as a whole, which are asked for as those of its parts are. */

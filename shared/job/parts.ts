@@ -3,9 +3,10 @@ import type { Option } from '../describe/option';
 import { type Part, valuesOfType } from '../describe/part';
 import { placeOf } from '../places';
 import { stepOf } from '../steps';
+import { wholeJob } from './options';
 import type { JobSpec } from './spec';
 
-type Parts = Pick<JobSpec, 'sources' | 'stages' | 'destination'>;
+type Parts = Pick<JobSpec, 'sources' | 'stages' | 'destination'> & Partial<Pick<JobSpec, 'options'>>;
 type Change = (value: unknown, option: Option, key: string) => unknown;
 
 /** A copy of the job in which `change` has seen every value. The ends come first, since secrets are numbered in this order. */
@@ -20,6 +21,7 @@ export function mapValues<Job extends Parts>(job: Job, change: Change): Job {
     sources: job.sources.map((source) => mapped(placeOf('source', source), source)),
     destination: mapped(placeOf('destination', job.destination), job.destination),
     stages: job.stages.map((stage) => mapped(stepOf(stage), stage)),
+    ...(job.options && { options: mapped(wholeJob, job.options) }),
   };
 }
 

@@ -2,6 +2,7 @@ import type { Option } from '../describe/option';
 import { type Address, place } from '../describe/part';
 import { LINKS } from '../describe/sections';
 import { displayUrl, shownNameInUrl } from '../urls';
+import { REQUEST_OPTIONS } from './http-request';
 import { DOWNLOAD, STORED } from './usual';
 
 export const WEB_LINK: Address<{ url: string }> = {
@@ -29,7 +30,7 @@ export const http = place({
   kind: 'http',
   label: 'A download',
   address: WEB_LINK,
-  options: { url: LINK, headers: HEADERS },
+  options: { url: LINK, headers: HEADERS, mirrors: { type: 'names', identity: false }, ...REQUEST_OPTIONS },
   source: ({ url }) => ({
     flow: { ...STORED, many: 'no' as const },
     ...DOWNLOAD,

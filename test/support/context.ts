@@ -1,6 +1,7 @@
 import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { PLAIN_NETWORK } from '../../electron/engine/common/net/network';
 import { Account, Budget } from '../../electron/engine/common/stream/budget';
 import { Scope } from '../../electron/engine/worker/scope';
 
@@ -12,6 +13,7 @@ export function stepContext({
   sendAside,
   home,
   connection,
+  network,
 } = {}) {
   const budget = new Budget();
   budget.limit = limit;
@@ -37,7 +39,7 @@ export function stepContext({
       signal: stop.signal,
       finishing: finish.signal,
       ledger,
-      proxy: () => undefined,
+      network: { ...PLAIN_NETWORK, ...network },
       tell: ({ line }) => log.push(line.message),
     },
     options,

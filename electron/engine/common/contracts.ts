@@ -5,6 +5,7 @@ import type { JobOptions } from '../../../shared/job/options';
 import type { LogLine, StepDetails } from '../../../shared/job/status';
 import type { Folding } from '../../../shared/names';
 import type { DestinationSpec, SourceSpec } from '../../../shared/places';
+import type { Network } from './net/network';
 
 /** Chunks in order. A chunk belongs to whoever receives it: its maker never uses it again, not even its length, since it may be freed. */
 export type Bytes = AsyncIterable<Buffer>;
@@ -277,8 +278,7 @@ export interface StepContext {
   options: JobOptions;
   /** The real path where Sluice keeps its database and secrets. Opening the database as a file would drop its locks. */
   home: string;
-  /** From the settings as they are now. It takes the place of the proxy variables. */
-  proxy(): string | undefined;
+  network: Network;
   /** Pause, cancel or failure. Every wait must end when it fires. */
   signal: AbortSignal;
   /** The user pressed Finish. */

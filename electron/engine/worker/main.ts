@@ -1,6 +1,7 @@
 /** The entry point of a worker thread. It runs several jobs and queries at once. */
 import { parentPort, workerData } from 'node:worker_threads';
 import { SluiceError, toProblem } from '../../../shared/errors';
+import { PLAIN_NETWORK } from '../common/net/network';
 import { loadPlace } from '../places/registry';
 import { LedgerClient } from './ledger-client';
 import type { Answer, FromWorker, Preload, Task, ToWorker } from './protocol';
@@ -27,7 +28,7 @@ async function perform(taskId: string, task: Task): Promise<void> {
     signal: control.stop.signal,
     finishing: control.finish.signal,
     ledger: ledgers.for(taskId),
-    proxy: () => proxy,
+    network: { ...PLAIN_NETWORK, proxy: () => proxy },
     tell: (news) => post({ ...news, taskId }),
   };
   let answer: Answer;

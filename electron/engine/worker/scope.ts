@@ -26,7 +26,7 @@ export interface TaskHost {
   signal: AbortSignal;
   finishing: AbortSignal;
   ledger: RemoteLedger;
-  proxy: StepContext['proxy'];
+  network: StepContext['network'];
   tell(news: TaskNews): void;
 }
 
@@ -98,7 +98,7 @@ export class Scope {
       jobId,
       options: this.options,
       home: access.home,
-      proxy: this.host.proxy,
+      network: this.host.network,
       signal: this.signal,
       finishing,
       memory,

@@ -1,18 +1,15 @@
-import { setMaxListeners } from 'node:events';
 import type { Dispatcher } from 'undici';
 import { version } from '../../../../package.json';
 import type { Bytes, StepContext } from '../contracts';
 import { CLOSED, onAbort } from '../stream/waiting';
-import { EnvHttpProxyAgent } from './agent';
-import { CONNECT_TIMEOUT_MS, connectingController } from './connecting';
 import { networkError, stalled } from './errors';
+import { type Aim, Pools } from './pools';
 import { Reply } from './reply';
 
 const DEFAULT_STALL_MS = 60_000;
 
-export interface HttpRequest {
+export interface HttpRequest extends Aim {
   method: string;
-  url: URL;
   /** Sent as it is. `URL` would fold the `..` that an object's key may hold. */
   path?: string;
   headers?: Record<string, string | undefined>;
@@ -34,9 +31,7 @@ function wireHeaders(headers: HttpRequest['headers'] = {}): Record<string, strin
 
 /** The one way out to the network: proxies, certificates, stalls and errors are the same for every endpoint. */
 export class HttpClient {
-  /** By proxy, which the user may change while requests are under way. */
-  readonly #agents = new Map<string | undefined, EnvHttpProxyAgent>();
-  readonly #closed = connectingController();
+  readonly #pools: Pools;
 
   /** One pool for the run, so that a list of links reuses its connections. */
   static of(context: StepContext): HttpClient {
@@ -44,21 +39,19 @@ export class HttpClient {
   }
 
   private constructor(private readonly context: StepContext) {
-    setMaxListeners(0, this.#closed.signal);
+    this.#pools = new Pools(context);
   }
 
-  get #agent(): EnvHttpProxyAgent {
-    const proxy = this.context.proxy();
-    const connect = { timeout: CONNECT_TIMEOUT_MS, signal: this.#closed.signal };
-    // Plain HTTP goes to a proxy as an ordinary request, since many proxies tunnel only to port 443.
-    const agent =
-      this.#agents.get(proxy) ??
-      new EnvHttpProxyAgent({ httpProxy: proxy, httpsProxy: proxy, proxyTunnel: false, connect, proxyTls: connect });
-    this.#agents.set(proxy, agent);
-    return agent;
-  }
-
-  send({ method, url, path, headers, body, signal = this.context.signal, ...limits }: HttpRequest): Promise<Reply> {
+  send({
+    method,
+    url,
+    proxy,
+    path,
+    headers,
+    body,
+    signal = this.context.signal,
+    ...limits
+  }: HttpRequest): Promise<Reply> {
     const stallMs = this.context.options.stallMs ?? limits.stallMs ?? DEFAULT_STALL_MS;
     const replyMs = limits.replyMs === 0 ? 0 : (this.context.options.stallMs ?? limits.replyMs ?? stallMs);
     return new Promise((resolve, reject) => {
@@ -98,9 +91,9 @@ export class HttpClient {
       const streamed = typeof body === 'object' && Symbol.asyncIterator in body;
       stopListening = onAbort(signal, () => fail(signal.reason));
       if (failure) return;
-      this.#agent.dispatch(
+      this.#pools.dispatch(
+        { url, proxy },
         {
-          origin: url.origin,
           path: path ?? url.pathname + url.search,
           method,
           headers: wireHeaders(headers),
@@ -140,8 +133,7 @@ export class HttpClient {
     });
   }
 
-  async close(): Promise<void> {
-    this.#closed.abort();
-    await Promise.all([...this.#agents.values()].map((agent) => agent.destroy()));
+  close(): Promise<void> {
+    return this.#pools.close();
   }
 }

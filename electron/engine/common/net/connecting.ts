@@ -1,3 +1,5 @@
+import { setMaxListeners } from 'node:events';
+
 export const CONNECT_TIMEOUT_MS = 15_000;
 
 /**
@@ -7,6 +9,7 @@ export const CONNECT_TIMEOUT_MS = 15_000;
 export function connectingController(): AbortController {
   const controller = new AbortController();
   const { signal } = controller;
+  setMaxListeners(0, signal);
   const add = signal.addEventListener.bind(signal);
   signal.addEventListener = (...[type, listener, options]: Parameters<typeof add>) => {
     add(type, listener, options);

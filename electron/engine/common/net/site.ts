@@ -10,6 +10,8 @@ const MOST_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const HARMLESS_HEADER = /^(user-agent|accept|accept-language)$/;
 
+export type SiteRequest = Omit<HttpRequest, 'url'> & { url?: URL };
+
 /** Header bytes arrive as Latin-1. Servers that put raw UTF-8 in them are common enough to look for. */
 export function headerText(value: string): string {
   const text = Buffer.from(value, 'latin1').toString();
@@ -47,7 +49,7 @@ export class Site {
   }
 
   /** One request, with no redirect followed. */
-  async send(request: Omit<HttpRequest, 'url'> & { url?: URL }): Promise<Reply> {
+  async send(request: SiteRequest): Promise<Reply> {
     const { url = this.url } = request;
     this.lastHost = url.host;
     const own = url.origin === this.url.origin;
@@ -70,18 +72,24 @@ export class Site {
   }
 
   /** A GET that follows redirects. `url` is where it ended. */
-  async get(
-    request: Omit<HttpRequest, 'url' | 'method' | 'body'> & { url?: URL },
-  ): Promise<{ reply: Reply; url: URL }> {
+  get(request: Omit<SiteRequest, 'method' | 'body'>): Promise<{ reply: Reply; url: URL }> {
+    return this.follow({ ...request, method: 'GET' });
+  }
+
+  /** Follows redirects as a browser does: after a 303, or a 301 or 302 to a POST, comes a GET with no body. */
+  async follow(first: SiteRequest & { body?: Uint8Array | string }): Promise<{ reply: Reply; url: URL }> {
+    let request = first;
     let { url = this.url } = request;
     for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
-      const reply = await this.send({ ...request, method: 'GET', url });
+      const reply = await this.send({ ...request, url });
       const location = reply.header('location');
       if (!REDIRECTS.includes(reply.status) || !location) return { reply, url };
       // Waiting for a short body to end keeps the connection for the next request.
       await reply.peek(16 * 1024);
       reply.close();
       url = this.resolve(headerText(location), url);
+      if (reply.status === 303 || (reply.status < 303 && request.method === 'POST'))
+        request = { ...request, method: 'GET', body: undefined };
     }
     throw new SluiceError('link-dead', `${this.place} redirects in a loop. It may need a sign-in.`);
   }

@@ -26,7 +26,7 @@ export class Link {
   #replyMs = FIRST_REPLY_MS;
 
   constructor(
-    spec: Pick<SourceOf<'http'>, 'url' | 'headers'>,
+    spec: Pick<SourceOf<'http'>, 'url' | 'headers' | 'proxy' | 'cookies'>,
     private readonly context: StepContext,
   ) {
     this.site = new Site(spec, context);

@@ -1,7 +1,7 @@
 import { advise } from '../../../../shared/advice';
 import { JOB_OPTIONS } from '../../../../shared/job/options';
 import type { SourceOf } from '../../../../shared/places';
-import { bareUrl, nameInUrl, shownNameInUrl } from '../../../../shared/urls';
+import { bareUrl, shownNameInUrl } from '../../../../shared/urls';
 import type { Item, Source, StepContext } from '../../common/contracts';
 import { downloadName } from '../../common/net/file-names';
 import type { Reply } from '../../common/net/reply';
@@ -15,7 +15,9 @@ import { sameOrigin } from '../../common/stream/versions';
 import { askAgain } from './asking-again';
 import { decoded } from './decoding';
 import { isPage, Link } from './link';
+import { refusePage } from './page-check';
 import { type Pin, type PinEvents, PinnedDownload } from './pinned';
+import { postedItem } from './posted';
 import { hashOf, hasSamples } from './samples';
 import { unpinnedContent } from './unpinned';
 
@@ -23,13 +25,6 @@ const HEAD_BYTES = 512;
 /** Longer than for a range: this reply may be the only one that the link gives. */
 const FIRST_STALL_MS = 30_000;
 const STATE_KEY = 'download';
-/** Saved only for the few links that give a web page, so any other result is known not to be one. */
-const GAVE_PAGE_KEY = 'gave a page';
-const PAGE_NAME = /\.[sx]?html?$/i;
-const PAGE_START = /^\W*<(!doctype html|!--|\?xml|html|head|body|meta|script|title|form|div|h1|p\b)/i;
-const NOT_A_PAGE =
-  /\.(zip|7z|rar|gz|tgz|bz2|xz|zst|tar|iso|img|dmg|exe|msi|deb|rpm|apk|appimage|bin|dat|pdf|csv|tsv|json|parquet|xlsx?|docx?|pptx?|mp[34]|mkv|mov|avi|webm|wav|flac|jpe?g|png)$/i;
-const SIGN_IN_PATH = /log-?in|sign[-_]?in|\b(sso|oauth2?|auth)\b/i;
 
 interface Remembered {
   pin?: Pin;
@@ -67,7 +62,7 @@ class Download {
       // A link that was put in the place of another fills the same name.
       const replaced = pin && !this.#isOwn(pin) ? pin.name : undefined;
       const name = replaced ?? downloadName(reply.header('content-disposition'), link.site.url, link.resolved);
-      if (isPage(reply)) await this.#refuseSignInPage(reply, name, hasResult);
+      await refusePage(reply, link, { names: [name], hasResult, wasPage: pin?.isPage }, this.context);
       const found = await this.#pin(reply, name);
       const fresh = found && (await this.#joinedToEarlier(found));
       // A file that has all arrived already will need no second request.
@@ -102,23 +97,6 @@ class Download {
       'bad-reply',
       `${link.site.url.host} sent a part of the file although all of it was asked for.`,
     );
-  }
-
-  /** A page counts only where a file was plainly meant, and only if it reads as one: some servers call everything HTML. */
-  async #refuseSignInPage(reply: Reply, name: string, hasResult: boolean): Promise<void> {
-    if (!PAGE_START.test((await reply.peek(HEAD_BYTES)).toString())) return;
-    const { state } = this.context;
-    const { site, resolved } = this.#link;
-    const { pin } = this.#remembered;
-    const sentToSignIn = SIGN_IN_PATH.test(resolved.host + resolved.pathname) && !SIGN_IN_PATH.test(site.place);
-    const gavePage = pin?.isPage || PAGE_NAME.test(site.url.pathname) || (await state.get(GAVE_PAGE_KEY));
-    const fileMeant =
-      sentToSignIn ||
-      pin?.isPage === false ||
-      (hasResult && !gavePage) ||
-      [name, nameInUrl(site.place) ?? ''].some((each) => NOT_A_PAGE.test(each));
-    if (fileMeant && !reply.header('content-disposition')) throw this.#link.signInPage(reply);
-    await state.set(GAVE_PAGE_KEY, true);
   }
 
   async #pin(reply: Reply, name: string): Promise<Pin | undefined> {
@@ -232,6 +210,9 @@ export function httpSource(spec: SourceOf<'http'>, context: StepContext): Source
   return singleSource({
     key: 'link',
     name: shownNameInUrl(spec.url) ?? 'download',
-    load: (afresh) => new Download(spec, context).load(afresh),
+    load: (afresh) =>
+      spec.method || spec.body !== undefined
+        ? postedItem(spec, context, afresh)
+        : new Download(spec, context).load(afresh),
   });
 }

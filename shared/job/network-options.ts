@@ -1,0 +1,38 @@
+/** The options of a whole job that say how servers are reached. */
+import type { Option, Options } from '../describe/option';
+import { LINKS } from '../describe/sections';
+
+export const PROXY_PATTERN = [
+  /^(direct|((https?|socks(4a?|5h?)?):\/\/)?([^/]*@)?(\[[\da-f:.]+\]|[\w.-]+)(:\d+)?\/?)$/i,
+  'expected a proxy such as http://host:8080 or socks5://name:password@host:1080, or "direct"',
+] as const satisfies Option['pattern'];
+
+export const NETWORK_OPTIONS = {
+  proxy: {
+    type: 'link',
+    pattern: PROXY_PATTERN,
+    flag: '--proxy',
+    argument: 'url',
+    help: 'an HTTP or SOCKS proxy for this job, or "direct"',
+    label: 'Proxy for this job',
+    example: 'socks5://name:password@host:1080',
+    section: LINKS,
+  },
+  cookies: {
+    type: 'localPath',
+    flag: '--cookies',
+    argument: 'file',
+    help: "send each site its cookies from this file, in Netscape's format",
+    label: 'Cookie file',
+    section: LINKS,
+  },
+  trustCertificate: {
+    type: 'text',
+    pattern: [/^(sha256:)?([0-9a-f]{2}:?){32}$/i, 'expected the SHA-256 fingerprint of a certificate'],
+    flag: '--trust-certificate',
+    argument: 'fingerprint',
+    help: 'accept the certificate with this SHA-256 fingerprint, for this job',
+    label: 'Trust the certificate with this fingerprint',
+    section: LINKS,
+  },
+} as const satisfies Options;
