@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { pipeline } from 'node:stream';
 import { createSecureContext } from 'node:tls';
 import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { secured } from '../../../electron/engine/common/net/certificates/secure';
@@ -14,7 +15,7 @@ import {
   presenting,
   secureServer,
 } from '../../support/certificates';
-import { stepContext } from '../../support/context';
+import { collect, stepContext } from '../../support/context';
 import { has, until } from '../../support/processes';
 import { scripted } from '../../support/servers/scripted';
 
@@ -210,6 +211,29 @@ describe('certificates', () => {
     const socket = await handshakeWith(await secureServer([site], { SNICallback }), host, stepContext().context);
     socket.destroy();
     expect([...names]).toEqual(announced ? [announced] : []);
+  });
+
+  test('TLS inside TLS is judged by its own certificate', async () => {
+    const site = make('site', middle, LOOPBACK);
+    const [outer, inner] = [await secureServer([site, middle]), await secureServer([nas])];
+    outer.server.on('connect', (_request, socket) => {
+      socket.write('open');
+      pipeline(socket, connect(inner.port, '127.0.0.1'), socket, () => {});
+    });
+    const through = (setup) => {
+      const { context } = stepContext(setup);
+      const dial = async () => {
+        const tunnel = await handshakeWith(outer, '127.0.0.1', context);
+        tunnel.write(`CONNECT ${nameOf(inner)} HTTP/1.1\r\nHost: ${nameOf(inner)}\r\n\r\n`);
+        await once(tunnel, 'data');
+        return tunnel;
+      };
+      return secured({ host: '127.0.0.1', port: inner.port }, dial, context, context.signal);
+    };
+    await expect(through()).rejects.toMatchObject(refusal(pin));
+    const socket = await through({ options: { trustCertificate: pin } });
+    socket.write('GET / HTTP/1.0\r\n\r\n');
+    expect(String(await collect(socket))).toMatch(/ok$/);
   });
 
   test('a reset in the handshake may pass, and a server without TLS will not', async () => {
