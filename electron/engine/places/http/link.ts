@@ -1,8 +1,10 @@
 import { STATUS_CODES } from 'node:http';
+import type { Message } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
 import type { SourceOf } from '../../../../shared/places';
 import type { StepContext } from '../../common/contracts';
 import { transientStatus } from '../../common/net/errors';
+import { isRedirect } from '../../common/net/redirects';
 import type { Reply } from '../../common/net/reply';
 import { Site } from '../../common/net/site';
 import { Withheld } from '../../common/stream/retry';
@@ -69,16 +71,20 @@ export class Link {
     const transient = transientStatus(status, reply.header('retry-after'), url.host);
     if (transient) return transient;
     const answer = `${status} ${STATUS_CODES[status] ?? ''}`.trim();
-    if (this.hasWorked && EXPIRED.includes(status)) return this.dead(`no longer works (${answer})`);
+    const signIn = this.site.signInProblem(reply);
+    if (this.hasWorked && EXPIRED.includes(status)) return this.dead(`no longer works (${answer})`, signIn);
+    if (signIn) return this.dead(`was refused (${answer})`, signIn);
     if (status === 404) return new SluiceError('not-found', `There is no file at ${place} (${answer}).`);
-    if (status === 401 || status === 403 || status === 410)
+    if (status === 403 || status === 410)
       return this.dead(`was refused (${answer}). It may have expired, or need a password or a header`);
+    if (isRedirect(reply)) return new SluiceError('bad-reply', `${place} answered ${answer}, but gave no address.`);
     return new SluiceError('bad-reply', `${place} answered ${answer} in place of the file.`);
   }
 
-  dead(what: string): SluiceError {
-    return new Withheld('link-dead', `The link ${this.site.place} ${what}.`, {
-      advice: [{ code: 'replace-link', job: this.context.jobId }],
+  dead(what: string, why?: Message): SluiceError {
+    const { place, cookieHint } = this.site;
+    return new Withheld('link-dead', `The link ${place} ${what}.${why ? ` ${why.message}` : ''}${cookieHint}`, {
+      advice: [...(why?.advice ?? []), { code: 'replace-link', job: this.context.jobId }],
     });
   }
 

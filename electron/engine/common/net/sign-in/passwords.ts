@@ -1,0 +1,68 @@
+import { isLoopback } from '../../../../../shared/urls';
+import type { SignIn } from '../network';
+import { isOwnOrigin } from '../redirects';
+import { utf8OrLatin1 } from '../small-files';
+import type { Keyring } from './keyring';
+import type { Login } from './login';
+
+/** Stores refuse a signed address that comes with a password too. */
+export const isSigned = (url: URL) => /[?&]([\w-]*signature|sig)=/i.test(url.search);
+
+export interface Candidate {
+  login: Login;
+  from: 'link' | 'entered' | 'netrc' | 'default';
+  /** It goes as Basic before the server has asked, since some servers never do. */
+  isEager: boolean;
+}
+
+const unescaped = (text: string) =>
+  utf8OrLatin1(
+    Buffer.from(
+      text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16))),
+      'latin1',
+    ),
+  );
+
+/** The passwords that one link may show, and to whom. */
+export class Passwords {
+  /** From `user:password@` in the link, or in an address that it led to. */
+  readonly #inLinks = new Map<string, SignIn>();
+
+  /** `hasSession`: the user gave a cookie for the link, and so has signed in another way. */
+  constructor(
+    private readonly own: URL,
+    private readonly hasSession: boolean,
+    private readonly keyring: Keyring,
+  ) {
+    this.#note(own);
+  }
+
+  /** In the order in which they are tried. `isNeeded`: the server has asked, or is likely to. */
+  async for(url: URL, isNeeded: boolean): Promise<Candidate[]> {
+    const { keyring, own } = this;
+    const { origin } = url;
+    this.#note(url);
+    const isOwn = isOwnOrigin(url, own);
+    const inLink = this.#inLinks.get(origin) ?? (isOwn ? this.#inLinks.get(own.origin) : undefined);
+    const entry = await keyring.netrcEntry(url, inLink?.user);
+    const isNamed = entry?.machine !== undefined;
+    const entered =
+      (await keyring.entered(origin, isNeeded || isNamed)) ??
+      (isOwn && origin !== own.origin ? await keyring.entered(own.origin, isNeeded || isNamed) : undefined);
+    const candidates: Candidate[] = [];
+    const add = (signIn: SignIn | undefined, from: Candidate['from'], isEager = false) =>
+      signIn && candidates.push({ login: keyring.login(origin, signIn), from, isEager });
+    const isOnlyName = inLink !== undefined && !inLink.password && isNamed;
+    const isPrivate = url.protocol === 'https:' || isLoopback(url.hostname);
+    if (!isOnlyName) add(inLink, 'link', true);
+    add(entered, 'entered');
+    if (isNamed) add(entry, 'netrc', !entered && (isOnlyName || (isPrivate && !(isOwn && this.hasSession))));
+    // Any server could collect `default` by redirecting to itself or a friend, so it is for the link's own origin alone.
+    else if (isOwn) add(entry, 'default');
+    return candidates;
+  }
+
+  #note({ origin, username, password }: URL): void {
+    if (username || password) this.#inLinks.set(origin, { user: unescaped(username), password: unescaped(password) });
+  }
+}
