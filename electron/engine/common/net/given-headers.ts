@@ -58,7 +58,10 @@ export class GivenHeaders {
   }
 
   after(redirect: Reply, from: URL, to: URL, trail: Trail): Trail {
-    const named = [redirect.headers['referrer-policy'] ?? []].join().toLowerCase().split(/[\s,]+/);
+    const named = [redirect.headers['referrer-policy'] ?? []]
+      .join()
+      .toLowerCase()
+      .split(/[\s,]+/);
     return {
       ...trail,
       policy: named.findLast((name) => POLICIES.has(name)) ?? trail.policy,

@@ -81,7 +81,7 @@ export class Fetcher {
     this.status = reply.status;
     if (reply.status === 204 || (etag && reply.status === 304)) return blankPage(answer);
     if (number > 1 && NO_SUCH_PAGE.includes(reply.status)) {
-      const reason = reasonIn(await reply.text(), url);
+      const reason = link.site.withoutSecrets(reasonIn(await reply.text(), url));
       throw new SluiceError(link.refusal(reply).code, `${what} was refused with ${reply.status}${reason}.`);
     }
     if (!reply.ok) {
@@ -107,7 +107,7 @@ export class Fetcher {
   }
 
   #heed({ text, isRateLimit }: Complaint, page: Page, what: string, retryAfter: string | undefined): void {
-    const message = `${what} reports an error (${text}).`;
+    const message = `${what} reports an error (${this.link.site.withoutSecrets(text)}).`;
     if (isRateLimit) {
       const seconds = page.fields.find(({ name }) => name === 'retryafter')?.value;
       const wait = transientStatus(429, typeof seconds === 'string' ? seconds : retryAfter, '')?.retryAfterMs;

@@ -7,13 +7,14 @@ import { formatSize, MiB } from '../../../../../shared/units';
 import type { StepContext } from '../../contracts';
 import { fileError } from '../../system/errors';
 import { readSmallFile } from '../small-files';
-import { type Cookie, isSendable, mayHaveSubdomains } from './jar';
+import { type Cookie, isSendable, LONGEST_LINE, mayHaveSubdomains } from './jar';
 
 const LARGEST = 16 * MiB;
 const FROM_1601_TO_1970_MS = 11_644_473_600_000;
 /** Domain, subdomains, path, secure, expiry, name and value. Editors and chat programs turn the tabs into spaces. */
-const TABBED = /^(\S+)\t(true|false)\t([^\t]*)\t(true|false)\t(-?[\d.]*)\t([^\t]*)(?:\t(.*))?$/i;
-const SPACED = /^(\S+)[ \t]+(true|false)[ \t]+(\S+)[ \t]+(true|false)[ \t]+(-?[\d.]+)[ \t]+([^ \t]+)(?:[ \t]+(.*?))?[ \t]*$/i;
+const TABBED = /^(\S+)\t(true|false)\t([^\t]*)\t(true|false)\t(-?[\d.]*)\t([^\t]*)(?:\t([^\t]*)\t*)?$/i;
+const SPACED =
+  /^(\S+)[ \t]+(true|false)[ \t]+(\S+)[ \t]+(true|false)[ \t]+(-?[\d.]+)[ \t]+([^ \t]+)(?:[ \t]+(.*?))?[ \t]*$/i;
 
 /** The unit shows in the size: seconds, milliseconds, microseconds, or Chrome's microseconds since 1601. */
 function expiryOf(stated: unknown): number {
@@ -37,6 +38,7 @@ function cookieOf(host: string, stated: Omit<Cookie, 'domain'>): Cookie | undefi
 }
 
 function fromLine(line: string): Cookie | undefined {
+  if (line.length > LONGEST_LINE) return undefined;
   const [, host, subdomains, path = '', secure, expires, name = '', value = ''] =
     TABBED.exec(line) ?? SPACED.exec(line) ?? [];
   if (!host) return undefined;

@@ -6,8 +6,11 @@ import { isIP } from 'node:net';
 import { defaultPath, getPublicSuffix, parseDate, pathMatch } from 'tough-cookie';
 import { isLoopback } from '../../../../../shared/urls';
 
-/** As in Chromium. */
+/** Both as in Chromium. */
 const MOST_FOR_A_DOMAIN = 180;
+const LONGEST_PAIR = 4096;
+/** Leaves room for every attribute at its longest. */
+export const LONGEST_LINE = 4 * LONGEST_PAIR;
 
 /** In the name and value, each character stands for a byte. */
 export interface Cookie {
@@ -57,11 +60,20 @@ function expiryOf(maxAge = '', expires = '', serverDate = ''): number {
   return date + Date.now() - (parseDate(serverDate)?.getTime() ?? Date.now());
 }
 
+/** These names promise the server that no other host, and no plain connection, has set them. */
+function keepsPrefix({ name, secure, subdomains, path }: Cookie): boolean {
+  if (/^__Host-/i.test(name)) return secure && !subdomains && path === '/';
+  return secure || !/^__Secure-/i.test(name);
+}
+
 /** Undefined for a line that a browser would not take from this address. */
 export function parseSetCookie(line: string, url: URL, serverDate?: string): Cookie | undefined {
+  if (line.length > LONGEST_LINE) return undefined;
   const [pair = '', ...rest] = line.split(';');
   const [name, value] = split(pair) ?? ['', trimmed(pair)];
-  const attributes = new Map(rest.map((each) => split(each) ?? [trimmed(each), '']).map(([key, text]) => [key.toLowerCase(), text]));
+  const attributes = new Map(
+    rest.map((each) => split(each) ?? [trimmed(each), '']).map(([key = '', text]) => [key.toLowerCase(), text]),
+  );
   const domain = attributes.get('domain')?.replace(/^\./, '').toLowerCase();
   const path = attributes.get('path');
   const cookie = {
@@ -74,10 +86,11 @@ export function parseSetCookie(line: string, url: URL, serverDate?: string): Coo
     expires: expiryOf(attributes.get('max-age'), attributes.get('expires'), serverDate),
   };
   const isAllowed = isForHost(cookie, url) && (!cookie.secure || isSecure(url));
-  return (name || value) && isAllowed && isSendable(cookie) ? cookie : undefined;
+  const isWellFormed = (name || /^[^=]+$/.test(value)) && (name + value).length <= LONGEST_PAIR && isSendable(cookie);
+  return isAllowed && isWellFormed && keepsPrefix(cookie) ? cookie : undefined;
 }
 
-export const isSendable = ({ name, value }: Cookie) => !/[^\t -~\x80-\xff]/.test(name + value);
+export const isSendable = ({ name, value }: Cookie) => !/[^ -~\x80-\xff]/.test(name + value);
 
 export class Jar {
   readonly #byDomain = new Map<string, Map<string, Cookie>>();

@@ -69,7 +69,9 @@ export class Session {
     const expired = this.jar.expiredFor(own);
     if (expired > 0)
       return `In ${file}, ${expired} of the cookies for ${own.hostname} ${expired > 1 ? 'have' : 'has'} expired. Export them again.`;
-    return this.jar.for(own).some(({ isFromFile }) => isFromFile) ? undefined : `${file} has no current cookie for this link.`;
+    return this.jar.for(own).some(({ isFromFile }) => isFromFile)
+      ? undefined
+      : `${file} has no current cookie for this link.`;
   }
 
   values(url: URL): string[] {

@@ -31,7 +31,9 @@ export function wordDenial({ url, demand, refused, isTooLate }: Denial, job: str
   }
   if (hadHeader) return { message: `${host} refused the Authorization header, which is wrong or has expired.` };
   if (isTooLate)
-    return { message: `${host} asked for the password only once the data was on its way, and it cannot be read twice.` };
+    return {
+      message: `${host} asked for the password only once the data was on its way, and it cannot be read twice.`,
+    };
   if (!chosen && !refused) return { message: 'It may have expired, or need a password or a header.' };
   const isWrong = refused && (refused.from !== 'link' || refused.login.signIn.password !== '');
   const message = !isWrong
