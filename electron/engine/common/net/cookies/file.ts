@@ -57,7 +57,7 @@ function fromObject(item: unknown): Cookie | undefined {
     name: Buffer.from(name).toString('latin1'),
     value: Buffer.from(value).toString('latin1'),
     path: String(field('path', 'Path raw') ?? ''),
-    subdomains: hostOnly === undefined ? host.startsWith('.') : !isTrue(hostOnly),
+    subdomains: hostOnly === undefined ? /(^|\/)\./.test(host) : !isTrue(hostOnly),
     secure: isTrue(field('secure', 'Send for raw')),
     expires: expiryOf(field('expirationDate', 'expires', 'expiry', 'Expires raw')),
   });
