@@ -77,6 +77,12 @@ describe('a Cookie header', () => {
     expect(web.sent('cookie')[1]).toBe(cookie);
   });
 
+  test('goes as it was written until then', async () => {
+    const web = paperWeb();
+    await web.site('http://a.com/', { headers: { Cookie: 'a=1;b={"c;d"};' } }).get({});
+    expect(web.sent('cookie')).toEqual(['a=1;b={"c;d"};']);
+  });
+
   test('is not renewed by another site, which gets none of it', async () => {
     const web = paperWeb(chain('http://b.com/', ['/x', { 'set-cookie': 'sid=theirs' }], 'http://a.com/'));
     await web.site('http://a.com/', { headers }).get({});
@@ -147,7 +153,7 @@ describe('a cookie file', () => {
     async (content) => {
       const web = withFile(content, () => [403]);
       expect((await web.refusal('http://a.com/')).message).toContain('1 of the cookies for a.com has expired');
-      expect((await web.refusal('http://b.com/')).message).toContain('has no current cookie for this link');
+      expect((await web.refusal('http://b.com/')).message).toContain('has no cookies for b.com');
       expect(web.sent('cookie')).toEqual([undefined, undefined]);
     },
   );

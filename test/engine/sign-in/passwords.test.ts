@@ -110,6 +110,12 @@ describe('Digest', () => {
     expect(web.sent('authorization')[2]).toContain('nonce="2"');
   });
 
+  test('is reached on a device that takes Basic for a bad request', async () => {
+    const guard = digestGuard();
+    const web = paperWeb((each) => (each.headers.authorization === ANN ? [400] : guard(each)));
+    expect(await web.refusal('http://ann:right@a.test/')).toBeUndefined();
+  });
+
   test('gives up on a server that calls every nonce stale', async () => {
     const web = paperWeb(() => asks(`Digest nonce=${web.requests.length}, stale=true`));
     expect([(await web.refusal('http://ann:right@a.test/')).code, web.requests.length]).toEqual(['link-dead', 8]);
@@ -171,6 +177,13 @@ describe('.netrc', () => {
     const web = paperWeb(answer, { netrc: `${NETRC}\ndefault login any password one` });
     await web.refusal('http://data.test/');
     expect(web.sent('authorization')).toEqual([undefined, undefined, ANN, undefined]);
+  });
+
+  test('that is outdated is tried once, and a public file comes with a warning', async () => {
+    const web = paperWeb(({ headers }) => headers.authorization && asks(), { netrc: NETRC });
+    for (const path of 'ab') expect(await web.refusal(`https://a.test/${path}`)).toBeUndefined();
+    expect(web.sent('authorization')).toEqual([ANN, undefined, undefined]);
+    expect(web.log).toEqual([expect.stringContaining('did not take the password')]);
   });
 
   test('yields to an Authorization header', async () => {

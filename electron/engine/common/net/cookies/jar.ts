@@ -94,14 +94,10 @@ export const isSendable = ({ name, value }: Cookie) => !/[^ -~\x80-\xff]/.test(n
 
 export class Jar {
   readonly #byDomain = new Map<string, Map<string, Cookie>>();
-  /** Those of a file that had expired when it was read. */
-  readonly #expired: Cookie[] = [];
 
-  constructor(cookies: Cookie[] = []) {
-    for (const cookie of cookies) {
-      if (isLive(cookie)) this.#at(cookie.domain).set(keyOf(cookie), cookie);
-      else this.#expired.push(cookie);
-    }
+  /** `listed`: those of a file. */
+  constructor(readonly listed: Cookie[] = []) {
+    for (const cookie of listed.filter(isLive)) this.#at(cookie.domain).set(keyOf(cookie), cookie);
   }
 
   /** One that has expired deletes its namesake. */
@@ -123,10 +119,6 @@ export class Jar {
       .flatMap((_, index) => [...(this.#byDomain.get(labels.slice(-index - 1).join('.'))?.values() ?? [])])
       .filter((cookie) => isLive(cookie) && isFor(cookie, url))
       .sort((a, b) => b.path.length - a.path.length);
-  }
-
-  expiredFor(url: URL): number {
-    return this.#expired.filter((cookie) => isForHost(cookie, url)).length;
   }
 
   #at(domain: string): Map<string, Cookie> {

@@ -2,7 +2,7 @@ import type { StepContext } from '../../contracts';
 import { isOwnOrigin } from '../redirects';
 import type { Reply } from '../reply';
 import { readCookieFile } from './file';
-import { type Cookie, isFor, isLive, Jar, keyOf, pairOf, parseSetCookie } from './jar';
+import { type Cookie, isFor, isForHost, isLive, Jar, keyOf, pairOf, parseSetCookie } from './jar';
 
 const nameIn = (pair: string) => /^([^=]*?) *=/.exec(pair)?.[1] ?? '';
 
@@ -15,6 +15,7 @@ export interface CookieSources {
 
 /** The cookies of a link: a jar, and the user's header, which servers may renew but which stays with its origin. */
 export class Session {
+  readonly #header: string;
   readonly #given: string[];
   /** What servers have since said of the header's names, newest last. Deletions stay, to keep the old value away. */
   readonly #renewals = new Map<string, Cookie>();
@@ -33,8 +34,8 @@ export class Session {
     private readonly sources: CookieSources,
     private readonly jar: Jar,
   ) {
-    const bytes = Buffer.from(sources.header ?? '').toString('latin1');
-    this.#given = bytes.split(/; */).filter(Boolean);
+    this.#header = Buffer.from(sources.header ?? '').toString('latin1');
+    this.#given = this.#header.split(/; */).filter(Boolean);
   }
 
   /** The Cookie header. Each character stands for a byte. */
@@ -48,7 +49,8 @@ export class Session {
       return names.indexOf(nameIn(pair)) === index ? later.filter(isLive).slice(-1).map(pairOf) : [];
     });
     const others = this.jar.for(url).filter(({ name }) => !names.includes(name));
-    return [...current, ...others.map(pairOf)].join('; ') || undefined;
+    const own = given.length > 0 && renewals.length === 0 ? [this.#header] : current;
+    return [...own, ...others.map(pairOf)].join('; ') || undefined;
   }
 
   receive(reply: Reply, url: URL): void {
@@ -66,12 +68,13 @@ export class Session {
   hint(): string | undefined {
     const { own, file } = this.sources;
     if (!file) return undefined;
-    const expired = this.jar.expiredFor(own);
-    if (expired > 0)
-      return `In ${file}, ${expired} of the cookies for ${own.hostname} ${expired > 1 ? 'have' : 'has'} expired. Export them again.`;
-    return this.jar.for(own).some(({ isFromFile }) => isFromFile)
-      ? undefined
-      : `${file} has no current cookie for this link.`;
+    const listed = this.jar.listed.filter((cookie) => isForHost(cookie, own));
+    if (listed.length === 0) return `${file} has no cookies for ${own.hostname}.`;
+    const expired = listed.length - listed.filter(isLive).length;
+    const verb = expired > 1 ? 'have' : 'has';
+    return expired > 0
+      ? `In ${file}, ${expired} of the cookies for ${own.hostname} ${verb} expired. Export them again.`
+      : undefined;
   }
 
   values(url: URL): string[] {

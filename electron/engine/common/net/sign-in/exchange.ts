@@ -9,9 +9,13 @@ const MOST_REQUESTS = 8;
 /** Parallel requests can overtake each other's nonce or count, and not every server then says `stale`. */
 const TRIES_OF_A_GOOD_PASSWORD = 5;
 const UNSPOKEN: Demand = { challenges: [], realm: '' };
-/** How servers that never ask turn a stranger away, and how others take a password that they did not want. */
+/** How servers that never ask turn a stranger away. */
 const HIDING = [403, 404];
-const OBJECTING = [400, 401, 403];
+/**
+ * After these, a password that went unasked is left out. Some devices take Basic for a bad request, and an outdated
+ * line in .netrc must not cost a download that needs no password.
+ */
+const OBJECTIONS: Partial<Record<Candidate['from'], number[]>> = { link: [400], netrc: [400, 401, 403] };
 
 export interface Errand {
   url: URL;
@@ -53,7 +57,7 @@ export class Exchange {
   async run(): Promise<Reply> {
     const { url, method, isRepeatable, isOnlyChance, send } = this.errand;
     try {
-      this.#candidates = await this.passwords.for(url, isOnlyChance);
+      this.#candidates = await this.passwords.for(url, isOnlyChance ? 'likely' : 'none');
       let attempt = await this.#choose();
       for (;;) {
         this.#wentBare ||= !attempt;
@@ -83,7 +87,7 @@ export class Exchange {
   }
 
   #goesUnasked({ login, from, isEager }: Candidate): boolean {
-    if (from === 'link') return true;
+    if (from === 'link') return login.isWanted ?? true;
     const { url, isOnlyChance } = this.errand;
     return !isSigned(url) && (login.isWanted ?? (isEager || (isOnlyChance && from !== 'default')));
   }
@@ -112,7 +116,7 @@ export class Exchange {
       this.#failed.add(attempt.login);
       attempt.login.refused(demand.realm);
     }
-    this.#candidates = await this.passwords.for(url, true);
+    this.#candidates = await this.passwords.for(url, 'asked');
     if (chosen) return this.#choose(demand);
     return challenges.length === 0 ? this.#choose(demand, this.#from('link', 'entered', 'netrc')) : undefined;
   }
@@ -139,7 +143,7 @@ export class Exchange {
       return undefined;
     }
     if (this.#withdrawn) {
-      if (reply.status < 400) this.#withdrawn.isWanted = false;
+      if (reply.status < 400) this.keyring.withdraw(this.#withdrawn, this.errand.url);
       return undefined;
     }
     const mayHide = HIDING.includes(reply.status) && this.#onlyReads && !isSigned(this.errand.url);
@@ -155,11 +159,10 @@ export class Exchange {
     return /^https?:/.test(location) && !location.startsWith(`${this.errand.url.origin}/`);
   }
 
-  /** An outdated line in .netrc must not cost a download that needs no password. */
-  #withdraws(reply: Reply, attempt: Attempt | undefined): boolean {
-    const [volunteered] = this.#from('netrc');
-    if (!attempt || attempt.login !== volunteered?.login || attempt.login.isAccepted || this.#wentBare) return false;
-    if (!this.#onlyReads || !OBJECTING.includes(reply.status)) return false;
+  #withdraws({ status }: Reply, attempt: Attempt | undefined): boolean {
+    if (!attempt || attempt.login.isAccepted || this.#wentBare || !this.#onlyReads) return false;
+    const candidate = this.#candidates.find(({ login }) => login === attempt.login);
+    if (!candidate || !OBJECTIONS[candidate.from]?.includes(status)) return false;
     this.#withdrawn = attempt.login;
     return true;
   }

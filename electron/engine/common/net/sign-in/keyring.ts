@@ -9,6 +9,9 @@ import { readSmallFile, utf8OrLatin1 } from '../small-files';
 import { Login } from './login';
 import { type NetrcEntry, parseNetrc } from './netrc';
 
+/** How sure it is that the server wants a password. */
+export type Need = 'none' | 'likely' | 'asked';
+
 function netrcPaths(): string[] {
   if (process.env.NETRC) return [process.env.NETRC];
   const home = process.env.HOME || homedir();
@@ -44,10 +47,18 @@ export class Keyring {
     return login;
   }
 
-  /** What the user entered. Without `ask`, only what an earlier call found: asking may wake the system's keychain. */
-  async entered(origin: string, ask: boolean): Promise<SignIn | undefined> {
-    if (ask && !(await this.#entered.get(origin))) this.#entered.set(origin, this.context.network.signIn(origin));
+  /** What the user entered. Asking may wake the system's keychain, so it waits for a need. */
+  async entered(origin: string, need: Need): Promise<SignIn | undefined> {
+    if (need === 'asked' || (need === 'likely' && !this.#entered.has(origin)))
+      this.#entered.set(origin, this.context.network.signIn(origin));
     return this.#entered.get(origin);
+  }
+
+  /** The server gives strangers what it refused to this password. */
+  withdraw(login: Login, { host }: URL): void {
+    if (login.isWanted !== false)
+      this.context.log(`${host} did not take the password, so it is asked without one.`, 'warning');
+    login.isWanted = false;
   }
 
   /** The host's own entry, or else `default`. */

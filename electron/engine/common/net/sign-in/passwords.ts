@@ -2,7 +2,7 @@ import { isLoopback } from '../../../../../shared/urls';
 import type { SignIn } from '../network';
 import { isOwnOrigin } from '../redirects';
 import { utf8OrLatin1 } from '../small-files';
-import type { Keyring } from './keyring';
+import type { Keyring, Need } from './keyring';
 import type { Login } from './login';
 
 /** Stores refuse a signed address that comes with a password too. */
@@ -37,8 +37,8 @@ export class Passwords {
     this.#note(own);
   }
 
-  /** In the order in which they are tried. `isNeeded`: the server has asked, or is likely to. */
-  async for(url: URL, isNeeded: boolean): Promise<Candidate[]> {
+  /** In the order in which they are tried. */
+  async for(url: URL, need: Need): Promise<Candidate[]> {
     const { keyring, own } = this;
     const { origin } = url;
     this.#note(url);
@@ -46,9 +46,9 @@ export class Passwords {
     const inLink = this.#inLinks.get(origin) ?? (isOwn ? this.#inLinks.get(own.origin) : undefined);
     const entry = await keyring.netrcEntry(url, inLink?.user);
     const isNamed = entry?.machine !== undefined;
-    const entered =
-      (await keyring.entered(origin, isNeeded || isNamed)) ??
-      (isOwn && origin !== own.origin ? await keyring.entered(own.origin, isNeeded || isNamed) : undefined);
+    const enteredFor = (at: string) => keyring.entered(at, isNamed && need === 'none' ? 'likely' : need);
+    const isUpgraded = isOwn && origin !== own.origin;
+    const entered = (await enteredFor(origin)) ?? (isUpgraded ? await enteredFor(own.origin) : undefined);
     const candidates: Candidate[] = [];
     const add = (signIn: SignIn | undefined, from: Candidate['from'], isEager = false) =>
       signIn && candidates.push({ login: keyring.login(origin, signIn), from, isEager });

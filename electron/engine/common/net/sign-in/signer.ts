@@ -41,14 +41,16 @@ export class Signer {
 
   /** Whether a password is at hand that would wait to be asked for. */
   async holdsBack(url: URL): Promise<boolean> {
-    const [first] = this.#hasHeader(url) ? [] : await this.#passwords.for(url, true);
+    const [first] = this.#hasHeader(url) ? [] : await this.#passwords.for(url, 'likely');
     return first !== undefined && !first.isEager && first.login.isWanted === undefined;
   }
 
   /** Learns how the server wants a password, and which, and leaves an unused nonce for the next request. */
   async prepare(url: URL, probe: Probe): Promise<void> {
     if (this.#hasHeader(url) || isSigned(url) || this.#silent.has(url.origin)) return;
-    const logins = (await this.#passwords.for(url, true)).map(({ login }) => login).filter((each) => !each.isRefused());
+    const logins = (await this.#passwords.for(url, 'likely'))
+      .map(({ login }) => login)
+      .filter((each) => !each.isRefused());
     const [first] = logins;
     if (!first || (first.isAccepted && first.isAsked && !first.usesDigest)) return;
     const challenge = async (method: string): Promise<Demand | undefined> => {
