@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { Site } from '../../../electron/engine/common/net/site';
+import { headerFields } from '../../../electron/engine/places/pages/fields';
 import { stepContext } from '../../support/context';
 import { chain, paperWeb } from '../../support/paper-web';
 import { scripted } from '../../support/servers/scripted';
@@ -37,6 +38,10 @@ test.each([
   const error = await web.refusal('http://a.test/').catch((thrown) => thrown);
   expect([error.code, web.requests.length]).toEqual(['bad-reply', 1]);
   expect(error.message).toContain(words);
+});
+
+test("raw bytes in a page's Link header are escaped as in a Location", () => {
+  expect(headerFields({ link: raw('</rows?q=é>; rel=next') })[0].value).toBe('/rows?q=%C3%A9');
 });
 
 test('twenty redirects are followed, and no more', async () => {

@@ -14,11 +14,13 @@ export function requestTarget({ pathname, search, href }: URL): string {
   return pathname.replace(/[|^]/g, escaped) + (search || (/^[^#]*\?/.test(href) ? '?' : ''));
 }
 
-/** A reply's Location. Raw bytes are escaped as they are, since the server expects them back in its own encoding. */
+/** For an address in a header: the server expects its raw bytes back in its own encoding. */
+export const withBytesEscaped = (address: string) => address.replace(/[\x80-\xff]/g, escaped);
+
 export function locationIn(reply: Reply, place: string): string | undefined {
   const [location, other] = new Set([reply.headers.location ?? []].flat().filter(Boolean));
   if (other) throw new SluiceError('bad-reply', `${place} redirects to two different addresses at once.`);
-  return location?.replace(/[\x80-\xff]/g, escaped);
+  return location && withBytesEscaped(location);
 }
 
 /** The same origin, or its upgrade from http to https on the usual ports. */

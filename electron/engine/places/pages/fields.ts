@@ -1,5 +1,6 @@
 /** The values that lie around a page's records, in its body and its headers, under names freed of their spelling. */
 import { isObject } from '../../common/formats/records/json-values';
+import { withBytesEscaped } from '../../common/net/redirects';
 import type { HeaderMap } from '../../common/net/reply';
 
 const DEEPEST = 6;
@@ -84,7 +85,7 @@ export function headerFields(headers: HeaderMap): Field[] {
   return Object.entries(headers).flatMap(([key, given]): Field[] => {
     const value = [given ?? []].flat().join();
     const field = { path: HEADER + key, parent: '', near: true };
-    if (key === 'link') return linkFields(value);
+    if (key === 'link') return linkFields(withBytesEscaped(value));
     if (key === 'content-range')
       return value.startsWith('bytes') ? [] : [{ ...field, name: 'total', value: value.split('/')[1] }];
     if (key === 'x-pagination' && value.startsWith('{')) {
