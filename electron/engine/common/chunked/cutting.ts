@@ -89,8 +89,9 @@ export function bufferedPart(index: number, offset: number, data: Buffer, checks
     offset,
     size: data.length,
     checksum,
-    async *read() {
-      for (let start = 0; start < data.length; start += SEND_BYTES) yield data.subarray(start, start + SEND_BYTES);
+    async *read(within) {
+      const bytes = data.subarray(within?.start, within?.end);
+      for (let start = 0; start < bytes.length; start += SEND_BYTES) yield bytes.subarray(start, start + SEND_BYTES);
     },
   };
 }
@@ -147,7 +148,9 @@ export async function* cutRanges(
       hash.update(chunk);
       finishWith(chunk);
     }
-    const part = { index, offset, size, checksum: hash.digest('hex'), read: () => ranges.read(span, true) };
+    const read = ({ start, end } = { start: 0, end: size }) =>
+      ranges.read({ start: span.start + start, end: span.start + end }, true);
+    const part = { index, offset, size, checksum: hash.digest('hex'), read };
     const slot = await slots.take(Math.min(REREAD_BYTES, size));
     offset = span.end;
     yield { only: size === plan.size, part, release: () => slots.give(slot) };

@@ -169,7 +169,10 @@ class ChunkedWriter implements Writer {
   }
 
   #paced(part: Part): Part {
-    return { ...part, read: () => outgoing(part.read(), this.context, part.size) };
+    return {
+      ...part,
+      read: (within) => outgoing(part.read(within), this.context, within ? within.end - within.start : part.size),
+    };
   }
 
   async #sendInParts(): Promise<void> {

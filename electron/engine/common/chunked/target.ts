@@ -19,8 +19,8 @@ export interface Part {
   size: number;
   /** In hex, by the rules' algorithm. */
   checksum: string;
-  /** A fresh pass for each try, paced by the speed limits. */
-  read(): Bytes;
+  /** A fresh pass for each try, paced by the speed limits. `within` counts from the part's own start. */
+  read(within?: Span): Bytes;
 }
 
 /** What was recorded when a part was sent. */

@@ -9,14 +9,14 @@ export interface FormFile {
   name: string;
   contentType: string;
   size?: number;
-  bytes: Bytes;
+  read(): Bytes;
 }
 
 /** A multipart/form-data body with the file last, where servers that stream it need it. `FormData` cannot hold a stream. */
 export function formData(
   fields: Record<string, string>,
   file: FormFile,
-): { body: Bytes; headers: Record<string, string | undefined> } {
+): { body(): Bytes; headers: Record<string, string | undefined> } {
   const boundary = `sluice-${randomBytes(18).toString('hex')}`;
   const open = (field: string) => `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(field)}`;
   const texts = Object.entries(fields).map(([field, value]) => `${open(field)}\r\n\r\n${value}\r\n`);
@@ -26,12 +26,12 @@ export function formData(
   const tail = Buffer.from(`\r\n--${boundary}--\r\n`);
   async function* body(): Bytes {
     yield head;
-    yield* file.bytes;
+    yield* file.read();
     yield tail;
   }
   const length = file.size === undefined ? undefined : String(head.length + file.size + tail.length);
   return {
-    body: body(),
+    body,
     headers: { 'content-type': `multipart/form-data; boundary=${boundary}`, 'content-length': length },
   };
 }

@@ -13,7 +13,8 @@ export function uploadRefusal(reply: Reply, body: string, site: Site): SluiceErr
 }
 
 /** Words a refusal as final, with the start of what the server said. */
-export function plainRefusal(reply: Reply, body: string, { place }: Site): SluiceError {
+export function plainRefusal(reply: Reply, body: string, site: Site): SluiceError {
+  const { place } = site;
   const { status } = reply;
   const answer = `${status} ${STATUS_CODES[status] ?? ''}`.trim();
   const location = reply.header('location');
@@ -22,18 +23,21 @@ export function plainRefusal(reply: Reply, body: string, { place }: Site): Sluic
       'rejected',
       `${place} did not take the upload, and points to ${displayUrl(location)} (${answer}). Use that address, or sign in.`,
     );
-  const words = body
+  const words = site
+    .withoutSecrets(body)
     .replace(/<[^<>]*>/g, ' ')
     .replace(/\s+/g, ' ')
     .trim()
     .slice(0, QUOTED_LENGTH);
   const said = words ? ` It said: ${words}` : '';
   // A refusal of credentials often repeats them, so it is not quoted.
-  if (status === 401 || status === 403)
-    return new SluiceError(
-      'bad-credentials',
-      `${place} refused the upload (${answer}). Check the password or the header, or renew the link.`,
-    );
+  if (status === 401 || status === 403) {
+    const { message = 'Check the password or the header, or renew the link.', advice } =
+      site.signInProblem(reply) ?? {};
+    return new SluiceError('bad-credentials', `${place} refused the upload (${answer}). ${message}${site.cookieHint}`, {
+      advice,
+    });
+  }
   if (status === 413)
     return new SluiceError('too-large', `The upload is larger than ${place} takes (${answer}).${said}`);
   if (status === 422) return new SluiceError('invalid-data', `${place} found the data invalid (${answer}).${said}`);

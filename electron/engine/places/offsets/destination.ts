@@ -5,8 +5,8 @@ import { openChunked } from '../../common/chunked/driver';
 import type { ChunkedTarget, Holdings, Part } from '../../common/chunked/target';
 import type { Destination, Item, Span, StepContext } from '../../common/contracts';
 import { formData } from '../../common/formats/form-data';
-import type { HttpRequest } from '../../common/net/client';
-import { Site } from '../../common/net/site';
+import { Site, type SiteRequest } from '../../common/net/site';
+import { sendFollowing } from '../../common/net/upload-redirects';
 import { uploadRefusal } from '../../common/net/upload-replies';
 import { StartOver, TransientError } from '../../common/stream/retry';
 
@@ -103,7 +103,7 @@ class OffsetsUpload implements ChunkedTarget {
       name: baseName(this.item.name),
       contentType: 'application/octet-stream',
       size: part.size,
-      bytes: part.read(),
+      read: () => part.read(),
     };
     return JSON.stringify(this.#spanIn(await this.#call({ ...formData(fields, file), signal })));
   }
@@ -140,10 +140,10 @@ class OffsetsUpload implements ChunkedTarget {
     });
   }
 
-  async #call(request: Partial<HttpRequest>): Promise<Answer> {
-    const reply = await this.site.send({ ...request, method: 'POST', replyMs: REPLY_MS });
+  async #call(request: Partial<SiteRequest>): Promise<Answer> {
+    const { reply } = await sendFollowing(this.site, { ...request, method: 'POST', replyMs: REPLY_MS });
     const body = await reply.text();
-    const kept = { status: reply.status, body };
+    const kept = { status: reply.status, body: this.site.withoutSecrets(body) };
     this.context.detail('reply', () => kept);
     const answer = parseAnswer(body);
     const { error } = answer ?? {};

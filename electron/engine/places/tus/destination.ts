@@ -1,23 +1,26 @@
 import { createHash } from 'node:crypto';
 import { SluiceError } from '../../../../shared/errors';
 import type { DestinationOf } from '../../../../shared/places';
-import { formatSize } from '../../../../shared/units';
+import { formatSize, KiB } from '../../../../shared/units';
 import { bareUrl } from '../../../../shared/urls';
 import { openChunked } from '../../common/chunked/driver';
 import { loadUpload } from '../../common/chunked/record';
 import type { ChunkedTarget, Holdings, Part } from '../../common/chunked/target';
-import type { Delivery, Destination, StepContext } from '../../common/contracts';
+import type { Delivery, Destination, Span, StepContext } from '../../common/contracts';
 import { contentTypeOf } from '../../common/formats/content-type';
-import type { HttpRequest } from '../../common/net/client';
 import type { Reply } from '../../common/net/reply';
+import type { SiteRequest } from '../../common/net/site';
+import { keptSecure, locationOf } from '../../common/net/upload-redirects';
 import { plainRefusal, uploadRefusal } from '../../common/net/upload-replies';
-import { slice } from '../../common/stream/chunks';
 import { Retry, StartOver, TransientError } from '../../common/stream/retry';
 import { TusServer } from './server';
 
 const GONE = [403, 404, 410];
 /** A server may work on the file before it answers the last chunk. */
 const REPLY_MS = 600_000;
+const BREAKS_BEFORE_SHRINKING = 2;
+/** The cause may as well be a bad network, and then small chunks would only slow the rest. */
+const SMALLEST_AFTER_BREAKS = 512 * KiB;
 
 /**
  * What became of the request that completes the upload. A server stores the bytes before it judges the file, so HEAD
@@ -43,6 +46,9 @@ class TusUpload implements ChunkedTarget {
   #length: number | undefined;
   /** The answer to the last PATCH, if that was a refusal. */
   #refused: { reply: Reply; body: string } | undefined;
+  /** Where the last request began, if its connection broke, and how many in a row did so with nothing gained. */
+  #brokeAt: number | undefined;
+  #breaks = 0;
   private readonly name: string;
 
   constructor(
@@ -78,20 +84,21 @@ class TusUpload implements ChunkedTarget {
     // An upload is complete with its last byte, unless its length is kept back for the commit.
     const stated = held && extensions.includes('creation-defer-length') ? undefined : size;
     const length = stated === undefined ? { 'upload-defer-length': '1' } : { 'upload-length': String(stated) };
-    const { reply, body } = await this.tus.ask('POST', undefined, {
+    const { reply, body, url } = await this.tus.ask('POST', undefined, {
       headers: { 'upload-metadata': metadata, ...length },
     });
-    const location = reply.header('location');
     if (!reply.ok) throw uploadRefusal(reply, body, site);
+    const location = locationOf(reply, url, site);
     if (!location)
       throw new SluiceError(
         'bad-reply',
         `${site.place} gave no address for the upload. Check that it is a tus endpoint.`,
       );
+    const session = keptSecure(location, url).href;
     this.#offset = 0;
     this.#length = stated;
     if (stated === 0) await this.#remember('sent');
-    return site.resolve(location).href;
+    return session;
   }
 
   async reopen(session: string): Promise<Holdings | undefined> {
@@ -116,14 +123,38 @@ class TusUpload implements ChunkedTarget {
       if (offset === end) return '';
       if (offset < part.offset || offset > end)
         throw new StartOver('source-changed', `${this.server} has a different part of ${this.name} than was sent.`);
-      const skip = offset - part.offset;
-      const { extensions, checksums } = await this.tus.offer();
-      const checked = extensions.includes('checksum') && (checksums.length === 0 || checksums.includes('sha1'));
-      const checksum = checked ? `sha1 ${await checksumFrom(part, skip)}` : undefined;
-      const headers = { 'content-length': String(end - offset), 'upload-checksum': checksum };
-      await this.#patch(session, offset, end === this.#length, { headers, body: slice(part.read(), skip), signal });
-      if (this.#offset === offset) throw new TransientError('bad-reply', `${this.server} took none of a chunk.`);
+      await this.#sendChunk(session, part, offset, signal);
     }
+  }
+
+  /** Sends as much of the part as one request may carry, or finds that it must be less. */
+  async #sendChunk(session: string, part: Part, offset: number, signal: AbortSignal): Promise<void> {
+    const { tus } = this;
+    const start = offset - part.offset;
+    const size = Math.min(part.size - start, tus.chunkBytes);
+    const within = { start, end: start + size };
+    const { extensions, checksums } = await tus.offer();
+    const checked = extensions.includes('checksum') && (checksums.length === 0 || checksums.includes('sha1'));
+    const checksum = checked ? `sha1 ${await checksumOf(part, within)}` : undefined;
+    const headers = { 'content-length': String(size), 'upload-checksum': checksum };
+    // Some servers end a request that is too large without a word, or before their word can be read.
+    if (this.#brokeAt === offset && ++this.#breaks >= BREAKS_BEFORE_SHRINKING) {
+      this.#brokeAt = undefined;
+      if (size > SMALLEST_AFTER_BREAKS && tus.shrinkBelow(size, 'keeps breaking off')) return;
+    }
+    try {
+      await this.#patch(session, offset, offset + size === this.#length, {
+        headers,
+        body: () => part.read(within),
+        signal,
+      });
+    } catch (error) {
+      if (this.#refused?.reply.status === 413 && tus.shrinkBelow(size, 'refused')) return;
+      if (error instanceof TransientError && error.code === 'connection-lost') this.#brokeAt = offset;
+      throw error;
+    }
+    if (this.#offset === offset) throw new TransientError('bad-reply', `${this.server} took none of a chunk.`);
+    [this.#brokeAt, this.#breaks] = [undefined, 0];
   }
 
   async finish(session: string, _tokens: string[], size: number): Promise<void> {
@@ -172,8 +203,8 @@ class TusUpload implements ChunkedTarget {
   async #look(session: string): Promise<number | undefined> {
     const { reply, body } = await this.tus.ask('HEAD', session);
     if (GONE.includes(reply.status)) {
-      // A conflict that ends the upload was not about the offset, and a new upload would meet it too.
-      if (this.#refused?.reply.status === 409) throw this.#notAccepted();
+      // A refusal that ends the upload was not about the offset or the chunk, and a new upload would meet it too.
+      if ([409, 413].includes(this.#refused?.reply.status ?? 0)) throw this.#notAccepted();
       return undefined;
     }
     if (!reply.ok) throw this.#refusal(reply, body);
@@ -187,7 +218,7 @@ class TusUpload implements ChunkedTarget {
     return offset;
   }
 
-  async #patch(session: string, offset: number, isLast: boolean, request: Partial<HttpRequest>): Promise<void> {
+  async #patch(session: string, offset: number, isLast: boolean, request: Partial<SiteRequest>): Promise<void> {
     this.#offset = this.#refused = undefined;
     const headers = {
       ...request.headers,
@@ -196,12 +227,12 @@ class TusUpload implements ChunkedTarget {
     };
     const isRepeat = isLast && (await this.delivery.checkpoint.get<Ending>(ENDING)) === 'sent';
     if (isLast) await this.#remember('sent');
-    const reply = await this.tus.send('PATCH', session, { ...request, headers, replyMs: REPLY_MS });
+    const { reply } = await this.tus.send('PATCH', session, { ...request, headers, replyMs: REPLY_MS });
     // The status is the verdict, even if the words after it never come.
     const isVerdict = !isLostReply(reply.status) && !(isRepeat && reply.status === 423);
     if (isLast && !reply.ok && isVerdict) await this.#remember('refused');
     const body = await reply.text().catch(() => '');
-    const kept = { status: reply.status, body };
+    const kept = { status: reply.status, body: this.tus.site.withoutSecrets(body) };
     if (body) this.context.detail('reply', () => kept);
     if (reply.status === 404 || reply.status === 410) throw this.#expired();
     if (!reply.ok) {
@@ -213,11 +244,11 @@ class TusUpload implements ChunkedTarget {
   }
 }
 
-/** In Base64. The server may hold the start of a part, and then the checksum covers only the rest. */
-async function checksumFrom(part: Part, skip: number): Promise<string> {
-  if (skip === 0) return Buffer.from(part.checksum, 'hex').toString('base64');
+/** In Base64. */
+async function checksumOf(part: Part, within: Span): Promise<string> {
+  if (within.end - within.start === part.size) return Buffer.from(part.checksum, 'hex').toString('base64');
   const hash = createHash('sha1');
-  for await (const chunk of slice(part.read(), skip)) hash.update(chunk);
+  for await (const chunk of part.read(within)) hash.update(chunk);
   return hash.digest('base64');
 }
 

@@ -9,9 +9,8 @@ import { alreadyExists, nameUnchecked } from '../../common/conflict';
 import type { Bytes, Delivery, Destination, Result, StepContext, Writer } from '../../common/contracts';
 import { contentTypeOf } from '../../common/formats/content-type';
 import { formData } from '../../common/formats/form-data';
-import type { HttpRequest } from '../../common/net/client';
 import { Site } from '../../common/net/site';
-import { uploadRefusal } from '../../common/net/upload-replies';
+import { UploadRoute } from '../../common/net/upload-redirects';
 import { bytesOf } from '../../common/stream/chunks';
 import { trustedRanges } from '../../common/stream/digests';
 import { outgoing } from '../../common/stream/outgoing';
@@ -21,6 +20,7 @@ import { CLOSED } from '../../common/stream/waiting';
 import { Occupants, strongTagIn, type WebSight } from './occupants';
 import { Stumps } from './stumps';
 import type { Tracer } from './trace';
+import { requireTaken } from './verdict';
 
 type Spec = DestinationOf<'put' | 'form'>;
 
@@ -36,6 +36,7 @@ function perhapsOwnStump(url: URL): SluiceError {
   );
 }
 
+const redirectKey = (name: string) => `redirected ${name}`;
 const takesNames = (spec: Spec) => spec.kind === 'put' && spec.method !== 'POST';
 
 /** Where a name goes: under a folder's address, or in the place of a file's own last name if it starts with `../`. */
@@ -72,17 +73,16 @@ class RequestWriter implements Writer {
   }
 
   async send(): Promise<void> {
-    const { item, accepted } = this.delivery;
     const retry = new Retry(this.context, this.site.url.host);
     this.#condition = await this.#chooseCondition();
+    let route = new UploadRoute(this.site, await this.#firstAddress());
     for (;;) {
       try {
-        await this.#attempt();
+        while (!(await this.#attempt(route))) await this.#requireRepeatable(route.url);
         return retry.progress();
       } catch (error) {
-        accepted(-this.#sent);
-        this.#sent = 0;
-        this.#attempts++;
+        this.#takeBack();
+        route = new UploadRoute(this.site, this.#url);
         this.#wentWhole ||= this.#finished;
         // A POST that arrived whole may have taken effect, and sending it again could store it twice.
         const mayHaveLanded =
@@ -93,8 +93,7 @@ class RequestWriter implements Writer {
             `${error.message} The whole file was sent, so check the server before retrying.`,
           );
         await retry.after(error);
-        if (this.#started && !trustedRanges(item))
-          throw new StartOver((error as SluiceError).code, (error as SluiceError).message);
+        if (this.#isSpent) throw new StartOver((error as SluiceError).code, (error as SluiceError).message);
         if (await this.#meetsOwnStump()) this.#condition = {};
       }
     }
@@ -112,6 +111,39 @@ class RequestWriter implements Writer {
 
   get #method(): string {
     return this.spec.kind === 'form' ? 'POST' : (this.spec.method ?? 'PUT');
+  }
+
+  get #isSpent(): boolean {
+    return this.#started && !trustedRanges(this.delivery.item);
+  }
+
+  #takeBack(): void {
+    this.delivery.accepted(-this.#sent);
+    this.#sent = 0;
+    this.#attempts++;
+  }
+
+  /** Where a redirect sent the pass before this one. Such an address may be good for one request, so it is used once. */
+  async #firstAddress(): Promise<URL> {
+    const { state } = this.context;
+    const key = redirectKey(this.delivery.name);
+    const redirected = trustedRanges(this.delivery.item) ? undefined : await state.get<string>(key);
+    if (redirected) await state.set(key, undefined);
+    return redirected ? new URL(redirected) : this.#url;
+  }
+
+  /** What came through a step is made again for the new address. */
+  async #requireRepeatable(to: URL): Promise<void> {
+    if (!this.#isSpent) return;
+    const { name, replayable } = this.delivery;
+    const pointed = `${this.site.place} wants the upload at ${displayUrl(to.href)}`;
+    if (!replayable)
+      throw new SluiceError(
+        'rejected',
+        `${pointed}, but this source cannot be read twice. Use that address, or send a file.`,
+      );
+    await this.context.state.setSealed(redirectKey(name), to.href);
+    throw new StartOver('rejected', `${pointed}.`);
   }
 
   /** The header that keeps the server from replacing what it must not. */
@@ -168,25 +200,30 @@ class RequestWriter implements Writer {
     this.#finished = true;
   }
 
-  async #request(): Promise<Pick<HttpRequest, 'headers' | 'body'>> {
+  async #request(): Promise<{ headers: Record<string, string | undefined>; body(): Bytes }> {
     const { spec, site } = this;
     const { item } = this.delivery;
     const contentType = contentTypeOf(item.name, item);
     // With nothing to hold back, an empty item must prove itself good before the request begins.
     if (item.size === 0) for await (const _chunk of this.#content());
-    const bytes = item.size === 0 ? bytesOf() : this.#content();
+    const read = () => {
+      if (item.size === 0) return bytesOf();
+      this.#takeBack();
+      this.#finished = false;
+      return this.#content();
+    };
     if (spec.kind === 'form')
       return formData(spec.fields ?? {}, {
         field: spec.fileField ?? form.options.fileField.default,
         name: baseName(item.name),
         contentType,
         size: item.size,
-        bytes,
+        read,
       });
     // A presigned link may sign the type. With the old kind of signature, one that was not signed for breaks it.
     const typeIsSettled = site.hasHeader('content-type') || site.url.searchParams.has('Signature');
     return {
-      body: bytes,
+      body: read,
       headers: {
         'content-type': typeIsSettled ? undefined : contentType,
         'content-length': item.size?.toString(),
@@ -204,29 +241,32 @@ class RequestWriter implements Writer {
     return mayBeOwn ? perhapsOwnStump(this.#url) : alreadyExists(displayUrl(this.#url.href));
   }
 
-  async #attempt(): Promise<void> {
+  /** False if the route has moved on. */
+  async #attempt(route: UploadRoute): Promise<boolean> {
+    const { site } = this;
+    const { item, name } = this.delivery;
+    const { url } = route;
+    const repeats = trustedRanges(item) !== undefined || item.size === 0;
     this.#finished = false;
-    this.#tracer = await this.stumps?.begin(this.delivery.name, this.delivery.item.size);
-    const reply = await this.site.send({
-      method: this.#method,
-      url: this.#url,
-      replyMs: 0,
-      ...(await this.#request()),
-    });
+    if (!repeats) await site.signInFirst(url);
+    this.#tracer = await this.stumps?.begin(name, item.size);
+    const { headers, body: read } = await this.#request();
+    const method = this.#method;
+    const reply = await site.send({ method, url, replyMs: 0, headers, body: repeats ? read : read() });
     if (STORES_NOTHING.includes(reply.status)) await this.#tracer?.withdraw();
+    if (route.follows(reply)) return false;
     const body = await reply.text();
-    const kept = { status: reply.status, body };
+    const kept = { status: reply.status, body: site.withoutSecrets(body) };
     this.context.detail('reply', () => kept);
     if (reply.status === 412 && Object.keys(this.#condition).length > 0) throw await this.#takenError();
-    // 303 is how a form says that it was taken. After a PUT, or as a 302, it as often leads to a sign-in page.
-    const taken = reply.ok || (reply.status === 303 && this.#method !== 'PUT');
-    if (!taken) throw uploadRefusal(reply, body, this.site);
+    await requireTaken({ method, url, fileName: baseName(item.name), reply, body }, site);
     if (!this.#finished)
       throw new SluiceError(
         'bad-reply',
         `${this.site.place} answered ${reply.status} before it had taken the whole file.`,
       );
     if (takesNames(this.spec)) this.#tagOfNew = strongTagIn(reply.header('etag'));
+    return true;
   }
 }
 

@@ -4,6 +4,7 @@ import type { Occupant, StepContext } from '../../common/contracts';
 import { stalled } from '../../common/net/errors';
 import type { Reply } from '../../common/net/reply';
 import type { Site } from '../../common/net/site';
+import { sendFollowing } from '../../common/net/upload-redirects';
 import { throwIfPassing } from '../../common/net/upload-replies';
 import { Retry, TransientError } from '../../common/stream/retry';
 import { ChildAbort } from '../../common/stream/waiting';
@@ -108,7 +109,8 @@ export class Occupants {
 
   #head(url: URL, signal = this.context.signal): Promise<Reply> {
     return new Retry(this.context, url.host, signal).run(async () => {
-      const reply = await this.site.send({ method: 'HEAD', url, headers: { 'accept-encoding': 'identity' }, signal });
+      const look = { method: 'HEAD', url, headers: { 'accept-encoding': 'identity' }, signal };
+      const { reply } = await sendFollowing(this.site, look);
       await reply.text();
       throwIfPassing(reply, url);
       return reply;

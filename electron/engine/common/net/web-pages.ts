@@ -1,0 +1,85 @@
+/** Tells a web page by its first bytes, and a place to sign in by its address or its form. */
+import { percentDecode } from '../../../../shared/addresses';
+import { KiB } from '../../../../shared/units';
+import type { Reply } from './reply';
+
+/** Most files show with one byte that they are no page, and a slow stream is not waited for longer than needed. */
+const LOOKS = [1, 64, KiB, 16 * KiB];
+const LONGEST_TAG = 16;
+const PROLOGUE = /^(?:\ufeff|\s|<\?xml[^>]*>|<!--.*?-->)*/s;
+const DOCUMENT = /^<(!doctype\s+html|html|head|body)[\s>]/i;
+const FRAGMENT = /^<(meta|script|title|style|link|form|div|span|center|table|iframe|font|pre|h[1-3]|br|[pab])[\s/>]/i;
+const SIGN_IN_WORD =
+  /(?<![a-z])(log[-_]?[io]n|sign[-_]?[io]n|sso|saml2?|adfs|oauth2?|auth|authori[sz]e|authenticate|sessions?\/new)(?![a-z])|[a-z]login(?![a-z])/i;
+const SIGN_IN_PARAMETER = /^(samlrequest|response_type)$/i;
+const WAY_BACK = /^(next|return|redirect|continue|callback|back|from|goto|service|dest|rd$|orig)/i;
+
+/** `fragment`: HTML with no frame, as a script prints it. `other`: XML, or a tag that tells nothing. */
+export type Markup = 'document' | 'fragment' | 'other';
+
+async function unpacked(start: Buffer, encoding = ''): Promise<Buffer> {
+  if (!/gzip|deflate|br/i.test(encoding)) return start;
+  const zlib = await import('node:zlib');
+  try {
+    return /br/i.test(encoding)
+      ? zlib.brotliDecompressSync(start, {
+          finishFlush: zlib.constants.BROTLI_OPERATION_FLUSH,
+          maxOutputLength: 1024 * KiB,
+        })
+      : zlib.unzipSync(start, { finishFlush: zlib.constants.Z_SYNC_FLUSH, maxOutputLength: 1024 * KiB });
+  } catch {
+    return start;
+  }
+}
+
+function textOf(start: Buffer): string {
+  const wide = start[0] === 0xff ? 'utf-16le' : start[0] === 0xfe ? 'utf-16be' : undefined;
+  return new TextDecoder(wide).decode(start, { stream: true });
+}
+
+/** What kind of markup a reply starts with, whatever its label. The bytes are left in place. */
+export async function markupIn(reply: Reply): Promise<Markup | undefined> {
+  const encoding = reply.header('content-encoding');
+  let text = '';
+  for (const length of encoding ? LOOKS.slice(2) : LOOKS) {
+    const start = await reply.peek(length);
+    text = textOf(await unpacked(start, encoding)).replace(PROLOGUE, '');
+    const isOpen = text === '' || /^<[!?][-x]/.test(text) || (text.startsWith('<') && text.length < LONGEST_TAG);
+    if (!isOpen || start.length < length) break;
+  }
+  if (DOCUMENT.test(text)) return 'document';
+  if (FRAGMENT.test(text)) return 'fragment';
+  return /^<[!a-z]/i.test(text) ? 'other' : undefined;
+}
+
+/** Whether a redirect from one address to another leads to a sign-in. What both addresses hold says nothing. */
+export function leadsToSignIn(from: URL, to: URL, fileName = ''): boolean {
+  const words = (url: URL) => percentDecode(url.hostname + url.pathname).split(/[/.]/);
+  const known = new Set([...words(from), ...fileName.split(/[/.]/)]);
+  const isWayBack = (value: string) =>
+    URL.canParse(value, from.href) && /^(\/|http)/.test(value) && new URL(value, from).pathname === from.pathname;
+  return (
+    SIGN_IN_WORD.test(
+      words(to)
+        .filter((word) => !known.has(word))
+        .join('/'),
+    ) ||
+    [...to.searchParams].some(
+      ([name, value]) =>
+        SIGN_IN_PARAMETER.test(name) || (WAY_BACK.test(name) && to.pathname !== from.pathname && isWayBack(value)),
+    )
+  );
+}
+
+const hasInput = (page: string, type: string) =>
+  new RegExp(`<input\\b[^<>]*\\btype\\s*=\\s*["']?${type}\\b`, 'i').test(page);
+
+/** A page that offers to upload, or that names the file, may have a password field for another reason. */
+export function asksForPassword(page: string, fileName: string): boolean {
+  return (
+    /^\s*</.test(page) &&
+    hasInput(page, 'password') &&
+    !hasInput(page, 'file') &&
+    !(/.\../.test(fileName) && page.includes(fileName))
+  );
+}
