@@ -67,6 +67,19 @@ export function safeFileName(name: string): string | undefined {
   return fitName(...splitExtension(RESERVED_ON_WINDOWS.test(cleaned) ? `_${cleaned}` : cleaned));
 }
 
+/** The same for a name with folders. What would lead out of the destination is dropped. */
+export function safePath(path: string): string | undefined {
+  // Unlike a server's name for a download, one from a list may be meant to be hidden.
+  const safe = (part: string) =>
+    /^\.[^\s.]/.test(part) ? safeFileName(`_${part.slice(1)}`)?.replace('_', '.') : safeFileName(part);
+  return (
+    path
+      .split(/[\\/]/)
+      .flatMap((part) => safe(part) ?? [])
+      .join('/') || undefined
+  );
+}
+
 /** True for a relative name that stays under the folder it is put in, whichever slash the platform uses. */
 export function staysInside(name: string): boolean {
   return name !== '' && !/^[\\/]|^[a-z]:[\\/]|\0/i.test(name) && !name.split(/[\\/]/).includes('..');

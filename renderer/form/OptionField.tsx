@@ -1,3 +1,4 @@
+import { ALGORITHMS, readChecksum } from '../../shared/checksums';
 import { nameOf, type Option } from '../../shared/describe/option';
 import { defaultText, typingOf } from '../../shared/describe/typing';
 import { capitalised } from '../../shared/words';
@@ -27,6 +28,14 @@ export function OptionField({ option, answers, answer }: Answering & { option: O
     return <Choice<string> options={{ ...none, ...choices }} {...bound} />;
   }
   if (type === 'longText' || typingOf(option)?.repeats) return <Lines placeholder={placeholderOf(option)} {...bound} />;
+  if (type === 'checksum') {
+    const { algorithm } = readChecksum(bound.value) ?? {};
+    return (
+      <Text placeholder="MD5, SHA-1 or SHA-2" {...bound}>
+        <output style={{ whiteSpace: 'nowrap' }}>{algorithm && ALGORITHMS[algorithm].label}</output>
+      </Text>
+    );
+  }
   const inputType = type === 'moment' ? 'datetime-local' : type === 'secret' ? 'password' : undefined;
   return <Text type={inputType} placeholder={placeholderOf(option)} {...bound} />;
 }

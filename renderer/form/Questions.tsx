@@ -54,7 +54,9 @@ function MenuField({ questions: entries, answers, answer }: Props) {
 /** Menus come first, since they decide which other fields there are. */
 export function Fields({ questions, ...answering }: Props) {
   const menus = questions.filter((each) => each.option.menu?.label && matesOf(each, questions)[0] === each);
-  const plain = questions.filter(({ option }) => !option.menu && !option.chip);
+  const plain = questions.filter(
+    ({ name, option }) => !option.menu && !option.chip && (!option.supersededBy || name in answering.answers),
+  );
   const [wide, narrow] = [true, false].map((isWide) =>
     plain
       .filter(({ option }) => (option.type === 'longText') === isWide)

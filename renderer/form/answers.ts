@@ -52,6 +52,8 @@ export function answersOf({ switches = [], options }: Part, spec: object): Answe
   }
   for (const [key, { ticked, onlyWith }] of Object.entries(options))
     if (ticked && holds(onlyWith, (other) => values[other])) values[key] ??= false;
+  for (const [key, { supersededBy: later }] of Object.entries(options))
+    if (later && values[later] === undefined) [values[later], values[key]] = [values[key], undefined];
   const shown = (option: Option, value: unknown) => [nameOf(option), typingOf(option)?.show(value) ?? value];
   const chosen = switches.findLast(({ sets = {} }) =>
     Object.entries(sets).every(([key, value]) => values[key] === value),

@@ -28,6 +28,10 @@ export interface ValueTypes {
    * whose path may hold a `#` or a `?` is no URL: its place reads it into texts and a `secret`.
    */
   link: string;
+  /** Several http(s) addresses, each treated as a `link`. */
+  links: string[];
+  /** `ALGORITHM:HEX`, typed in any of the forms that `readChecksum` takes. */
+  checksum: string;
   /** Name to value. Those that may be secrets are kept as secrets. */
   headers: Record<string, string>;
   fields: Record<string, string>;
@@ -87,6 +91,8 @@ export interface Option {
   excludes?: readonly Flag[];
   /** It may be given for a job in which no part takes it. */
   always?: true;
+  /** The key of a later option that takes its values too. The form moves its value there if it can, and else hides it. */
+  supersededBy?: string;
   /** Spaces count, and so does an empty text. */
   verbatim?: true;
 

@@ -1,5 +1,6 @@
 /** The schemas of descriptions. They are made apart from them, so that a worker can read a description without zod. */
 import { z } from 'zod';
+import { CHECKSUM_FORM, readChecksum } from '../checksums';
 import { isTooDeep, TOO_DEEP } from '../csv/json-text';
 import type { Option, Options, Values } from './option';
 
@@ -40,6 +41,10 @@ function valueSchema(option: Option, trimmed: boolean): z.ZodType {
       return webAddress().regex(/^[^?@]*$/, 'leave keys and tokens out of the address');
     case 'link':
       return option.pattern ? textSchema(z.string(), option) : webAddress();
+    case 'links':
+      return z.array(webAddress()).min(1);
+    case 'checksum':
+      return z.string().refine(readChecksum, `expected ${CHECKSUM_FORM}`);
     case 'headers':
       return z.record(
         z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'not a valid header name'),

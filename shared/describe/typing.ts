@@ -1,4 +1,5 @@
 /** How each type of value is typed, on the command line and in the form alike. */
+import { CHECKSUM_FORM, checksumText, readChecksum } from '../checksums';
 import { durationText, parseDuration, parseSize, sizeText } from '../units';
 import type { Option, ValueTypes } from './option';
 
@@ -63,6 +64,22 @@ const TYPINGS: { [Type in Exclude<keyof ValueTypes, 'toggle' | 'tableSchema'>]: 
   localPath: text('file'),
   server: text('address'),
   link: text('link'),
+  links: {
+    argument: 'url',
+    repeats: true,
+    expected: () => 'an http:// or https:// address',
+    read: (typed) => (/^https?:\/\/\S/i.test(typed.trim()) ? [typed.trim()] : undefined),
+    show: (links) => links.join('\n'),
+  },
+  checksum: {
+    argument: 'algorithm:hex',
+    expected: () => CHECKSUM_FORM,
+    read(typed) {
+      const checksum = readChecksum(typed);
+      return checksum && checksumText(checksum);
+    },
+    show: (value) => value,
+  },
   secret: text('secret'),
   names: { argument: 'names', read: (typed) => typed.split(/\s*,\s*/), show: (names) => names.join(', ') },
   count: {
@@ -108,6 +125,7 @@ export function readTyped(option: Option, pieces: string[], refuse: (expected: s
   const typing = typingOf(option);
   const values = pieces.map((piece) => typing?.read(piece, option) ?? refuse(typing?.expected?.(option) ?? 'valid'));
   if (!typing?.repeats) return values[0];
+  if (option.type === 'links') return values.flat();
   const entries = values.flatMap(Object.entries);
   const merged = Object.fromEntries(entries);
   // A later header overrides an earlier one, but a field is data, and a job holds one value for each name.

@@ -2,6 +2,7 @@ import { type Choices, holds, nameOf, type Option } from '../describe/option';
 import type { Part, Place, Surroundings } from '../describe/part';
 import { SluiceError } from '../errors';
 import { placeOf, placesAs, type Role } from '../places';
+import { MIRRORS } from '../places/http';
 import { STEPS } from '../steps';
 import { displayUrl } from '../urls';
 import type { Addressed } from './addressing';
@@ -40,6 +41,8 @@ export class Composer {
 
   /** Before `stages`, since some steps leave their work to a source. */
   sources(addressed: Addressed[]): Addressed[] {
+    if (addressed.length > 1 && this.#has(MIRRORS))
+      refuse(`${this.called(MIRRORS)} gives other addresses of one file, but this job has several sources.`);
     const byKind = new Map<string, Addressed>();
     return addressed.map((source) => {
       let chosen = byKind.get(source.kind);
@@ -130,7 +133,8 @@ function merged(addressed: Addressed, chosen: Addressed): Addressed {
   const spec = { ...addressed, ...chosen };
   for (const key in chosen) {
     const [own, added] = [addressed[key], chosen[key]];
-    if (own instanceof Object && added instanceof Object) spec[key] = { ...own, ...added };
+    if (Array.isArray(own) && Array.isArray(added)) spec[key] = [...own, ...added];
+    else if (own instanceof Object && added instanceof Object) spec[key] = { ...own, ...added };
   }
   return spec;
 }

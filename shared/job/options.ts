@@ -53,12 +53,19 @@ export const JOB_OPTIONS = {
     example: '2027-01-31T22:00',
   },
   /** Of the source's bytes, before any step. */
+  checksum: {
+    type: 'checksum',
+    flag: '--checksum',
+    help: 'commit only if the source has this md5, sha1, sha224, sha256, sha384 or sha512 checksum',
+    label: 'Checksum',
+  },
   sha256: {
     type: 'text',
     pattern: [/^[0-9a-f]{64}$/i, 'expected 64 hexadecimal digits'],
+    supersededBy: 'checksum',
     flag: '--sha256',
     argument: 'hex',
-    help: 'commit only if the source has this checksum',
+    help: 'commit only if the source has this SHA-256',
     label: 'Expected SHA-256',
   },
   ...NETWORK_OPTIONS,

@@ -1,5 +1,6 @@
+import { CHECKSUM_FORM, checksumsIn, oneFileOnly, readChecksum } from '../checksums';
 import { SluiceError } from '../errors';
-import { destinationTraits, sourceTraits } from '../places';
+import { destinationTraits, type SourceSpec, sourceTraits } from '../places';
 import { stageTraits } from '../steps';
 import { formatCount, MiB } from '../units';
 import { JOB_OPTIONS } from './options';
@@ -45,6 +46,14 @@ export interface Plan {
 
 function refuse(reason: string): never {
   throw new SluiceError('unsupported-combination', reason);
+}
+
+function checkLink(source: SourceSpec): void {
+  if (source.kind !== 'http') return;
+  if (source.checksum !== undefined && !readChecksum(source.checksum))
+    throw new SluiceError('invalid-job', `The checksum of ${sourceTraits(source).place} must be ${CHECKSUM_FORM}.`);
+  if (source.mirrors && (source.method || source.body !== undefined))
+    refuse('A request with a method or a body of its own is sent once, so it cannot have mirrors.');
 }
 
 function mergedFlow(sources: SourceTraits[]): Flow {
@@ -99,7 +108,9 @@ export function planJob(spec: JobSpec): Plan {
   if (single && again) refuse(`${single.title} can be read only once.`);
 
   let flow = mergedFlow(sources);
-  if (spec.options.sha256 && flow.many === 'yes') refuse('A SHA-256 describes one file, but this job reads several.');
+  const hasChecksum = checksumsIn(spec.options).length > 0;
+  if (hasChecksum && flow.many === 'yes') refuse(oneFileOnly(spec.options, 'several'));
+  spec.sources.forEach(checkLink);
   const inputs: Flow[] = [];
   for (const stage of stages) {
     inputs.push(flow);
@@ -142,7 +153,7 @@ export function planJob(spec: JobSpec): Plan {
     writesAside: stages.some((stage) => stage.writesAside),
     finishable: first.finishable === true || serves,
     // Under a checksum nothing is committed before the end.
-    feed: first.finishable === true && flow.many === 'yes' && !spec.options.sha256,
+    feed: first.finishable === true && flow.many === 'yes' && !hasChecksum,
     terminalOnly: [...sources, destination].some((end) => end.terminalOnly),
     notices: [
       ...(first.notices ?? []),

@@ -6,6 +6,7 @@ import {
   percentDecode,
   withoutSecrets,
 } from '../addresses';
+import { valuesOfType } from '../describe/part';
 import { SluiceError } from '../errors';
 import { placeOf } from '../places';
 import { linkOf, mapValues } from './parts';
@@ -27,6 +28,7 @@ type Holder = 'link' | 'header' | 'field' | 'secret';
 function rewriteJob(spec: JobSpec, rewrite: (text: string, holder: Holder, name: string) => string): JobSpec {
   return mapValues(spec, (value, { type, label }, key) => {
     if (type === 'link' || type === 'secret') return rewrite(value as string, type, label ?? key);
+    if (type === 'links') return (value as string[]).map((link) => rewrite(link, 'link', label ?? key));
     if (type !== 'headers' && type !== 'fields') return value;
     const holder = type === 'headers' ? 'header' : 'field';
     const pairs = Object.entries(value as Record<string, string>);
@@ -54,7 +56,10 @@ export function splitSecrets(spec: JobSpec): { spec: JobSpec; secrets: JobSecret
 /** The secrets that are a whole segment of a path in a split job. Only their look made them secrets, and it often misleads. */
 export function pathValuesOf({ sources, destination }: JobSpec, secrets: JobSecrets): JobSecrets {
   const values: JobSecrets = {};
-  const links = sources.map((source) => linkOf(placeOf('source', source), source));
+  const links = sources.flatMap((source) => {
+    const place = placeOf('source', source);
+    return [linkOf(place, source), ...valuesOfType(place, source, 'links').flatMap(([, more]) => more)];
+  });
   for (const link of [...links, linkOf(placeOf('destination', destination), destination)]) {
     const segments = link ? addressParts(link).path.split('/') : [];
     for (const [index, segment] of segments.entries()) {

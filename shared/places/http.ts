@@ -26,11 +26,21 @@ export const HEADERS = {
   section: LINKS,
 } as const satisfies Option;
 
+export const MIRRORS = {
+  type: 'links',
+  identity: false,
+  flag: '--mirror',
+  help: 'another address of the same file',
+  label: 'Mirrors',
+  example: 'Other addresses of the same file',
+  section: LINKS,
+} as const satisfies Option;
+
 export const http = place({
   kind: 'http',
   label: 'A download',
   address: WEB_LINK,
-  options: { url: LINK, headers: HEADERS, mirrors: { type: 'names', identity: false }, ...REQUEST_OPTIONS },
+  options: { url: LINK, headers: HEADERS, mirrors: MIRRORS, ...REQUEST_OPTIONS },
   source: ({ url }) => ({
     flow: { ...STORED, many: 'no' as const },
     ...DOWNLOAD,

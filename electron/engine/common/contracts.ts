@@ -1,5 +1,6 @@
 /** The three interfaces that every job is made of, and what the engine hands to each. */
 import type { Message } from '../../../shared/advice';
+import type { Checksum } from '../../../shared/checksums';
 import type { OpenConnection } from '../../../shared/connections';
 import type { JobOptions } from '../../../shared/job/options';
 import type { LogLine, StepDetails } from '../../../shared/job/status';
@@ -16,9 +17,7 @@ export interface Span {
   end: number;
 }
 
-export interface Digest {
-  algorithm: 'sha256' | 'sha512' | 'sha1' | 'md5';
-  hex: string;
+export interface Digest extends Checksum {
   /** Who stated it, for the message: "you gave", "the server gave". */
   statedBy: string;
 }

@@ -1,3 +1,4 @@
+import { checksumsIn } from '../../../shared/checksums';
 import type { Destination, Entry, Item, Outcome, Stage, StepContext } from '../common/contracts';
 import { captureOf } from '../common/stream/capture';
 import { peek, singleSource } from '../common/stream/entries';
@@ -179,7 +180,7 @@ export class Pipeline {
         },
         // One result has read all its sources by the time that it is committed.
         overwrites: (name, entry) => (many && overlap.isOtherSource(name, entry) ? 'nothing' : 'anything'),
-        mustRead: !many && (spec.options.sha256 !== undefined || plan.writesAside),
+        mustRead: !many && (checksumsIn(spec.options).length > 0 || plan.writesAside),
         nameFor: await naming(source, destination, many, this.#context(-1).state),
         meter: this.meter,
       },

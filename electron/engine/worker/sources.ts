@@ -1,6 +1,7 @@
+import { oneFileOnly } from '../../../shared/checksums';
 import { SluiceError } from '../../../shared/errors';
 import type { Entry, SavedState, Source, SourceLink, StepContext } from '../common/contracts';
-import { withDigests } from '../common/stream/digests';
+import { givenDigests, withDigests } from '../common/stream/digests';
 import { mapItems } from '../common/stream/entries';
 import { openSource } from '../places/registry';
 import type { RunOrder } from './protocol';
@@ -23,9 +24,9 @@ export async function openSources({ spec, origins }: RunOrder, context: StepCont
     sources.push(await openSource(source, { ...context, state, kinStates, origin: origins[index] }));
   }
   const many = sources.length > 1 || sources.some((source) => source.many);
-  const { sha256 } = spec.options;
-  if (sha256 && many)
-    throw new SluiceError('unsupported-combination', 'A SHA-256 describes one file, but this job reads a folder.');
+  const digests = givenDigests(spec.options);
+  if (digests.length > 0 && many)
+    throw new SluiceError('unsupported-combination', oneFileOnly(spec.options, 'a folder'));
 
   async function* list(): AsyncIterable<Entry> {
     for (const [index, source] of sources.entries()) {
@@ -44,10 +45,7 @@ export async function openSources({ spec, origins }: RunOrder, context: StepCont
     locations: sources.flatMap(({ location }) => location ?? []),
     links: sources.flatMap(({ link }) => link ?? []),
     root: sources.length === 1 ? sources[0]?.root : undefined,
-    list: () =>
-      sha256
-        ? mapItems(list(), (item) => withDigests(item, [{ algorithm: 'sha256', hex: sha256, statedBy: 'you gave' }]))
-        : list(),
+    list: () => (digests.length > 0 ? mapItems(list(), (item) => withDigests(item, digests)) : list()),
     measure: sources.every((source) => source.measure) ? measure : undefined,
   };
 }

@@ -1,8 +1,11 @@
 import { createHash, type Hash } from 'node:crypto';
+import { ALGORITHMS, checksumsIn } from '../../../../shared/checksums';
 import { SluiceError } from '../../../../shared/errors';
 import type { Bytes, Digest, Item } from '../contracts';
 
-const NAMES = { sha256: 'SHA-256', sha512: 'SHA-512', sha1: 'SHA-1', md5: 'MD5' };
+/** The checksums that the user gave, for the job or for one link. */
+export const givenDigests = (...holders: Parameters<typeof checksumsIn>): Digest[] =>
+  checksumsIn(...holders).map((checksum) => ({ ...checksum, statedBy: 'you gave' }));
 
 export function checkDigests(hashes: Map<Digest['algorithm'], Hash>, digests: Digest[], name: string): void {
   for (const { algorithm, hex, statedBy } of digests) {
@@ -10,7 +13,7 @@ export function checkDigests(hashes: Map<Digest['algorithm'], Hash>, digests: Di
     if (actual !== hex.toLowerCase()) {
       throw new SluiceError(
         'checksum-mismatch',
-        `${name} does not match the ${NAMES[algorithm]} checksum that ${statedBy}: expected ${hex}, got ${actual}.`,
+        `${name} does not match the ${ALGORITHMS[algorithm].label} checksum that ${statedBy}: expected ${hex}, got ${actual}.`,
       );
     }
   }
@@ -26,7 +29,8 @@ export async function* verified(bytes: Bytes, digests: Digest[], name: string): 
   checkDigests(hashes, digests, name);
 }
 
-export function withDigests(item: Item, digests: Digest[]): Item {
+export function withDigests(item: Item, wanted: Digest[]): Item {
+  const digests = wanted.filter(({ hex }) => !item.digests?.some((known) => known.hex === hex));
   if (digests.length === 0) return item;
   return {
     ...item,
