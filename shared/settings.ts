@@ -1,6 +1,8 @@
 import { z } from 'zod';
+import { PROXY_PATTERN } from './job/network-options';
 import { splitSecrets } from './job/secrets';
 import { jobSpec } from './job/spec';
+import { proxyOrigin } from './proxy-setting';
 import { GiB, MiB } from './units';
 
 export const MIN_MEMORY_BUDGET = 16 * MiB;
@@ -30,12 +32,12 @@ export const settingsSchema = z.strictObject({
   limitRate: z.int().nonnegative(),
   timedLimits: z.array(timedLimit).max(24),
   recipes: z.array(recipe).max(100),
-  /** Empty: the proxy variables apply. */
+  /** Empty: the proxy variables apply, and then the system's choice. A name and password in it are moved to the vault. */
   proxy: z
     .string()
-    .regex(
-      /^(https?:\/\/[\w.:[\]-]+\/?)?$/,
-      'expected http://host:port; put a proxy that needs a password in HTTPS_PROXY',
+    .refine(
+      (proxy) => /^(direct)?$/i.test(proxy) || (PROXY_PATTERN[0].test(proxy) && proxyOrigin(proxy)),
+      PROXY_PATTERN[1],
     ),
   downloadFolder: z.string().min(1),
   theme: z.enum(['system', 'light', 'dark']),

@@ -3,6 +3,7 @@ import { type ConnectionStatus, connectionSchema, connectionSecrets, type Leftov
 import type { CsvPreview } from '../csv/report';
 import { schemaOf } from '../describe/schema';
 import type { FolderPage } from '../folders';
+import { NETWORK_OPTIONS } from '../job/network-options';
 import { jobSpec, sourceSpec } from '../job/spec';
 import type { ItemStatus, JobDetail, JobSummary } from '../job/status';
 import { type Settings, settingsSchema } from '../settings';
@@ -13,6 +14,8 @@ const id = z.string().min(1);
 const job = z.strictObject({ id });
 const jobs = z.strictObject({ ids: z.array(id) });
 const connection = z.strictObject({ connection: id });
+const origin = z.string().regex(/^[a-z\d]+:\/\/[^/@\s]+$/, 'expected an origin such as https://example.com');
+const server = z.string().regex(/^[^/@\s]+:\d+$/, 'expected host:port');
 /** With no `secrets`, those already saved under `previousName` stay. */
 const connectionDraft = z.strictObject({
   connection: connectionSchema,
@@ -28,7 +31,14 @@ export interface Totals {
   held: number;
 }
 
-export interface Preferences {
+/** What the user has told Sluice about servers, without the names and passwords. */
+export interface NetworkAnswers {
+  /** One that is not `remembered` lasts until Sluice quits. */
+  signIns: { origin: string; remembered: boolean }[];
+  certificates: { server: string; fingerprint: string }[];
+}
+
+export interface Preferences extends NetworkAnswers {
   settings: Settings;
   connections: ConnectionStatus[];
   /** So that paths under it can be shown as `~/`. */
@@ -73,6 +83,26 @@ export const engineCalls = {
   }>(),
 
   'settings.update': call(settingsSchema.partial()).returning<void>(),
+
+  /** The jobs that failed for want of this answer go on. `job` is the one that the user answered for. */
+  'network.signIn': call(
+    z.strictObject({
+      origin,
+      user: z.string().max(4096),
+      password: z.string().max(16_384),
+      remember: z.boolean(),
+      job: id.optional(),
+    }),
+  ).returning<void>(),
+  'network.trust': call(
+    z.strictObject({
+      server,
+      fingerprint: z.string().regex(...NETWORK_OPTIONS.trustCertificate.pattern),
+      job: id.optional(),
+    }),
+  ).returning<void>(),
+  'network.forgetSignIn': call(z.strictObject({ origin })).returning<void>(),
+  'network.forgetCertificate': call(z.strictObject({ server })).returning<void>(),
 
   'connections.save': call(connectionDraft).returning<void>(),
   /** Rejects with the reason when the store cannot be reached. */

@@ -14,6 +14,7 @@ export function stepContext({
   home,
   connection,
   network,
+  asked = true,
 } = {}) {
   const budget = new Budget();
   budget.limit = limit;
@@ -35,6 +36,7 @@ export function stepContext({
   const scope = new Scope(
     {
       jobId: 'test',
+      asked,
       access,
       signal: stop.signal,
       finishing: finish.signal,

@@ -274,6 +274,8 @@ export interface StepMemory {
 
 export interface StepContext {
   jobId: string;
+  /** The user asked for this very run. Not so after a crash or a restart, in a pass that starts over, or in a preview. */
+  asked: boolean;
   options: JobOptions;
   /** The real path where Sluice keeps its database and secrets. Opening the database as a file would drop its locks. */
   home: string;

@@ -9,10 +9,14 @@ import { type JobSpec, parseJob } from '../../../shared/job/spec';
 import { baseName } from '../../../shared/names';
 import { placeOf, type SourceOf, type SourceSpec } from '../../../shared/places';
 import { WEB_LINK } from '../../../shared/places/http';
+import { type NetworkQuestion, questionIn } from '../../../shared/questions';
 import type { Engine } from './engine';
 import { withAbsolutePaths } from './queue/local-paths';
 
 const isWebLink = (source: SourceSpec): source is SourceOf<'http'> => placeOf('source', source).address === WEB_LINK;
+
+const withoutBodyHeaders = (headers: Record<string, string> | undefined) =>
+  headers && Object.fromEntries(Object.entries(headers).filter(([name]) => !/^content-/i.test(name)));
 
 /** Puts a new link in place of the job's only link, or of the first one that failed. */
 export async function replaceLink(engine: Engine, id: string, link: string): Promise<void> {
@@ -27,10 +31,24 @@ export async function replaceLink(engine: Engine, id: string, link: string): Pro
     if (!old || !isWebLink(old)) throw new SluiceError('invalid-call', 'This job has no link to replace.');
     // Credentials were given for one server, so only a link to the same one inherits them.
     const sameOrigin = URL.canParse(replacement.url) && new URL(old.url).origin === new URL(replacement.url).origin;
-    const headers = replacement.headers ?? (sameOrigin ? old.headers : undefined);
-    return parseJob({ ...spec, sources: spec.sources.with(index, { ...old, url: replacement.url, headers }) });
+    const headers = replacement.headers ?? (sameOrigin ? withoutBodyHeaders(old.headers) : undefined);
+    // The way there and a jar of cookies suit any link. A method and a body belong to the request that is replaced.
+    const { proxy = old.proxy, cookies = old.cookies } = replacement;
+    const { saveAs, checksum = replacement.checksum, mirrors = replacement.mirrors } = old;
+    const source = { ...replacement, headers, proxy, cookies, saveAs, checksum, mirrors };
+    return parseJob({ ...spec, sources: spec.sources.with(index, source) });
   });
   engine.queue.resume(id);
+}
+
+/** Goes on with the jobs that waited for an answer. Only `answered` counts as asked for by the user. */
+function goOnWith(engine: Engine, isSettled: (question: NetworkQuestion) => boolean, answered?: string): void {
+  engine.preferencesChanged();
+  for (const { id, state, error } of engine.jobs.all()) {
+    const question = questionIn(error);
+    if (state !== 'failed' || !question || !isSettled(question)) continue;
+    if (id === answered || !planJob(engine.jobs.spec(id)).terminalOnly) engine.queue.resume(id, id === answered);
+  }
 }
 
 function leftovers(engine: Engine, connection: string): Leftover[] {
@@ -44,7 +62,7 @@ function leftovers(engine: Engine, connection: string): Leftover[] {
 
 /** The engine's half of the API. A carrier checks each payload against `engineCalls` before it gets here. */
 export function engineHandlers(engine: Engine): Handlers<typeof engineCalls> {
-  const { queue, jobs, catalog, connections, dispatcher } = engine;
+  const { queue, jobs, catalog, connections, network, dispatcher } = engine;
   const each =
     (act: (id: string) => Promise<void> | void) =>
     async ({ ids }: { ids: string[] }) => {
@@ -96,6 +114,23 @@ export function engineHandlers(engine: Engine): Handlers<typeof engineCalls> {
     },
 
     'settings.update': (change) => engine.updateSettings(change),
+
+    async 'network.signIn'({ origin, user, password, remember, job }) {
+      await network.enter(origin, { user, password }, remember);
+      goOnWith(engine, (question) => question.code === 'sign-in' && question.origin === origin, job);
+    },
+    'network.trust'({ server, fingerprint, job }) {
+      network.trust(server, fingerprint);
+      goOnWith(engine, (question) => question.code === 'trust-certificate' && question.server === server, job);
+    },
+    'network.forgetSignIn'({ origin }) {
+      network.forgetSignIn(origin);
+      engine.preferencesChanged();
+    },
+    'network.forgetCertificate'({ server }) {
+      network.forgetCertificate(server);
+      engine.preferencesChanged();
+    },
 
     async 'connections.save'(draft) {
       await connections.save(draft);

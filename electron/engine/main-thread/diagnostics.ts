@@ -1,7 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { arch, platform, release } from 'node:os';
 import { version } from '../../../package.json';
-import { displayUrl } from '../../../shared/urls';
 import type { Engine } from './engine';
 import { logPath } from './log-file';
 
@@ -18,7 +17,7 @@ export function diagnostics(engine: Engine): string {
   return [
     `Sluice ${version}, Electron ${electron}, Node ${node}, ${platform()} ${release()} ${arch()}`,
     `Keychain: ${keychain ? 'yes' : 'no'}. Connections: ${connections.length}.`,
-    `Settings: ${JSON.stringify({ ...settings, proxy: settings.proxy && displayUrl(settings.proxy) })}`,
+    `Settings: ${JSON.stringify(settings)}`,
     '',
     ...log,
   ].join('\n');

@@ -5,12 +5,14 @@ import type { EngineEvents, Preferences } from '../../../shared/api/engine';
 import { SluiceError } from '../../../shared/errors';
 import type { JobSpec } from '../../../shared/job/spec';
 import type { JobSummary, LogLine, StepDetails } from '../../../shared/job/status';
+import { proxyOrigin, splitProxy } from '../../../shared/proxy-setting';
 import { DEFAULT_SETTINGS, limitAt, type Settings } from '../../../shared/settings';
 import { realPath } from '../common/system/real-paths';
 import { Connections } from './connections';
 import { JobFeed } from './feed';
 import { sluiceHome } from './home';
 import { writeLog } from './log-file';
+import { NetworkStore, type SystemProxy } from './network-store';
 import { Catalog } from './queue/catalog';
 import { Dispatcher } from './queue/dispatcher';
 import type { Role } from './queue/lease';
@@ -29,6 +31,7 @@ export interface EngineOptions {
   role: Role;
   home?: string;
   keychain?: Keychain;
+  systemProxy?: SystemProxy;
   /** Settings for this process alone, such as those from the command line. */
   overrides?: Partial<Settings>;
   /** The bundled worker, where it does not lie beside this code. */
@@ -45,6 +48,7 @@ export class Engine {
   readonly jobs: JobStore;
   readonly catalog: Catalog;
   readonly connections: Connections;
+  readonly network: NetworkStore;
   readonly dispatcher: Dispatcher;
   readonly queue: Queue;
   readonly feed: JobFeed;
@@ -71,7 +75,20 @@ export class Engine {
       () => this.settings.secretFallback === 'file',
       options.keychain,
     );
-    this.#pool = new WorkerPool((work) => database.transaction(work), options.workerScript);
+    this.network = new NetworkStore(database, this.#vault, options.systemProxy !== undefined);
+    this.#pool = new WorkerPool(
+      (work) => database.transaction(work),
+      {
+        answer: async (call) =>
+          'signIn' in call ? this.network.signIn(call.signIn) : options.systemProxy?.(call.systemProxy),
+        refused: (origin, stamp) =>
+          ifWritable(() => {
+            this.network.forgetSignIn(origin, stamp);
+            this.preferencesChanged();
+          }),
+      },
+      options.workerScript,
+    );
     this.jobs = new JobStore(database);
     this.catalog = new Catalog(database, this.jobs, this.#vault, realPath(home));
     this.connections = new Connections(database, this.#vault);
@@ -108,11 +125,14 @@ export class Engine {
   }
 
   get preferences(): Preferences {
+    const { settings } = this;
+    const keychain = this.#vault.keychain !== undefined;
     return {
-      settings: this.settings,
+      settings,
+      ...this.network.list(keychain || settings.secretFallback === 'file'),
       connections: this.connections.list(),
       userFolder: homedir(),
-      keychain: this.#vault.keychain !== undefined,
+      keychain,
     };
   }
 
@@ -163,17 +183,23 @@ export class Engine {
     return new JobLedger(this.#database, id);
   }
 
-  updateSettings(change: Partial<Settings>): void {
-    for (const [name, value] of Object.entries(change)) if (value !== undefined) this.#settings.set(name, value);
+  /** They take effect at once. The promise is for the lasting copy of a proxy's password. */
+  async updateSettings(change: Partial<Settings>): Promise<void> {
+    const { address, signIn } = splitProxy(change.proxy ?? '');
+    for (const [name, value] of Object.entries({ ...change, proxy: change.proxy && address }))
+      if (value !== undefined) this.#settings.set(name, value);
     if (change.secretFallback) this.#vault.applyFallback();
+    const origin = proxyOrigin(address);
+    const saved = origin && signIn && this.network.enter(origin, signIn, true);
     this.preferencesChanged();
+    await saved;
   }
 
   /** Puts settings into effect, and tells listeners if they or the connections differ. */
   preferencesChanged(): void {
     const { preferences } = this;
     this.dispatcher.budget.limit = preferences.settings.memoryBudget;
-    this.#pool.useProxy(preferences.settings.proxy || undefined);
+    this.#pool.useNetwork(this.network.state(preferences.settings.proxy));
     this.#limits = preferences.settings;
     this.#applyLimit();
     const text = JSON.stringify(preferences);

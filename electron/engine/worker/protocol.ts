@@ -82,6 +82,8 @@ export interface RunOrder {
   /** For each source: see `Entry.origin`. */
   origins: (string | undefined)[];
   hasKin: boolean;
+  /** See `StepContext.asked`. */
+  asked: boolean;
   plan: Plan;
   access: Access;
 }
@@ -99,16 +101,37 @@ export type Preload = string[];
 export type Task =
   ({ kind: 'run' } & RunOrder) | { kind: 'query'; jobId: string; name: string; input: unknown; access: Access };
 
+/** Sent to each worker at its start, and again at every change. */
+export interface NetworkState {
+  proxy?: string;
+  /** Each origin that has a sign-in, with a stamp that changes when the sign-in does. */
+  signIns: [origin: string, stamp: string][];
+  certificates: [server: string, fingerprint: string][];
+  hasSystemProxy: boolean;
+}
+
+export interface SystemRoute {
+  /** As a PAC file words it. */
+  route?: string;
+  /** Why the system's own choice could not be had. */
+  warning?: string;
+}
+
+export type NetworkCall = { signIn: string } | { systemProxy: string };
+
 export type ToWorker =
   | { type: 'start'; taskId: string; task: Task }
   | { type: 'stop'; taskId: string }
   | { type: 'finish'; taskId: string }
-  | { type: 'proxy'; proxy?: string }
+  | { type: 'network'; state: NetworkState }
+  | { type: 'network-answer'; id: number; answer: Answer }
   | { type: 'ledger'; batch: number; answers: Answer[] };
 
 export type TaskNews = { type: 'progress'; progress: Progress; details: StepDetails } | { type: 'log'; line: LogLine };
 
 export type FromWorker =
   | (TaskNews & { taskId: string })
+  | { type: 'network-call'; id: number; call: NetworkCall }
+  | { type: 'refused'; origin: string; stamp: string }
   | { type: 'ended'; taskId: string; answer: Answer }
   | { type: 'ledger'; batch: number; calls: LedgerCall[] };

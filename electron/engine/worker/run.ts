@@ -8,8 +8,8 @@ const REPORT_EVERY_MS = 250;
 /** Runs a job until it is done, has failed or is stopped. Everything that it opened is closed by then. */
 export async function runJob(order: RunOrder, host: TaskHost): Promise<RunResult> {
   const passes = new Passes();
-  for (;;) {
-    const scope = new Scope(host, order.spec.options);
+  for (let { asked } = host; ; asked = false) {
+    const scope = new Scope({ ...host, asked }, order.spec.options);
     const pipeline = new Pipeline(order, scope, passes);
     const report = () =>
       host.tell({ type: 'progress', progress: pipeline.meter.snapshot(), details: scope.freshDetails() });

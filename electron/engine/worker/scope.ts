@@ -22,6 +22,7 @@ const SHORTEST_SECRET = 6;
 /** A task's line to the main thread. */
 export interface TaskHost {
   jobId: string;
+  asked: boolean;
   access: Access;
   signal: AbortSignal;
   finishing: AbortSignal;
@@ -96,6 +97,7 @@ export class Scope {
     this.#allowances.push(memory);
     return {
       jobId,
+      asked: this.host.asked,
       options: this.options,
       home: access.home,
       network: this.host.network,

@@ -159,7 +159,7 @@ test("a tus upload's address is given as the result, but is not stored readably"
   expect([outputs, stored(w).join().includes(id)]).toEqual([[server.url(`files/${id}`)], false]);
 });
 
-test("a proxy's password is not in the database, and without the key only that setting is gone", async () => {
+test("a proxy's password is not in the database, and without the key the proxy is still used", async () => {
   const w = workspace();
   const settings = async (change) => {
     const { api, instance } = w.engine();
@@ -168,11 +168,11 @@ test("a proxy's password is not in the database, and without the key only that s
     await instance.close();
     return [proxy || undefined, concurrency];
   };
-  const proxy = 'http://ann:HUSH@127.0.0.1:9';
-  await settings({ proxy, concurrency: 5 });
+  const proxy = 'http://127.0.0.1:9';
+  await settings({ proxy: 'http://ann:HUSH@127.0.0.1:9', concurrency: 5 });
   expect([await settings({}), stored(w).join().includes('HUSH')]).toEqual([[proxy, 5], false]);
   rmSync(join(w.home, 'sluice.key'));
-  expect(await settings({})).toEqual([undefined, 5]);
+  expect(await settings({})).toEqual([proxy, 5]);
 });
 
 test.each([

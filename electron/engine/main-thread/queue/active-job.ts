@@ -70,8 +70,8 @@ export class ActiveJob {
   }
 
   /** Never rejects. */
-  async run(): Promise<Rest> {
-    const { problem, keptProgress } = await this.#runThroughCrashes();
+  async run(asked: boolean): Promise<Rest> {
+    const { problem, keptProgress } = await this.#runThroughCrashes(asked);
     this.account.close();
     await this.services.dispatcher.clearScratch(this.id);
     if (this.progress) this.progress = { ...atRest(this.progress), ...(!problem && { fraction: 1 }) };
@@ -83,11 +83,11 @@ export class ActiveJob {
     return { state: diskTrouble && keptProgress ? 'paused' : 'failed', error: problem };
   }
 
-  async #runThroughCrashes(): Promise<RunResult> {
+  async #runThroughCrashes(asked: boolean): Promise<RunResult> {
     const { plan, account } = this;
     for (let crashes = 0; ; crashes++) {
       try {
-        return await this.#runOnce();
+        return await this.#runOnce(asked && crashes === 0);
       } catch (error) {
         const problem = toProblem(error);
         const repeatable = plan.flow.replayable && plan.destination.atomic;
@@ -103,7 +103,7 @@ export class ActiveJob {
     }
   }
 
-  async #runOnce(): Promise<RunResult> {
+  async #runOnce(asked: boolean): Promise<RunResult> {
     const { id: jobId, plan, account, limiter, services } = this;
     const { spec, origins } = await services.catalog.open(jobId, plan);
     const split = splitSecrets(spec);
@@ -111,6 +111,7 @@ export class ActiveJob {
       jobId,
       spec,
       origins,
+      asked,
       secrets: Object.values(split.secrets),
       pathValues: Object.values(pathValuesOf(split.spec, split.secrets)),
       plan,

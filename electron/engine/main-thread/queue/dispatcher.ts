@@ -17,6 +17,7 @@ export interface Launch {
   /** With its secrets. */
   spec: JobSpec;
   origins: RunOrder['origins'];
+  asked: boolean;
   secrets: string[];
   pathValues: string[];
   plan: Plan;
@@ -45,7 +46,7 @@ export class Dispatcher {
   ) {}
 
   async run(launch: Launch): Promise<TaskHandle<RunResult>> {
-    const { jobId, spec, origins, secrets, pathValues, plan, account, limiter, onNews } = launch;
+    const { jobId, spec, origins, asked, secrets, pathValues, plan, account, limiter, onNews } = launch;
     const connections = await this.connections.openFor([...spec.sources, spec.destination]);
     const access = {
       ...this.#access({ jobId, connections, secrets, pathValues }, account),
@@ -53,7 +54,8 @@ export class Dispatcher {
     };
     const ledger = new JobLedger(this.database, jobId);
     const hasKin = ledger.kin.ids.length > 0;
-    return this.pool.start({ kind: 'run', jobId, spec, origins, hasKin, plan, access }, ledger, onNews);
+    await this.pool.informed;
+    return this.pool.start({ kind: 'run', jobId, spec, origins, asked, hasKin, plan, access }, ledger, onNews);
   }
 
   async query<Name extends keyof Queries>(
@@ -62,6 +64,7 @@ export class Dispatcher {
     origin: QueryOrigin,
   ): Promise<Awaited<ReturnType<Queries[Name]>>> {
     const { jobId = '' } = origin;
+    await this.pool.informed;
     const account = new Account(this.budget);
     const task = { kind: 'query', jobId, name, input, access: this.#access(origin, account) } as const;
     return await this.pool

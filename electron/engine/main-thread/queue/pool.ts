@@ -1,7 +1,17 @@
 import { availableParallelism } from 'node:os';
 import type { Worker } from 'node:worker_threads';
 import { messageOf, SluiceError, toProblem } from '../../../../shared/errors';
-import type { Answer, FromWorker, Ledger, LedgerCall, Task, TaskNews, ToWorker } from '../../worker/protocol';
+import type {
+  Answer,
+  FromWorker,
+  Ledger,
+  LedgerCall,
+  NetworkCall,
+  NetworkState,
+  Task,
+  TaskNews,
+  ToWorker,
+} from '../../worker/protocol';
 
 import { newThread } from './thread';
 
@@ -29,14 +39,22 @@ interface Thread {
   idleTimer?: NodeJS.Timeout;
 }
 
+export interface NetworkDesk {
+  answer(call: NetworkCall): Promise<unknown>;
+  refused(origin: string, stamp: string): void;
+}
+
 /** A few worker threads, several tasks to each. Idle ones end. */
 export class WorkerPool {
   readonly #threads = new Set<Thread>();
   #nextTask = 0;
-  #proxy: string | undefined;
+  #network: NetworkState | undefined;
+  /** Resolves when the workers know the latest state of the network. No task may start before. */
+  informed: Promise<void> = Promise.resolve();
 
   constructor(
     private readonly inTransaction: <T>(work: () => T) => T,
+    private readonly desk: NetworkDesk,
     private readonly script?: URL,
   ) {}
 
@@ -69,10 +87,15 @@ export class WorkerPool {
   }
 
   /** Running tasks use it from their next request on. */
-  useProxy(proxy: string | undefined): void {
-    if (proxy === this.#proxy) return;
-    this.#proxy = proxy;
-    for (const { worker } of this.#threads) worker.postMessage({ type: 'proxy', proxy } satisfies ToWorker);
+  useNetwork(coming: Promise<NetworkState>): void {
+    this.informed = Promise.allSettled([this.informed, coming]).then(async () => {
+      const state = await coming;
+      if (JSON.stringify(state) === JSON.stringify(this.#network)) return;
+      this.#network = state;
+      for (const { worker } of this.#threads) worker.postMessage({ type: 'network', state } satisfies ToWorker);
+    });
+    // The tasks that wait for it report a failure.
+    this.informed.catch(() => {});
   }
 
   async close(): Promise<void> {
@@ -87,7 +110,7 @@ export class WorkerPool {
 
   #spawn(): Thread {
     const worker = newThread(this.script);
-    worker.postMessage({ type: 'proxy', proxy: this.#proxy } satisfies ToWorker);
+    if (this.#network) worker.postMessage({ type: 'network', state: this.#network } satisfies ToWorker);
     const thread: Thread = { worker, tasks: new Map() };
     let cause = 'it ended without saying why';
     worker.on('message', (message: FromWorker) => this.#receive(thread, message));
@@ -107,17 +130,20 @@ export class WorkerPool {
   }
 
   #receive(thread: Thread, message: FromWorker): void {
-    if (message.type === 'ledger') {
-      thread.worker.postMessage({
-        type: 'ledger',
-        batch: message.batch,
-        answers: this.#runLedgerCalls(thread, message.calls),
-      } satisfies ToWorker);
-      return;
-    }
-    const task = thread.tasks.get(message.taskId);
-    if (message.type === 'ended') task?.settle(message.answer);
-    else task?.onNews?.(message);
+    const post = (reply: ToWorker) => thread.worker.postMessage(reply);
+    if (message.type === 'ledger')
+      post({ type: 'ledger', batch: message.batch, answers: this.#runLedgerCalls(thread, message.calls) });
+    else if (message.type === 'network-call')
+      void this.desk
+        .answer(message.call)
+        .then(
+          (value) => ({ value }),
+          (error: unknown) => ({ problem: toProblem(error) }),
+        )
+        .then((answer) => post({ type: 'network-answer', id: message.id, answer }));
+    else if (message.type === 'refused') this.desk.refused(message.origin, message.stamp);
+    else if (message.type === 'ended') thread.tasks.get(message.taskId)?.settle(message.answer);
+    else thread.tasks.get(message.taskId)?.onNews?.(message);
   }
 
   #runLedgerCalls(thread: Thread, calls: LedgerCall[]): Answer[] {

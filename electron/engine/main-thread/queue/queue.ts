@@ -27,6 +27,8 @@ export class Queue {
   /** Fires when a job has come to rest, and at every look at what other processes did. */
   readonly changed = new Notifier();
   readonly #busy = new Map<string, Promise<void>>();
+  /** Queued jobs whose next run the user has asked for. */
+  readonly #asked = new Set<string>();
   #closing = false;
   #nextStart: number | undefined;
 
@@ -56,12 +58,13 @@ export class Queue {
       jobs.setState(id, 'queued', { owner: this.owner });
       return { id, resumed: twin !== undefined, secretsSaved };
     });
+    this.#asked.add(id);
     this.advance();
     await secretsSaved;
     return { id, resumed };
   }
 
-  resume(id: string): void {
+  resume(id: string, asked = true): void {
     const { database, jobs } = this.services;
     this.reclaim();
     database.transaction(() => {
@@ -75,6 +78,7 @@ export class Queue {
         );
       }
       jobs.setState(id, 'queued', { owner: this.owner });
+      if (asked) this.#asked.add(id);
     });
     this.advance();
   }
@@ -205,7 +209,7 @@ export class Queue {
       const job = new ActiveJob(next.id, plan, account, this.services);
       job.limiter.rate = next.limitRate ?? 0;
       this.active.set(next.id, job);
-      this.#track(next.id, () => job.run());
+      this.#track(next.id, () => job.run(this.#asked.delete(job.id)));
     } catch (error) {
       account.close();
       if (!next) return false;
@@ -282,6 +286,7 @@ export class Queue {
 
   async #stop(id: string, reason: JobRequest & StopReason, whenNotRunning: (job: StoredJob) => void): Promise<void> {
     const { database, jobs } = this.services;
+    this.#asked.delete(id);
     if (this.#busy.has(id)) this.active.get(id)?.stop(reason);
     else {
       this.reclaim();
