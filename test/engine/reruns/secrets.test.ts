@@ -171,7 +171,7 @@ test("a proxy's password is not in the database, and without the key the proxy i
   const proxy = 'http://127.0.0.1:9';
   await settings({ proxy: 'http://ann:HUSH@127.0.0.1:9', concurrency: 5 });
   expect([await settings({}), stored(w).join().includes('HUSH')]).toEqual([[proxy, 5], false]);
-  rmSync(join(w.home, 'sluice.key'));
+  rmSync(join(w.home, 'sluice.key'), { force: true });
   expect(await settings({})).toEqual([proxy, 5]);
 });
 
