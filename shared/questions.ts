@@ -7,3 +7,7 @@ export type NetworkQuestion = SignInAdvice | TrustAdvice;
 
 export const questionIn = (message: Message | undefined): NetworkQuestion | undefined =>
   message?.advice?.find((each) => each.code === 'sign-in' || each.code === 'trust-certificate');
+
+/** One answer settles all the questions with the same subject. An origin has a scheme, and a server has none. */
+export const subjectOf = (question: NetworkQuestion): string =>
+  question.code === 'sign-in' ? question.origin : question.server;

@@ -11,6 +11,7 @@ import { connectWindow } from './ipc';
 import { systemKeychain } from './keychain';
 import { createTray, installMenu } from './menus';
 import { declareScheme, serveRenderer } from './origin';
+import { systemProxy } from './system-proxy';
 import { MainWindow } from './window';
 
 const home = sluiceHome();
@@ -67,7 +68,7 @@ function quitCarefully(engine: Engine): void {
 }
 
 function start(): void {
-  const engine = new Engine({ role: 'app', home, keychain: systemKeychain() });
+  const engine = new Engine({ role: 'app', home, keychain: systemKeychain(), systemProxy: systemProxy(home) });
   const quitIfUnneeded = () => process.platform !== 'darwin' && !window.current && !engine.queue.hasWork && app.quit();
   nativeTheme.themeSource = engine.settings.theme;
   engine.on('preferences', ({ settings }) => (nativeTheme.themeSource = settings.theme));

@@ -2,6 +2,8 @@ import { X } from 'lucide-react';
 import { useEffect } from 'react';
 import { JobForm } from '../form/JobForm';
 import { JobsScreen } from '../jobs/JobsScreen';
+import { SignInDialog } from '../network/SignInDialog';
+import { TrustDialog } from '../network/TrustDialog';
 import { ConnectionForm } from '../places/ConnectionForm';
 import { PlacesScreen } from '../places/PlacesScreen';
 import { SettingsScreen } from '../settings/SettingsScreen';
@@ -53,13 +55,15 @@ function useGestures(): void {
 }
 
 function Overlays() {
-  const { form, connectionForm, picker, question, toast } = useNavigation();
+  const { form, connectionForm, picker, question, asking, toast } = useNavigation();
   return (
     <>
       {form && <JobForm key={form.draft.from} {...form} />}
       {connectionForm && <ConnectionForm {...connectionForm} />}
       {picker && <FilePicker {...picker} />}
       {question && <QuestionDialog {...question} />}
+      {asking?.question.code === 'sign-in' && <SignInDialog {...asking} question={asking.question} />}
+      {asking?.question.code === 'trust-certificate' && <TrustDialog {...asking} question={asking.question} />}
       {toast && (
         <div className={toast.problem ? 'toast problem' : 'toast'} role={toast.problem ? 'alert' : 'status'}>
           <span>{toast.text}</span>

@@ -3,6 +3,7 @@ import { parseLinks } from '../../shared/job/pasted';
 import { parseJob } from '../../shared/job/spec';
 import type { DestinationSpec, SourceSpec } from '../../shared/places';
 import type { Recipe } from '../../shared/settings';
+import { watch } from '../network/asking';
 import { api, isDesktop, pathOf } from './api';
 import { attempt, navigate, showJob, toast } from './navigation';
 import { useEngine } from './store';
@@ -10,7 +11,10 @@ import { useEngine } from './store';
 export const asFolder = (path: string) => (/[\\/]$/.test(path) ? path : `${path}/`);
 
 export async function startJob(job: unknown, replaces?: string): Promise<void> {
-  showJob((await api('jobs.add', { spec: parseJob(job), replaces })).id);
+  const since = Date.now();
+  const { id } = await api('jobs.add', { spec: parseJob(job), replaces });
+  showJob(id);
+  watch(id, since);
 }
 
 /** Into the download folder. A name that is taken gets a number, as in a browser. */

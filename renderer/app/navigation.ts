@@ -1,6 +1,7 @@
 import { create } from 'zustand';
 import type { PickKind } from '../../shared/api/contract';
 import type { Connection } from '../../shared/connections';
+import type { NetworkQuestion } from '../../shared/questions';
 import type { Draft } from '../form/draft';
 import type { Filter } from '../jobs/filters';
 import { wordedError } from '../ui/advice';
@@ -21,6 +22,18 @@ export interface Question {
   act(text: string): Promise<unknown>;
 }
 
+export interface Asking<Asked = NetworkQuestion> {
+  question: Asked;
+  /** The failure's own words. */
+  cause: string;
+  job?: string;
+  /** The addresses that the user gave, by which a stranger's question is told apart. */
+  links?: string[];
+  /** The answer that was just given, and did not help. */
+  tried?: { origin: string; user: string; remember: boolean };
+  onAnswered?(): void;
+}
+
 /** What the window shows, as opposed to what the engine knows. */
 interface Navigation {
   screen: Screen;
@@ -33,6 +46,7 @@ interface Navigation {
   connectionForm?: { existing?: Connection; onSaved?(connection: Connection): void };
   picker?: { kind: PickKind; resolve(paths: string[]): void };
   question?: Question;
+  asking?: Asking;
   toast?: { text: string; problem: boolean };
 }
 

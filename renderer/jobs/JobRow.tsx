@@ -5,7 +5,7 @@ import { attempt } from '../app/navigation';
 import { usePreferences } from '../app/store';
 import { worded } from '../ui/advice';
 import { Button, IconButton } from '../ui/Button';
-import { canShowInFolder, finish, pause, remedyFor, resume, showInFolder } from './actions';
+import { canShowInFolder, finish, pause, remediesFor, resume, showInFolder } from './actions';
 
 const ICONS = {
   queued: Clock,
@@ -55,7 +55,7 @@ function MainButton({ job }: { job: JobSummary }) {
 export function JobRow({ job, onMenu }: { job: JobSummary; onMenu(anchor: Element): void }) {
   const { state, error, progress } = job;
   const Icon = error ? CircleAlert : ICONS[state];
-  const remedy = remedyFor(job);
+  const remedies = remediesFor(job);
   const problem = error && worded(error);
   const { userFolder } = usePreferences();
   const to = job.to.startsWith(`${userFolder}/`) ? `~${job.to.slice(userFolder.length)}` : job.to;
@@ -68,8 +68,12 @@ export function JobRow({ job, onMenu }: { job: JobSummary; onMenu(anchor: Elemen
           {problem ?? `to ${to}${job.elsewhere ? ' · from the command line' : ''}`}
         </span>
       </div>
-      {remedy ? (
-        <Button onClick={() => attempt(remedy.run())}>{remedy.label}</Button>
+      {remedies.length > 0 ? (
+        remedies.map(({ label, run }) => (
+          <Button key={label} onClick={() => attempt(run())}>
+            {label}
+          </Button>
+        ))
       ) : (
         <>
           <div className="job-progress">

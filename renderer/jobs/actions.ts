@@ -1,11 +1,13 @@
 import { ERROR_KINDS, type Remedy } from '../../shared/errors';
 import { isFinished, type JobSummary } from '../../shared/job/status';
+import { questionIn } from '../../shared/questions';
 import { formatCount, sizeText } from '../../shared/units';
 import { api, isDesktop } from '../app/api';
 import { saveText } from '../app/commands';
 import { navigate, showJob } from '../app/navigation';
 import { useEngine } from '../app/store';
 import { draftOf } from '../form/draft';
+import { askFor, QUESTION_LABELS, watch } from '../network/asking';
 import { readSize } from '../ui/amounts';
 
 export interface Action {
@@ -60,13 +62,23 @@ async function replaceLink({ id }: JobSummary): Promise<void> {
       text,
       field: 'New link',
       button: 'Go on',
-      act: (link) => api('jobs.replaceLink', { id, link }),
+      act(link) {
+        watch(id, Date.now());
+        return api('jobs.replaceLink', { id, link });
+      },
     },
   });
 }
 
+async function runAgain(job: JobSummary): Promise<void> {
+  const since = Date.now();
+  const { id } = await api('jobs.runAgain', { id: job.id });
+  showJob(id);
+  watch(id, since);
+}
+
 const REMEDIES: Record<Remedy, [label: string, run: (job: JobSummary) => Promise<unknown>]> = {
-  retry: ['Retry', (job) => api(job.state === 'cancelled' ? 'jobs.cancel' : 'jobs.resume', idsOf([job]))],
+  retry: ['Retry', (job) => (job.state === 'cancelled' ? api('jobs.cancel', idsOf([job])) : resume([job]))],
   'replace-link': ['Replace link', replaceLink],
   'edit-connection': ['Edit connection', editConnection],
   'choose-folder': ['Choose another folder', edit],
@@ -74,9 +86,17 @@ const REMEDIES: Record<Remedy, [label: string, run: (job: JobSummary) => Promise
   'edit-job': ['Edit and retry', edit],
 };
 
-export function remedyFor(job: JobSummary): Action | undefined {
-  const [label, run] = job.error ? REMEDIES[ERROR_KINDS[job.error.code].remedy] : [];
-  return label && run ? { label, run: () => run(job) } : undefined;
+/** The next steps after a failure, the likeliest first. */
+export function remediesFor(job: JobSummary): Action[] {
+  if (!job.error) return [];
+  const { remedy } = ERROR_KINDS[job.error.code];
+  const [label, run] = REMEDIES[remedy];
+  const usual = { label, run: () => run(job) };
+  const question = job.state === 'failed' && questionIn(job.error);
+  if (!question) return [usual];
+  const answer = { label: QUESTION_LABELS[question.code], run: () => askFor(job) };
+  // A site asks for a password when a link has expired, too.
+  return remedy === 'replace-link' && question.code === 'sign-in' && !question.proxy ? [answer, usual] : [answer];
 }
 
 export async function showInFolder({ id, to }: JobSummary): Promise<void> {
@@ -90,7 +110,11 @@ export const canShowInFolder = ({ state, to }: JobSummary) =>
 /** Queued jobs first, or each pause would start the next. */
 export const pause = (jobs: JobSummary[]) =>
   api('jobs.pause', idsOf(jobs.toSorted((a, b) => Number(a.state === 'running') - Number(b.state === 'running'))));
-export const resume = (jobs: JobSummary[]) => api('jobs.resume', idsOf(jobs));
+export function resume(jobs: JobSummary[]): Promise<void> {
+  if (jobs.length === 1) for (const { id } of jobs) watch(id, Date.now());
+  return api('jobs.resume', idsOf(jobs));
+}
+
 export const finish = (jobs: JobSummary[]) => api('jobs.finish', idsOf(jobs));
 
 /** Asks first where progress would be lost. Finished files are never deleted. */
@@ -133,7 +157,7 @@ export function actionsFor(jobs: JobSummary[]): Action[] {
       finish,
     ),
     forOne('Show in folder', only !== undefined && canShowInFolder(only), showInFolder),
-    forOne('Run again', over, async ({ id }) => showJob((await api('jobs.runAgain', { id })).id)),
+    forOne('Run again', over, runAgain),
     forOne('Edit and retry…', only?.serves === false && only.state !== 'running', edit),
     forOne('Replace link…', /^https?:/.test(only?.from ?? '') && only?.state !== 'done', replaceLink),
     forOne('Limit speed…', !over, async ({ id, limitRate }) =>

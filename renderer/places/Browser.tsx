@@ -8,6 +8,7 @@ import { formatSize } from '../../shared/units';
 import { api } from '../app/api';
 import { copyText, download, pick, sendFiles } from '../app/commands';
 import { attempt } from '../app/navigation';
+import { AnswerButton } from '../network/AnswerButton';
 import { Button, IconButton } from '../ui/Button';
 import { Note } from '../ui/fields';
 import { useDrop } from '../ui/useDrop';
@@ -56,7 +57,7 @@ export function Browser({ connection }: { connection: Connection }) {
   const [path, setPath] = useState(top);
   /** The marks of the pages before this one, for going back. */
   const [pages, setPages] = useState<string[]>([]);
-  const { value: page, problem } = useLoaded(
+  const { value: page, problem, failure } = useLoaded(
     useCallback(
       () => api('connections.browse', { connection: connection.name, path, next: pages.at(-1) }),
       [connection, path, pages],
@@ -81,6 +82,7 @@ export function Browser({ connection }: { connection: Connection }) {
         <strong className="grow">
           {connection.name}:{path}
         </strong>
+        <AnswerButton failure={failure} onAnswered={() => setPages([...pages])} />
         {pages.length > 0 && <Button onClick={() => setPages(pages.slice(0, -1))}>Previous</Button>}
         {page?.next && <Button onClick={() => setPages([...pages, page.next ?? ''])}>Next</Button>}
         {takesFiles && (

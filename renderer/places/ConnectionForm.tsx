@@ -1,10 +1,12 @@
 import { useState } from 'react';
 import type { Connection } from '../../shared/connections';
 import { nameOf } from '../../shared/describe/option';
+import { type Problem, toProblem } from '../../shared/errors';
 import { api } from '../app/api';
 import { navigate } from '../app/navigation';
 import { usePreferences } from '../app/store';
 import { OptionField } from '../form/OptionField';
+import { AnswerButton } from '../network/AnswerButton';
 import { SecretsChoice } from '../settings/SecretsChoice';
 import { Button } from '../ui/Button';
 import { Dialog } from '../ui/Dialog';
@@ -23,9 +25,11 @@ export function ConnectionForm({
   const { keychain, settings } = usePreferences();
   const [draft, setDraft] = useState(() => connectionDraftOf(existing));
   const [works, setWorks] = useState(false);
+  const [failure, setFailure] = useState<Problem>();
   const update = (change: Partial<ConnectionDraft>) => {
     setDraft({ ...draft, ...change });
     setWorks(false);
+    setFailure(undefined);
   };
   const bind = binder(draft, update);
   const { fields, signIns, secrets } = askedOf(draft);
@@ -50,7 +54,11 @@ export function ConnectionForm({
   }
 
   async function test(): Promise<void> {
-    await api('connections.test', connectionInput(draft, existing?.name));
+    setFailure(undefined);
+    await api('connections.test', connectionInput(draft, existing?.name)).catch((error: unknown) => {
+      setFailure(toProblem(error));
+      throw error;
+    });
     setWorks(true);
   }
 
@@ -62,7 +70,12 @@ export function ConnectionForm({
       onSubmit={save}
       onClose={() => navigate({ connectionForm: undefined })}
       notes={works && <Note>The connection works.</Note>}
-      extras={(run) => <Button onClick={() => run(test)}>Test</Button>}
+      extras={(run) => (
+        <>
+          <Button onClick={() => run(test)}>Test</Button>
+          <AnswerButton failure={failure} onAnswered={() => run(test)} />
+        </>
+      )}
     >
       <div className="grid two">
         <Text label="Name" placeholder="reports" {...bind('name')} />

@@ -1,3 +1,4 @@
+import { useId } from 'react';
 import { api } from '../app/api';
 import { attempt } from '../app/navigation';
 import { usePreferences } from '../app/store';
@@ -9,6 +10,7 @@ const CHOICES = [
 
 export function SecretsChoice() {
   const { secretFallback } = usePreferences().settings;
+  const group = useId();
   return (
     <fieldset className="stack">
       <legend>There is no keychain here to encrypt secrets. Keep them:</legend>
@@ -16,7 +18,7 @@ export function SecretsChoice() {
         <label key={value} className="check">
           <input
             type="radio"
-            name="secrets"
+            name={group}
             defaultChecked={secretFallback === value}
             onChange={() => attempt(api('settings.update', { secretFallback: value }))}
           />

@@ -11,6 +11,8 @@ import { usePreferences } from '../app/store';
 import { readCount, readSize } from '../ui/amounts';
 import { Button, IconButton } from '../ui/Button';
 import { Choice, Text } from '../ui/fields';
+import { KnownServers } from './KnownServers';
+import { ProxySetting } from './ProxySetting';
 import { SecretsChoice } from './SecretsChoice';
 
 const save = (change: Partial<Settings>) => api('settings.update', change);
@@ -125,14 +127,10 @@ export function SettingsScreen() {
             saved={sizeText(settings.limitRate)}
             read={(text) => ({ limitRate: readSize(text, 'The limit') ?? 0 })}
           />
-          <Setting
-            label="Proxy"
-            placeholder="http://host:port"
-            saved={settings.proxy}
-            read={(proxy) => ({ proxy: proxy.trim() })}
-          />
         </div>
         <TimedLimits limits={settings.timedLimits} />
+        <ProxySetting />
+        <KnownServers />
         <h2>Secrets</h2>
         {keychain ? (
           <p className="muted">Keys and passwords are encrypted by the system's keychain.</p>

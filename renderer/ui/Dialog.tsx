@@ -15,12 +15,26 @@ interface DialogProps {
   notes?: ReactNode;
   /** Further buttons. `run` shows their failures in the dialog. */
   extras?(run: (work: () => Promise<unknown>) => void): ReactNode;
-  children: ReactNode;
+  /** What is asked, which a screen reader reads out with the title. */
+  about?: ReactNode;
+  children?: ReactNode;
 }
 
-export function Dialog({ title, wide, button, disabled, onSubmit, onClose, notes, extras, children }: DialogProps) {
+export function Dialog({
+  title,
+  wide,
+  button,
+  disabled,
+  onSubmit,
+  onClose,
+  notes,
+  extras,
+  about,
+  children,
+}: DialogProps) {
   const dialog = useRef<HTMLDialogElement>(null);
   const heading = useId();
+  const description = useId();
   const [problem, setProblem] = useState('');
   const [busy, setBusy] = useState(false);
   useEffect(() => {
@@ -37,7 +51,13 @@ export function Dialog({ title, wide, button, disabled, onSubmit, onClose, notes
       .finally(() => setBusy(false));
   };
   return (
-    <dialog ref={dialog} className={wide ? 'wide' : undefined} aria-labelledby={heading} onClose={onClose}>
+    <dialog
+      ref={dialog}
+      className={wide ? 'wide' : undefined}
+      aria-labelledby={heading}
+      aria-describedby={about ? description : undefined}
+      onClose={onClose}
+    >
       <form
         onSubmit={(event) => {
           event.preventDefault();
@@ -45,7 +65,14 @@ export function Dialog({ title, wide, button, disabled, onSubmit, onClose, notes
         }}
       >
         <h2 id={heading}>{title}</h2>
-        <div className="dialog-body">{children}</div>
+        <div className="dialog-body">
+          {about && (
+            <div id={description} className="dialog-about">
+              {about}
+            </div>
+          )}
+          {children}
+        </div>
         <div className="dialog-foot">
           {notes}
           <Note kind="problem">{problem}</Note>

@@ -1,9 +1,12 @@
 import { useEffect, useState } from 'react';
+import { type Problem, toProblem } from '../../shared/errors';
 import { wordedError } from './advice';
 
 interface Loaded<T> {
   value?: T;
   problem?: string;
+  /** The same, with its advice as data. */
+  failure?: Problem;
 }
 
 /** Runs `load` whenever it or the pace changes, and again every `everyMs` while the page can be seen. `delayMs` waits out typing. */
@@ -18,7 +21,7 @@ export function useLoaded<T>(load: () => Promise<T>, everyMs?: number, delayMs =
           ? undefined
           : await load().then(
               (value) => ({ value }),
-              (error: unknown) => ({ problem: wordedError(error) }),
+              (error: unknown) => ({ problem: wordedError(error), failure: toProblem(error) }),
             );
       if (!wanted) return;
       if (result) setLoaded(result);

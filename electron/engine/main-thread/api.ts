@@ -9,7 +9,7 @@ import { type JobSpec, parseJob } from '../../../shared/job/spec';
 import { baseName } from '../../../shared/names';
 import { placeOf, type SourceOf, type SourceSpec } from '../../../shared/places';
 import { WEB_LINK } from '../../../shared/places/http';
-import { type NetworkQuestion, questionIn } from '../../../shared/questions';
+import { questionIn, subjectOf } from '../../../shared/questions';
 import type { Engine } from './engine';
 import { withAbsolutePaths } from './queue/local-paths';
 
@@ -42,11 +42,11 @@ export async function replaceLink(engine: Engine, id: string, link: string): Pro
 }
 
 /** Goes on with the jobs that waited for an answer. Only `answered` counts as asked for by the user. */
-function goOnWith(engine: Engine, isSettled: (question: NetworkQuestion) => boolean, answered?: string): void {
+function goOnWith(engine: Engine, subject: string, answered?: string): void {
   engine.preferencesChanged();
   for (const { id, state, error } of engine.jobs.all()) {
     const question = questionIn(error);
-    if (state !== 'failed' || !question || !isSettled(question)) continue;
+    if (state !== 'failed' || !question || subjectOf(question) !== subject) continue;
     if (id === answered || !planJob(engine.jobs.spec(id)).terminalOnly) engine.queue.resume(id, id === answered);
   }
 }
@@ -117,11 +117,11 @@ export function engineHandlers(engine: Engine): Handlers<typeof engineCalls> {
 
     async 'network.signIn'({ origin, user, password, remember, job }) {
       await network.enter(origin, { user, password }, remember);
-      goOnWith(engine, (question) => question.code === 'sign-in' && question.origin === origin, job);
+      goOnWith(engine, origin, job);
     },
     'network.trust'({ server, fingerprint, job }) {
       network.trust(server, fingerprint);
-      goOnWith(engine, (question) => question.code === 'trust-certificate' && question.server === server, job);
+      goOnWith(engine, server, job);
     },
     'network.forgetSignIn'({ origin }) {
       network.forgetSignIn(origin);

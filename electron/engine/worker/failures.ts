@@ -1,5 +1,6 @@
 import { type ErrorCode, type Problem, SluiceError } from '../../../shared/errors';
 import type { Plan } from '../../../shared/job/plan';
+import { questionIn } from '../../../shared/questions';
 import { formatCount } from '../../../shared/units';
 import type { Entry } from '../common/contracts';
 import { StartOver } from '../common/stream/retry';
@@ -94,14 +95,18 @@ export class Failures {
   }
 
   throwIfAny(): void {
-    const [first] = this.#failures.values();
+    const failures = [...this.#failures.values()];
+    const [first] = failures;
     if (!first || this.startOver) return;
     const { done, skipped, failed } = this.items;
     const count = `${failed} of ${formatCount(done + skipped + failed, 'file')} failed`;
+    // A failure that an answer would mend must not hide behind an earlier one.
+    const mendable = questionIn(first) ? undefined : failures.find(questionIn);
+    const [also, advice] = mendable ? [` Also: ${mendable.message}`, mendable.advice] : ['', first.advice];
     throw new SluiceError(
       first.code,
-      `${count}; running the job again sends only ${failed === 1 ? 'that one' : 'those'} and what has changed. ${first.message}`,
-      first,
+      `${count}; running the job again sends only ${failed === 1 ? 'that one' : 'those'} and what has changed. ${first.message}${also}`,
+      { advice },
     );
   }
 }
