@@ -3,11 +3,15 @@ import type { Part, Place, Surroundings } from '../describe/part';
 import { SluiceError } from '../errors';
 import { placeOf, placesAs, type Role } from '../places';
 import { MIRRORS } from '../places/http';
+import { AS_METALINK, asMetalink, looksLikeMetalink } from '../places/metalink';
 import { STEPS } from '../steps';
 import { displayUrl } from '../urls';
 import type { Addressed } from './addressing';
 import { askedFor, triggersOf } from './asking';
-import { wholeJob } from './options';
+import { JOB_OPTIONS, wholeJob } from './options';
+
+/** No scheme and no connection before it, and a slash or a dot at its end. */
+const LOCAL_FOLDER = /^(?![^/\\:]{2,}:)(?:.*[\\/])?(?:\.\.?|~)?(?<=.)$/;
 
 function refuse(message: string): never {
   throw new SluiceError('invalid-call', message);
@@ -44,7 +48,9 @@ export class Composer {
     if (addressed.length > 1 && this.#has(MIRRORS))
       refuse(`${this.called(MIRRORS)} gives other addresses of one file, but this job has several sources.`);
     const byKind = new Map<string, Addressed>();
-    return addressed.map((source) => {
+    const isList = this.#has(AS_METALINK) || this.#meansMetalink(addressed);
+    return addressed.map((given) => {
+      const source = (isList && asMetalink(given)) || given;
       let chosen = byKind.get(source.kind);
       if (!chosen) {
         const place = this.#variantOf(placeOf('source', source), 'source');
@@ -81,6 +87,14 @@ export class Composer {
   }
 
   readonly #has = (option: Option): boolean => this.choices[nameOf(option)] !== undefined;
+
+  /** Unasked, only where nothing else was asked that is about the document itself. */
+  #meansMetalink([source, other]: Addressed[]): boolean {
+    const { keepMetalink, checksum, sha256 } = JOB_OPTIONS;
+    if (!source || other || !looksLikeMetalink(source) || !LOCAL_FOLDER.test(this.target)) return false;
+    const parts = [...STEPS, ...placesAs('source'), ...placesAs('destination')];
+    return askedFor(parts, this.#has).length === 0 && ![keepMetalink, checksum, sha256, MIRRORS].some(this.#has);
+  }
 
   #specOf(part: Part): Addressed | undefined {
     this.involved.add(part);

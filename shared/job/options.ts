@@ -1,6 +1,6 @@
 import type { Options, Values } from '../describe/option';
 import type { Part } from '../describe/part';
-import { GENERAL } from '../describe/sections';
+import { GENERAL, LINKS } from '../describe/sections';
 import { NETWORK_OPTIONS } from './network-options';
 
 export const JOB_OPTIONS = {
@@ -67,6 +67,13 @@ export const JOB_OPTIONS = {
     argument: 'hex',
     help: 'commit only if the source has this SHA-256',
     label: 'Expected SHA-256',
+  },
+  keepMetalink: {
+    type: 'toggle',
+    flag: '--no-metalink',
+    help: 'copy a .meta4 or .metalink file as it is',
+    label: 'Copy a Metalink file as it is',
+    section: LINKS,
   },
   ...NETWORK_OPTIONS,
 } as const satisfies Options;

@@ -1,6 +1,7 @@
 import { CHECKSUM_FORM, checksumsIn, oneFileOnly, readChecksum } from '../checksums';
 import { SluiceError } from '../errors';
 import { destinationTraits, type SourceSpec, sourceTraits } from '../places';
+import { isMetalinkName, looksLikeMetalink } from '../places/metalink';
 import { stageTraits } from '../steps';
 import { formatCount, MiB } from '../units';
 import { JOB_OPTIONS } from './options';
@@ -94,6 +95,13 @@ function resumeNotices(destination: DestinationTraits, flow: Flow): string[] {
     : ['This kind of upload cannot resume: if it is interrupted, it starts again from zero.'];
 }
 
+function metalinkNotices({ sources: [source, other], stages, destination, options }: JobSpec): string[] {
+  const isPlain = source && !other && stages.length === 0 && !options.keepMetalink && destination.kind === 'file';
+  return isPlain && looksLikeMetalink(source) && !isMetalinkName(destination.path) && !/[\\/]$/.test(destination.path)
+    ? ['This copies the Metalink file itself. To fetch the files that it lists, end the destination with a slash.']
+    : [];
+}
+
 /** Throws `unsupported-combination`, with the reason, for a job that cannot work. */
 export function planJob(spec: JobSpec): Plan {
   const sources = spec.sources.map(sourceTraits);
@@ -157,6 +165,7 @@ export function planJob(spec: JobSpec): Plan {
     terminalOnly: [...sources, destination].some((end) => end.terminalOnly),
     notices: [
       ...(first.notices ?? []),
+      ...metalinkNotices(spec),
       ...(remoteSource ? stages.flatMap(({ remoteNotice }) => remoteNotice ?? []) : []),
       ...(destination.notices ?? []),
       ...(serves ? [] : resumeNotices(destination, flow)),

@@ -5,6 +5,7 @@ import { discard } from './discard';
 import { file } from './file';
 import { follow, watch } from './growing';
 import { http } from './http';
+import { metalink } from './metalink';
 import { offsets } from './offsets';
 import { pages } from './pages';
 import { s3 } from './s3';
@@ -20,6 +21,7 @@ const DESCRIBED = [
   stdin,
   stdout,
   http,
+  metalink,
   put,
   form,
   tus,

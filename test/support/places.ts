@@ -110,6 +110,7 @@ export const LEFT_OUT = {
   follow: leftOut('it has no end of its own', 'engine/growing/follow.test.ts'),
   watch: leftOut('it has no end of its own', 'engine/growing/follow.test.ts'),
   pages: leftOut('it gives records, not files', 'engine/records/pages.test.ts'),
+  metalink: leftOut('it lists files that lie elsewhere', 'engine/mirrors/metalink.test.ts'),
   sql: leftOut('it gives records, not files', 'engine/records/sql.test.ts'),
   share: leftOut('it waits for others to fetch', 'engine/serving/share.test.ts'),
   inbox: leftOut('it waits for others to send', 'engine/serving/receive.test.ts'),

@@ -2,6 +2,7 @@
 import type { Message } from '../../../shared/advice';
 import type { Checksum } from '../../../shared/checksums';
 import type { OpenConnection } from '../../../shared/connections';
+import type { Problem } from '../../../shared/errors';
 import type { JobOptions } from '../../../shared/job/options';
 import type { LogLine, StepDetails } from '../../../shared/job/status';
 import type { Folding } from '../../../shared/names';
@@ -44,6 +45,13 @@ export interface Records {
   ends(chunk: Buffer): number[];
 }
 
+/** A result that was written at offsets, and does not show yet. */
+export interface Written {
+  read(): Bytes;
+  /** Puts these bytes in the place of those that are there. True if they differed. */
+  correct(offset: number, bytes: Buffer): Promise<boolean>;
+}
+
 export interface Item {
   /** Relative, with `/` between folders. */
   name: string;
@@ -65,6 +73,10 @@ export interface Item {
   contentType?: string;
   /** What the content must hash to. `read` checks these before it ends. */
   digests?: Digest[];
+  /** Checks what was written against `digests`, and puts it right if it can. Throws if it stays wrong. */
+  mend?(written: Written): Promise<void>;
+  /** With `mend`: another validator whose bytes are worth going on from, since wrong ones would be put right. */
+  adopts?: string;
   /** Present only with `size` and `validator`. */
   ranges?: Ranges;
   records?: Records;
@@ -102,6 +114,8 @@ export interface Entry {
   alone?: boolean;
   /** `afresh`: the validator decides whether the item is sent at all, so it must be asked for and not remembered. */
   load(afresh?: boolean): Promise<Item>;
+  /** Told that the item, or something made of it, has failed. True if other bytes may come when it starts over. */
+  doubt?(error: Problem): boolean;
   /** Called once, last, for every entry taken. `skipped` entries may never have been loaded. */
   settled?(outcome: Outcome, result?: { name?: string; error?: unknown }): Promise<void> | void;
 }
@@ -183,6 +197,7 @@ export interface Writer {
   readonly pending?: number;
   /** What was written, for checking digests when it did not arrive in order. */
   readBack?(): Bytes;
+  correct?: Written['correct'];
   /** After `send` of a delivery that is held: JSON from which its destination can open a writer for the commit. */
   note?(): unknown;
   /** Makes the result appear. Where the destination `namesLate`, a commit that was refused may be tried under another name. */
@@ -291,6 +306,10 @@ export interface StepContext {
   kinStates<T>(key: string): Promise<T[]>;
   /** For a source that is a link: see `Entry.origin`. */
   origin?: string;
+  /** For a source: what was sent can be taken back, so an item may start over. */
+  canStartOver?: boolean;
+  /** For a source: one value under this key for the whole run, however often items start over. */
+  acrossPasses?<T>(key: string, create: () => T): T;
   /** Results are committed as they come and are meant to be taken away, so a later run goes on after them. */
   feed: boolean;
   /** What comes next takes symbolic links as they are. A source then lists every folder too, for its mode. */

@@ -22,6 +22,7 @@ const PLACES: { [K in Kind]: () => Code<K> | Promise<Code<K>> } = {
   stdout: () => import('./stdio'),
   discard: () => import('./discard'),
   http: () => import('./http'),
+  metalink: () => import('./metalink'),
   pages: () => import('./pages'),
   sql: () => import('./sql'),
   s3: () => import('./s3'),

@@ -40,8 +40,9 @@ export class Failures {
 
   mayStartOver(key: string, error: unknown): boolean {
     const { destination, flow } = this.plan;
-    if (!(error instanceof StartOver && destination.atomic && flow.replayable && this.passes.mayStartOver(key)))
-      return false;
+    if (!(error instanceof SluiceError && destination.atomic && flow.replayable)) return false;
+    const mayHelp = error instanceof StartOver || this.passes.isDoubted(key, error, !this.plan.independentItems);
+    if (!mayHelp || !this.passes.mayStartOver(key)) return false;
     this.scope.log({ message: `${error.message} Starting it again from zero.`, advice: error.advice }, 'warning');
     this.startOver = true;
     return true;

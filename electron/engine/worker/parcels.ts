@@ -211,6 +211,7 @@ export class Parcels {
       );
     }
     if (!item.digests?.length || !writer.readBack) return;
+    if (item.mend && writer.correct) return item.mend({ read: writer.readBack, correct: writer.correct.bind(writer) });
     for await (const _chunk of verified(writer.readBack(), item.digests, item.name)) this.scope.signal.throwIfAborted();
   }
 

@@ -1,10 +1,26 @@
+import type { Problem } from '../../../shared/errors';
+
 const MOST_RESTARTS_OF_AN_ITEM = 3;
 
 /** What one run remembers from pass to pass. There is another pass whenever an item must start over. */
 export class Passes {
   /** Items that were settled in this run and have no validator to be listed by. Asking again could spend a link twice. */
   readonly settled = new Set<string>();
+  /** `Entry.doubt` of the sources' entries, by their keys. */
+  readonly doubts = new Map<string, (error: Problem) => boolean>();
   readonly #restarts = new Map<string, number>();
+  readonly #kept = new Map<string, unknown>();
+
+  kept<T>(key: string, create: () => T): T {
+    if (!this.#kept.has(key)) this.#kept.set(key, create());
+    return this.#kept.get(key) as T;
+  }
+
+  /** Whether a source may be to blame for an item's failure. `joined`: the item may be made of any of them. */
+  isDoubted(key: string, error: Problem, joined: boolean): boolean {
+    const own = [...this.doubts].filter(([source]) => key === source || key.startsWith(`${source}/`));
+    return (own.length === 0 && joined ? [...this.doubts] : own).filter(([, doubt]) => doubt(error)).length > 0;
+  }
 
   /** A watch may deliver an item any number of times, and each delivery has its own tries. */
   forgetRestarts(key: string): void {

@@ -94,7 +94,7 @@ export class Pipeline {
     const { signal } = this.scope;
     // An endless source may list an item again within one pass.
     this.#firstPass = !plan.flow.endless && !(await this.scope.host.ledger.hasItems());
-    const source = await openSources(this.order, this.#context(0));
+    const source = await openSources(this.order, this.#context(0), this.passes);
     const destination = await openDestination(spec.destination, this.#context(-1));
     const overlap = new Overlap(source, destination, this.scope.host.ledger);
     this.#destination = destination;

@@ -1,9 +1,10 @@
 import { oneFileOnly } from '../../../shared/checksums';
 import { SluiceError } from '../../../shared/errors';
-import type { Entry, SavedState, Source, SourceLink, StepContext } from '../common/contracts';
+import type { Entry, Source, SourceLink, StepContext } from '../common/contracts';
 import { givenDigests, withDigests } from '../common/stream/digests';
-import { mapItems } from '../common/stream/entries';
+import { mapItems, stateUnder } from '../common/stream/entries';
 import { openSource } from '../places/registry';
+import type { Passes } from './passes';
 import type { RunOrder } from './protocol';
 
 export interface Sources extends Source {
@@ -12,16 +13,20 @@ export interface Sources extends Source {
 }
 
 /** All the sources of a job as one. Every source is opened first, so that a missing one is found before a byte moves. */
-export async function openSources({ spec, origins }: RunOrder, context: StepContext): Promise<Sources> {
+export async function openSources(
+  { spec, plan, origins }: RunOrder,
+  context: StepContext,
+  passes: Passes,
+): Promise<Sources> {
   const sources: Source[] = [];
+  const canStartOver = plan.destination.atomic && plan.flow.replayable;
   for (const [index, source] of spec.sources.entries()) {
-    const state: SavedState = {
-      get: (key) => context.state.get(`${index}:${key}`),
-      set: (key, value) => context.state.set(`${index}:${key}`, value),
-      setSealed: (key, value) => context.state.setSealed(`${index}:${key}`, value),
-    };
+    const state = stateUnder(`${index}:`, context.state);
+    const acrossPasses = <T>(key: string, create: () => T) => passes.kept(`${index}:${key}`, create);
     const kinStates = <T>(key: string) => context.kinStates<T>(`${index}:${key}`);
-    sources.push(await openSource(source, { ...context, state, kinStates, origin: origins[index] }));
+    sources.push(
+      await openSource(source, { ...context, state, kinStates, acrossPasses, canStartOver, origin: origins[index] }),
+    );
   }
   const many = sources.length > 1 || sources.some((source) => source.many);
   const digests = givenDigests(spec.options);
@@ -30,7 +35,11 @@ export async function openSources({ spec, origins }: RunOrder, context: StepCont
 
   async function* list(): AsyncIterable<Entry> {
     for (const [index, source] of sources.entries()) {
-      for await (const entry of source.list()) yield { origin: origins[index], ...entry, key: `${index}:${entry.key}` };
+      for await (const entry of source.list()) {
+        const key = `${index}:${entry.key}`;
+        if (entry.doubt) passes.doubts.set(key, entry.doubt);
+        yield { origin: origins[index], ...entry, key };
+      }
     }
   }
 

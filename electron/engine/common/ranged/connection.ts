@@ -65,6 +65,7 @@ export class Connection {
       this.#bytes += used;
     }
     claim.start = Math.max(claim.start, this.position);
+    if (claim.start > offset) this.reply?.used?.({ start: offset, end: claim.start });
     return { offset, chunks, length: claim.start - offset };
   }
 }

@@ -9,7 +9,7 @@ import { ChildAbort, CLOSED, Notifier, onAbort, sleep } from '../stream/waiting'
 import { Connection } from './connection';
 import { Growth } from './growth';
 import type { RangeOrigin, RangeReply } from './origin';
-import { type ReadAhead, Work } from './work';
+import { type ReadAhead, SMALLEST_SHARE, Work } from './work';
 
 const MOST_CONNECTIONS = JOB_OPTIONS.connections.default;
 /** What a reply queues, and as much again on its way to the sink. */
@@ -73,7 +73,9 @@ export class Fetcher {
       this.changed.notify();
     });
     this.#spare = this.origin.takeOpenReply?.();
-    this.#start(this.context.memory.hold(Math.min(CONNECTION_BYTES, this.#work.remaining)));
+    this.#start(
+      this.context.memory.hold(Math.min(CONNECTION_BYTES + (this.origin.heldBytes ?? 0), this.#work.remaining)),
+    );
     const timer = setInterval(() => this.#grow(), GROW_EVERY_MS);
     while (this.connections.size > 0) await this.changed.wait();
     clearInterval(timer);
@@ -116,8 +118,10 @@ export class Fetcher {
     });
     const room = (this.context.options.connections ?? MOST_CONNECTIONS) - this.#job.open;
     const useful = Math.floor(this.#work.remaining / LEAST_WORK) - all.length;
-    for (let count = Math.min(wanted, room, useful); count > 0; count--) {
-      const lease = this.context.memory.tryLease(CONNECTION_BYTES + (this.readAhead?.blockBytes ?? 0));
+    const { width = 1, heldBytes = 0 } = this.origin;
+    const forIdleServers = Math.min(width, Math.floor(this.#work.remaining / (2 * SMALLEST_SHARE))) - all.length;
+    for (let count = Math.min(Math.max(forIdleServers, Math.min(wanted, useful)), room); count > 0; count--) {
+      const lease = this.context.memory.tryLease(CONNECTION_BYTES + heldBytes + (this.readAhead?.blockBytes ?? 0));
       if (lease) this.#start(lease);
     }
   }
@@ -171,7 +175,7 @@ export class Fetcher {
     for (;;) {
       this.#abort.signal.throwIfAborted();
       // In order, each connection costs a block of memory, so one that is not needed leaves. At once, or all would.
-      if (this.readAhead && this.connections.size > this.#growth.enough) {
+      if (this.readAhead && this.connections.size > Math.max(this.#growth.enough, this.origin.width ?? 1)) {
         this.connections.delete(connection);
         return false;
       }

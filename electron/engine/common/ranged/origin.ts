@@ -5,6 +5,8 @@ export interface RangeReply {
   start: number;
   /** What has arrived since the last call; undefined at the end. */
   take(): Promise<Buffer[] | undefined>;
+  /** Told which of the bytes that it gave last were wanted. */
+  used?(span: Span): void;
   close(): void;
 }
 
@@ -15,6 +17,10 @@ export interface RangeOrigin {
   size: number;
   /** Use one connection only. */
   solo?: boolean;
+  /** This many connections are known to help, since each has a server of its own. */
+  width?: number;
+  /** What each reply holds in memory beyond its queue. */
+  heldBytes?: number;
   /** Hands over, once, a reply that is already open, so that the first response is data and not a probe. */
   takeOpenReply?(): RangeReply | undefined;
   /** Throws `source-changed` if the version is gone. `alone`: no other connection is working, so any way will do. */

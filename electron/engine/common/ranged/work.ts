@@ -3,7 +3,7 @@ import type { Span } from '../contracts';
 import type { Connection } from './connection';
 
 /** A smaller piece is over before a new request for it is answered. */
-const SMALLEST_SHARE = 256 * KiB;
+export const SMALLEST_SHARE = 256 * KiB;
 
 /** How far ahead of an in-order consumer the connections may work. */
 export interface ReadAhead {

@@ -2,6 +2,7 @@ import { createHash, type Hash } from 'node:crypto';
 import { ALGORITHMS, checksumsIn } from '../../../../shared/checksums';
 import { SluiceError } from '../../../../shared/errors';
 import type { Bytes, Digest, Item } from '../contracts';
+import { finishWith } from './free';
 
 /** The checksums that the user gave, for the job or for one link. */
 export const givenDigests = (...holders: Parameters<typeof checksumsIn>): Digest[] =>
@@ -29,6 +30,25 @@ export async function* verified(bytes: Bytes, digests: Digest[], name: string): 
   checkDigests(hashes, digests, name);
 }
 
+/** Reads the bytes to their end, and gives the error if a digest does not match. */
+export async function mismatchIn(
+  bytes: Bytes,
+  digests: Digest[],
+  name: string,
+  signal: AbortSignal,
+): Promise<SluiceError | undefined> {
+  try {
+    for await (const chunk of verified(bytes, digests, name)) {
+      signal.throwIfAborted();
+      finishWith(chunk);
+    }
+    return undefined;
+  } catch (error) {
+    if (error instanceof SluiceError && error.code === 'checksum-mismatch') return error;
+    throw error;
+  }
+}
+
 export function withDigests(item: Item, wanted: Digest[]): Item {
   const digests = wanted.filter(({ hex }) => !item.digests?.some((known) => known.hex === hex));
   if (digests.length === 0) return item;
@@ -36,6 +56,7 @@ export function withDigests(item: Item, wanted: Digest[]): Item {
     ...item,
     digests: [...(item.digests ?? []), ...digests],
     resumePoint: undefined,
+    mend: undefined,
     read: () => verified(item.read(), digests, item.name),
   };
 }

@@ -157,3 +157,10 @@ export function memberKeys(): (name: string) => string {
 
 /** For a step that runs outside a job's one pass, and will never be resumed. */
 export const NO_STATE: SavedState = { get: async () => undefined, set: async () => {}, setSealed: async () => {} };
+
+/** A part of a step's state, whose keys all start with the prefix. */
+export const stateUnder = (prefix: string, state: SavedState): SavedState => ({
+  get: (key) => state.get(prefix + key),
+  set: (key, value) => state.set(prefix + key, value),
+  setSealed: (key, value) => state.setSealed(prefix + key, value),
+});

@@ -1,5 +1,5 @@
 import { constants, createReadStream } from 'node:fs';
-import { rm, stat, statfs } from 'node:fs/promises';
+import { open, rm, stat, statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import { formatSize, MiB } from '../../../../shared/units';
@@ -66,6 +66,26 @@ export class FileWriter implements Writer {
       if (this.delivery.held) await this.#finishFile();
     } catch (error) {
       throw fileError(error, this.target, 'write');
+    }
+  }
+
+  async correct(offset: number, bytes: Buffer): Promise<boolean> {
+    const file = await open(this.#saved.partial, 'r+').catch((error: unknown) =>
+      Promise.reject(fileError(error, this.target, 'write')),
+    );
+    try {
+      const { buffer } = await file.read(Buffer.alloc(bytes.length), 0, bytes.length, offset);
+      if (buffer.equals(bytes)) return false;
+      // No witness may outlive the bytes that it saw, not even in a checkpoint.
+      this.#witnesses = new Witnesses();
+      if (this.#saved.witnesses?.length) await this.#save({});
+      for (let done = 0; done < bytes.length; )
+        done += (await file.write(bytes, done, bytes.length - done, offset + done)).bytesWritten;
+      return true;
+    } catch (error) {
+      throw fileError(error, this.target, 'write');
+    } finally {
+      await file.close();
     }
   }
 
@@ -141,7 +161,7 @@ export class FileWriter implements Writer {
     // A run that died in the middle of its commit leaves a second link, under which the file may have been edited since.
     const wasPublished = nlink > 1 && (earlier.whole ?? earlier.publishing) !== undefined;
     const intact = !wasPublished && size >= (earlier.spans.at(-1)?.end ?? 0);
-    if (intact && item.ranges && sameVersion(item.validator, earlier.validator)) {
+    if (intact && item.ranges && [item.validator, item.adopts].some((each) => sameVersion(each, earlier.validator))) {
       // Only a request shows that the source is still that version, so one byte at least is asked for.
       const isWhole = new SpanSet(earlier.spans).prefix === item.size;
       return isWhole ? [{ start: 0, end: (item.size ?? 0) - 1 }].filter(({ end }) => end > 0) : earlier.spans;

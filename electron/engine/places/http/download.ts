@@ -3,7 +3,7 @@ import { checksumsIn } from '../../../../shared/checksums';
 import { JOB_OPTIONS } from '../../../../shared/job/options';
 import type { SourceOf } from '../../../../shared/places';
 import { bareUrl } from '../../../../shared/urls';
-import type { Item, StepContext } from '../../common/contracts';
+import type { Item, SavedState, StepContext } from '../../common/contracts';
 import { downloadName } from '../../common/net/file-names';
 import type { Reply } from '../../common/net/reply';
 import { compare, digestsIn, startOf, strongValidator, versionOf } from '../../common/net/version';
@@ -24,6 +24,8 @@ const HEAD_BYTES = 512;
 /** Longer than for a range: this reply may be the only one that the link gives. */
 const FIRST_STALL_MS = 30_000;
 const STATE_KEY = 'download';
+/** Has a value once the file was begun with mirrors. */
+export const MIRRORED_KEY = 'mirrored';
 
 interface Remembered {
   pin?: Pin;
@@ -214,6 +216,12 @@ export class Download {
     const item = { name, size, contentType: reply.header('content-type'), modified: dateOf(lastModified), ...content };
     return decoded(withDigests(item, digestsIn(reply.headers, reply.status !== 206)), encoding);
   }
+}
+
+/** The validator under which an earlier run fetched a file of this size from the link alone. */
+export async function beganWith(state: SavedState, size: number): Promise<string | undefined> {
+  const { pin } = (await state.get<Remembered>(STATE_KEY)) ?? {};
+  return pin?.size === size && !pin.encoding ? pin.validator : undefined;
 }
 
 const dateOf = (header: string | undefined) => Date.parse(header ?? '') || undefined;

@@ -4,12 +4,21 @@ import { shownNameInUrl } from '../../../../shared/urls';
 import type { Item, Source, StepContext } from '../../common/contracts';
 import { givenDigests, withDigests } from '../../common/stream/digests';
 import { singleSource } from '../../common/stream/entries';
-import { Download } from './download';
+import { Download, MIRRORED_KEY } from './download';
 import { postedItem } from './posted';
 
-export function httpSource(spec: SourceOf<'http'>, context: StepContext): Source {
+export async function httpSource(spec: SourceOf<'http'>, context: StepContext): Promise<Source> {
   const saveAs = safePath(spec.saveAs ?? '');
+  const name = saveAs ?? shownNameInUrl(spec.url) ?? 'download';
   const [digest] = givenDigests(spec);
+  const digests = givenDigests(context.options, spec);
+  // What several servers gave can be gone on from only under its checksum, even if one address is left.
+  if (spec.mirrors || (digests.length > 0 && (await context.state.get(MIRRORED_KEY)))) {
+    const { mirrored } = await import('./mirrors');
+    const first = Object.assign(new URL(spec.url), { username: '', password: '' });
+    const wanted = { urls: [spec.url, ...(spec.mirrors ?? [])], first, label: name, name: saveAs, digests };
+    return singleSource({ key: 'link', name, ...mirrored('link', wanted, spec, context) });
+  }
 
   function open(afresh?: boolean): Promise<Item> {
     if (spec.method || spec.body !== undefined) return postedItem(spec, context, afresh);
@@ -18,7 +27,7 @@ export function httpSource(spec: SourceOf<'http'>, context: StepContext): Source
 
   return singleSource({
     key: 'link',
-    name: saveAs ?? shownNameInUrl(spec.url) ?? 'download',
+    name,
     async load(afresh) {
       const opened = await open(afresh);
       const item = saveAs ? { ...opened, name: saveAs } : opened;

@@ -1,0 +1,153 @@
+import { SluiceError } from '../../../../../shared/errors';
+import type { Span } from '../../../common/contracts';
+import type { RangeOrigin, RangeReply } from '../../../common/ranged/origin';
+import { TransientError } from '../../../common/stream/retry';
+import { Leg, type Router } from './leg';
+import { type Mirror, NoRanges } from './mirror';
+import type { Pool } from './pool';
+import type { Pieces } from './wanted';
+
+const FAILURES_BEFORE_REST = 2;
+const JUDGED_AFTER_MS = 750;
+/** A server that is this many times slower than the best is dropped. */
+const TOO_SLOW = 5;
+/** A connection moves to an idle server that is this many times faster. */
+const WORTH_MOVING = 2;
+
+/** A stretch of the file, and the server that gave it. */
+export interface Share extends Span {
+  mirror: Mirror;
+}
+
+const best = (mirrors: Mirror[], score: (mirror: Mirror) => number) =>
+  mirrors.reduce<Mirror | undefined>((a, b) => (a && score(a) >= score(b) ? a : b), undefined);
+
+/** What one more connection to it may bring. An idle server comes first, or it would never be measured. */
+const promiseOf = ({ connections, rate }: Mirror) =>
+  connections === 0 ? Number.MAX_SAFE_INTEGER / 2 + rate : ((rate + 1) * connections) / (connections + 1) ** 1.5;
+
+/** Several servers as one, for the ranged reader. It decides which of them each connection uses. */
+export class Spread implements RangeOrigin, Router {
+  readonly server: string;
+  readonly shares: Share[] = [];
+  /** Set once the whole has been verified: from then on each byte must come from the server that gave it then. */
+  settled = false;
+  #current: Mirror | undefined;
+
+  constructor(
+    private readonly pool: Pool,
+    readonly size: number,
+    private readonly options: {
+      pieces?: Pieces;
+      /** Stay with one server for as long as it works. */
+      oneAtATime?: boolean;
+      only?: Mirror;
+      onUse?(mirror: Mirror): void;
+    },
+  ) {
+    this.server = (options.only ?? pool.with('working')[0] ?? pool.mirrors[0])?.link.site.url.host ?? '';
+  }
+
+  get pieces(): Pieces | undefined {
+    return this.options.pieces;
+  }
+
+  get heldBytes(): number {
+    return this.pieces?.length ?? 0;
+  }
+
+  get width(): number {
+    return this.options.only || this.options.oneAtATime ? 1 : this.pool.with('working').length;
+  }
+
+  get solo(): boolean {
+    const { only } = this.options;
+    return !(only ? [only] : this.pool.with('working')).some(({ offer }) => offer?.hasRanges);
+  }
+
+  async fetch(span: Span, signal: AbortSignal, alone: boolean): Promise<RangeReply> {
+    const share = this.settled
+      ? this.shares.find(({ start, end }) => start <= span.start && span.start < end)
+      : undefined;
+    const end = Math.min(span.end, share?.end ?? span.end);
+    const leg = new Leg(this, { start: span.start, end }, alone, share?.mirror ?? this.options.only);
+    await leg.open(signal);
+    let last: Share | undefined;
+    return {
+      start: span.start,
+      take: () => leg.take(),
+      close: () => leg.close(),
+      used: ({ start, end }) => {
+        const mirror = leg.giver;
+        if (this.settled || this.pieces || !mirror) return;
+        if (last?.mirror === mirror && last.end === start) last.end = end;
+        else {
+          last = { start, end, mirror };
+          this.shares.push(last);
+          this.options.onUse?.(mirror);
+        }
+      },
+    };
+  }
+
+  async pick(piece: number, mayRevive: boolean): Promise<Mirror> {
+    const { pool } = this;
+    const able = (mirrors: Mirror[]) => mirrors.filter(({ badPieces }) => !badPieces.has(piece));
+    for (;;) {
+      const working = able(pool.with('working'));
+      const kept = working.find((mirror) => mirror === this.#current) ?? working[0];
+      const free = (this.options.oneAtATime && kept ? [kept] : working).filter(
+        (mirror) => mirror.connections < mirror.mostConnections,
+      );
+      const resting = able(pool.with('resting'));
+      const mirror =
+        working.length > 0
+          ? best(free, promiseOf)
+          : (best(able(pool.with('spare')), ({ rate }) => rate) ??
+            best(mayRevive ? resting : [], ({ failures }) => -failures));
+      if (mirror) {
+        mirror.standing = 'working';
+        this.#current = mirror;
+        return mirror;
+      }
+      if (working.length > 0) throw new TransientError('server-busy', 'The servers take no more connections.');
+      const problem = best(resting, ({ failures }) => -failures)?.problem;
+      if (problem)
+        throw problem instanceof TransientError ? problem : new TransientError(problem.code, problem.message);
+      if (await pool.hearMore()) continue;
+      for (const each of pool.with('working', 'spare', 'resting'))
+        pool.condemn(each, `Its piece ${piece + 1} does not match its checksum.`);
+      const failure = pool.failure();
+      throw new SluiceError(failure.code, failure.message, failure);
+    }
+  }
+
+  failed(mirror: Mirror, error: SluiceError): void {
+    const { pool } = this;
+    if (error.code === 'checksum-mismatch') pool.drop(mirror, 'spare', error);
+    else if (error instanceof NoRanges) pool.drop(mirror, 'resting', error);
+    // Its other connections work, so it objects only to this one.
+    else if (mirror.connections > 0) mirror.mostConnections = mirror.connections;
+    else if (!(error instanceof TransientError)) pool.drop(mirror, 'out', error);
+    else if (++mirror.failures >= FAILURES_BEFORE_REST || error.retryAfterMs || error.code === 'stalled')
+      pool.drop(mirror, 'resting', error);
+  }
+
+  shouldLeave(mirror: Mirror, waitedMs: number): boolean {
+    if (mirror.standing !== 'working') return true;
+    if (waitedMs < JUDGED_AFTER_MS) return false;
+    const others = this.pool.with('working').filter((other) => other !== mirror);
+    if (this.options.oneAtATime && mirror.rate * TOO_SLOW >= 1) return false;
+    const isFaster = (times: number) => (other: Mirror) => other.rate > times * mirror.rate;
+    // One that was never used has no rate, and is still better than silence.
+    const isSilent = mirror.rate < 1 && others.some((other) => other.waitedMs === 0);
+    if (!isSilent && !others.some(isFaster(TOO_SLOW)))
+      return others.filter(({ connections }) => connections === 0).some(isFaster(WORTH_MOVING));
+    this.pool.drop(
+      mirror,
+      'spare',
+      new TransientError('stalled', 'It has stalled, or is much slower than the others.'),
+    );
+    return true;
+  }
+}

@@ -1,0 +1,1 @@
+export { metalinkSource as source } from './source';

@@ -1,0 +1,63 @@
+import { createHash } from 'node:crypto';
+import { noise } from '../../support/data';
+import { scripted, serveFile } from '../../support/servers/scripted';
+import { workspace } from '../../support/workspace';
+
+export const MiB = 1024 * 1024;
+export const data = noise(6 * MiB);
+export const hashOf = (bytes, algorithm = 'sha256') => createHash(algorithm).update(bytes).digest('hex');
+
+/** The same, but for one byte in every 64 KiB after the start, which is what servers are first compared by. */
+export function spoiled(bytes, from = 70_000) {
+  const copy = Buffer.from(bytes);
+  for (let at = from; at < copy.length; at += 65_536) copy[at] ^= 1;
+  return copy;
+}
+
+export const isProbe = (request) => request.headers.range === 'bytes=0-16383';
+
+export const serving = (bytes, faults) => (request, response) => serveFile(request, response, bytes, faults);
+
+/** Answers its first request well, and the rest as `later` does. */
+export const turning = (later, bytes = data) => (request, response) =>
+  (isProbe(request) ? serving(bytes) : later)(request, response);
+
+/** Servers of which none gives more than its first bytes until each that is `awaited` was asked for more. */
+export async function together(handlers, awaited = []) {
+  const asked = handlers.map(() => resolvers());
+  const allAsked = Promise.all(awaited.map((index) => asked[index].promise));
+  return Promise.all(
+    handlers.map((handle, index) =>
+      scripted(async (request, response) => {
+        if (!isProbe(request)) {
+          asked[index].resolve();
+          await allAsked;
+        }
+        handle(request, response);
+      }),
+    ),
+  );
+}
+
+function resolvers() {
+  let resolve;
+  const promise = new Promise((given) => {
+    resolve = given;
+  });
+  return { promise, resolve };
+}
+
+/** Runs a job in this process. `log` is all its lines. */
+export async function run(makeJob, w = workspace()) {
+  const engine = w.engine();
+  const job = await engine.run({ destination: { kind: 'file', path: `${w.path('out')}/` }, ...makeJob(w) });
+  const { log } = await engine.api['jobs.detail']({ id: job.id });
+  return { w, job, log: log.map(({ message }) => message).join('\n') };
+}
+
+export const linkTo = ([first, ...rest], more) => ({
+  kind: 'http',
+  url: first.url('a.bin'),
+  mirrors: rest.map((server) => server.url('a.bin')),
+  ...more,
+});
