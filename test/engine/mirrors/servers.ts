@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { EventEmitter, once } from 'node:events';
 import { noise } from '../../support/data';
 import { scripted, serveFile } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
@@ -19,32 +20,26 @@ export const isProbe = (request) => request.headers.range === 'bytes=0-16383';
 export const serving = (bytes, faults) => (request, response) => serveFile(request, response, bytes, faults);
 
 /** Answers its first request well, and the rest as `later` does. */
-export const turning = (later, bytes = data) => (request, response) =>
-  (isProbe(request) ? serving(bytes) : later)(request, response);
+export const turning =
+  (later, bytes = data) =>
+  (request, response) =>
+    (isProbe(request) ? serving(bytes) : later)(request, response);
 
 /** Servers of which none gives more than its first bytes until each that is `awaited` was asked for more. */
 export async function together(handlers, awaited = []) {
-  const asked = handlers.map(() => resolvers());
-  const allAsked = Promise.all(awaited.map((index) => asked[index].promise));
+  const asked = new EventEmitter();
+  const allAsked = Promise.all(awaited.map((index) => once(asked, `${index}`)));
   return Promise.all(
     handlers.map((handle, index) =>
       scripted(async (request, response) => {
         if (!isProbe(request)) {
-          asked[index].resolve();
+          asked.emit(`${index}`);
           await allAsked;
         }
         handle(request, response);
       }),
     ),
   );
-}
-
-function resolvers() {
-  let resolve;
-  const promise = new Promise((given) => {
-    resolve = given;
-  });
-  return { promise, resolve };
 }
 
 /** Runs a job in this process. `log` is all its lines. */

@@ -8,7 +8,7 @@ import { Retry, TransientError } from '../stream/retry';
 import { ChildAbort, CLOSED, Notifier, onAbort, sleep } from '../stream/waiting';
 import { Connection } from './connection';
 import { Growth } from './growth';
-import type { RangeOrigin, RangeReply } from './origin';
+import { OneTooMany, type RangeOrigin, type RangeReply } from './origin';
 import { type ReadAhead, SMALLEST_SHARE, Work } from './work';
 
 const MOST_CONNECTIONS = JOB_OPTIONS.connections.default;
@@ -150,7 +150,7 @@ export class Fetcher {
         if (error instanceof TransientError && error.retryAfterMs)
           this.#notBefore = performance.now() + error.retryAfterMs;
         if (!(error instanceof SluiceError) || error.code === 'source-changed') throw error;
-        if (claim.start === before && this.connections.size > 1) return this.#growth.rest(performance.now());
+        if ((claim.start === before || error instanceof OneTooMany) && this.connections.size > 1) return this.#growth.rest(performance.now());
         await retry.after(error);
       }
     } catch (error) {

@@ -1,4 +1,8 @@
 import type { Span } from '../contracts';
+import { TransientError } from '../stream/retry';
+
+/** The origin has no use for this connection while others work, so it leaves and is not tried again. */
+export class OneTooMany extends TransientError {}
 
 /** Bytes of the pinned version, from `start`. They may begin before what was asked for, and end before or after it. */
 export interface RangeReply {

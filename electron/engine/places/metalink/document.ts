@@ -1,6 +1,12 @@
 /** Reads Metalink 4 (RFC 5854) and Metalink 3. */
 import sax, { type QualifiedTag } from 'sax';
-import { ALGORITHM_NAMES, ALGORITHMS, type Algorithm, algorithmNamed, type Checksum } from '../../../../shared/checksums';
+import {
+  ALGORITHM_NAMES,
+  ALGORITHMS,
+  type Algorithm,
+  algorithmNamed,
+  type Checksum,
+} from '../../../../shared/checksums';
 import { SluiceError } from '../../../../shared/errors';
 import type { Pieces } from '../http/mirrors/wanted';
 
@@ -24,7 +30,9 @@ export interface ListedFile {
 const strength = (of: { algorithm: Algorithm } | undefined) => (of ? ALGORITHM_NAMES.indexOf(of.algorithm) : -1);
 
 function textOf(bytes: Buffer): string {
-  const declared = /^<\?xml[^>]*encoding\s*=\s*["'](iso-8859-1|latin1|windows-1252)/i.exec(bytes.toString('latin1', 0, 200));
+  const declared = /^<\?xml[^>]*encoding\s*=\s*["'](iso-8859-1|latin1|windows-1252)/i.exec(
+    bytes.toString('latin1', 0, 200),
+  );
   const marked = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
   return new TextDecoder(marked ?? declared?.[1] ?? 'utf-8').decode(bytes);
 }
@@ -45,7 +53,8 @@ export function readMetalink(bytes: Buffer, place: string, base?: string): Liste
 
   function hexOf(algorithm: Algorithm, value: string): string {
     const { digits, label } = ALGORITHMS[algorithm];
-    if (value.length !== digits || /[^\da-f]/i.test(value)) refuse(`a ${label} of ${file.name} is not ${digits} hexadecimal digits`);
+    if (value.length !== digits || /[^\da-f]/i.test(value))
+      refuse(`a ${label} of ${file.name} is not ${digits} hexadecimal digits`);
     return value.toLowerCase();
   }
 
@@ -92,7 +101,8 @@ export function readMetalink(bytes: Buffer, place: string, base?: string): Liste
     }
   }
 
-  parser.onerror = (error) => refuse(`its XML is broken at line ${parser.line + 1} (${error.message.split(/[\n:]/)[0]?.replace(/\.$/, '')})`);
+  parser.onerror = (error) =>
+    refuse(`its XML is broken at line ${parser.line + 1} (${error.message.split(/[\n:]/)[0]?.replace(/\.$/, '')})`);
   parser.ontext = parser.oncdata = (more) => {
     text += more;
   };

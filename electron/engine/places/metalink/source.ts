@@ -32,7 +32,9 @@ async function documentOf(spec: SourceOf<'metalink'>, place: string, context: St
   const { url, path, headers, proxy, cookies } = spec;
   if (url === undefined) {
     if (path === undefined) throw new SluiceError('invalid-job', 'A Metalink needs a path or a link.');
-    return collected(createReadStream(path), place).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
+    return collected(createReadStream(path), place).catch((error: unknown) =>
+      Promise.reject(fileError(error, path, 'read')),
+    );
   }
   const own = { ...context, state: NO_STATE, kinStates: async () => [] };
   const item = await new Download({ kind: 'http', url, headers, proxy, cookies }, own).load();
@@ -50,7 +52,10 @@ function entryFor(file: ListedFile, key: string, spec: SourceOf<'metalink'>, con
     const why = `its pieces are over ${formatSize(LARGEST_PIECE)}, and it has no checksum of the whole`;
     return failing(new SluiceError('too-large', `${name} cannot be verified: ${why}.`));
   }
-  const digests = [...(checksum ? [{ ...checksum, statedBy: 'the Metalink gave' }] : []), ...givenDigests(context.options)];
+  const digests = [
+    ...(checksum ? [{ ...checksum, statedBy: 'the Metalink gave' }] : []),
+    ...givenDigests(context.options),
+  ];
   const wanted: Wanted = { urls, first: new URL(urls[0]), label: name, name, isListed: true, size, digests, pieces };
   const state = stateUnder(`${key}:`, context.state);
   const validator = size !== undefined && (checksum || pieces) ? validatorOf(wanted, size) : undefined;
@@ -60,7 +65,8 @@ function entryFor(file: ListedFile, key: string, spec: SourceOf<'metalink'>, con
 export async function metalinkSource(spec: SourceOf<'metalink'>, context: StepContext): Promise<Source> {
   const { place } = sourceTraits(spec);
   // Read once, since its link may work only once and its list may change.
-  const read = async () => readMetalink(await documentOf(spec, place, context), place, spec.url?.replace(/\/\/[^/]*@/, '//'));
+  const read = async () =>
+    readMetalink(await documentOf(spec, place, context), place, spec.url?.replace(/\/\/[^/]*@/, '//'));
   const files = await (context.acrossPasses?.('document', read) ?? read());
   const isSized = files.every(({ size }) => size !== undefined);
   return {

@@ -1,7 +1,7 @@
 import { advise } from '../../../../../shared/advice';
 import { SluiceError } from '../../../../../shared/errors';
 import { JOB_OPTIONS } from '../../../../../shared/job/options';
-import type { Bytes, Digest, Item, StepContext } from '../../../common/contracts';
+import type { Bytes, Item, StepContext } from '../../../common/contracts';
 import { rangedContent } from '../../../common/ranged/reader';
 import { mismatchIn, verified, withDigests } from '../../../common/stream/digests';
 import { NO_STATE } from '../../../common/stream/entries';
@@ -96,7 +96,10 @@ export class MirroredDownload {
     // Piece hashes tell good bytes from bad, wherever they come from.
     if (pieces && size !== undefined) return this.#spread({ ...lead.offer, size, head: undefined }, size);
     if (this.#wanted.digests.length === 0)
-      throw new SluiceError('bad-reply', `The pieces of ${this.#name} cannot be verified, since nobody states its size.`);
+      throw new SluiceError(
+        'bad-reply',
+        `The pieces of ${this.#name} cannot be verified, since nobody states its size.`,
+      );
     const alike = this.#offering.filter(({ offer }) => agree(offer, lead.offer));
     // What has gone to a pipe cannot be taken back.
     if (!context.canStartOver && alike.length < this.#offering.length) findings.care = 'proven';

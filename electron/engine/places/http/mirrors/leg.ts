@@ -17,7 +17,7 @@ export interface Router {
   readonly settled: boolean;
   /** Throws if there is no server for this piece. `mayRevive`: one that has failed will do. */
   pick(piece: number, mayRevive: boolean): Promise<Mirror>;
-  failed(mirror: Mirror, error: SluiceError): void;
+  failed(mirror: Mirror, error: SluiceError, hadProgress?: boolean): void;
   /** Asked while a connection waits, which it has done for this long on this server. */
   shouldLeave(mirror: Mirror, waitedMs: number): boolean;
 }
@@ -98,7 +98,7 @@ export class Leg {
         const wasSentAway = visit.abort.signal.aborted;
         this.#leave();
         if (this.#closed || this.only || !(error instanceof SluiceError)) throw error;
-        if (!wasSentAway) this.router.failed(visit.mirror, error);
+        if (!wasSentAway) this.router.failed(visit.mirror, error, visit.brought);
       }
     }
   }

@@ -28,7 +28,7 @@ export interface Offer extends Version {
   head?: string;
 }
 
-/** `spare` is used when none is `working`, and `resting` only by the last connection. `out` is never used. */
+/** `spare` is used when none is `working`, and `resting` by the last connection or after a while. `out` is never used. */
 export type Standing = 'unasked' | 'asked' | 'working' | 'spare' | 'resting' | 'out';
 
 export class NoRanges extends TransientError {}
@@ -42,6 +42,7 @@ export class Mirror {
   problem: SluiceError | undefined;
   /** In a row, with no progress. */
   failures = 0;
+  restsUntil = Number.POSITIVE_INFINITY;
   connections = 0;
   mostConnections = Number.POSITIVE_INFINITY;
   readonly badPieces = new Set<number>();

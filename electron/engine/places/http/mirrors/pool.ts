@@ -83,6 +83,7 @@ export class Pool {
   drop(mirror: Mirror, standing: Standing, problem: SluiceError): void {
     if (mirror.standing !== 'out') mirror.standing = standing;
     mirror.problem = problem;
+    mirror.restsUntil = Number.POSITIVE_INFINITY;
     const line = `Dropped ${mirror.place}. ${problem.message}`;
     if (this.mirrors.length > 1 && !this.#told.has(line)) this.context.log(line, 'warning');
     this.#told.add(line);

@@ -1,6 +1,6 @@
 import { SluiceError } from '../../../../../shared/errors';
 import type { Span } from '../../../common/contracts';
-import type { RangeOrigin, RangeReply } from '../../../common/ranged/origin';
+import { OneTooMany, type RangeOrigin, type RangeReply } from '../../../common/ranged/origin';
 import { TransientError } from '../../../common/stream/retry';
 import { Leg, type Router } from './leg';
 import { type Mirror, NoRanges } from './mirror';
@@ -8,6 +8,7 @@ import type { Pool } from './pool';
 import type { Pieces } from './wanted';
 
 const FAILURES_BEFORE_REST = 2;
+const REST_MS = 250;
 const JUDGED_AFTER_MS = 750;
 /** A server that is this many times slower than the best is dropped. */
 const TOO_SLOW = 5;
@@ -57,12 +58,19 @@ export class Spread implements RangeOrigin, Router {
   }
 
   get width(): number {
-    return this.options.only || this.options.oneAtATime ? 1 : this.pool.with('working').length;
+    return this.options.only || this.options.oneAtATime ? 1 : this.#working.length;
   }
 
   get solo(): boolean {
     const { only } = this.options;
-    return !(only ? [only] : this.pool.with('working')).some(({ offer }) => offer?.hasRanges);
+    return !(only ? [only] : this.#working).some(({ offer }) => offer?.hasRanges);
+  }
+
+  /** With those that have rested long enough. */
+  get #working(): Mirror[] {
+    const now = performance.now();
+    for (const mirror of this.pool.with('resting')) if (now >= mirror.restsUntil) mirror.standing = 'working';
+    return this.pool.with('working');
   }
 
   async fetch(span: Span, signal: AbortSignal, alone: boolean): Promise<RangeReply> {
@@ -94,7 +102,7 @@ export class Spread implements RangeOrigin, Router {
     const { pool } = this;
     const able = (mirrors: Mirror[]) => mirrors.filter(({ badPieces }) => !badPieces.has(piece));
     for (;;) {
-      const working = able(pool.with('working'));
+      const working = able(this.#working);
       const kept = working.find((mirror) => mirror === this.#current) ?? working[0];
       const free = (this.options.oneAtATime && kept ? [kept] : working).filter(
         (mirror) => mirror.connections < mirror.mostConnections,
@@ -110,10 +118,9 @@ export class Spread implements RangeOrigin, Router {
         this.#current = mirror;
         return mirror;
       }
-      if (working.length > 0) throw new TransientError('server-busy', 'The servers take no more connections.');
+      if (working.length > 0) throw new OneTooMany('server-busy', 'The servers take no more connections.');
       const problem = best(resting, ({ failures }) => -failures)?.problem;
-      if (problem)
-        throw problem instanceof TransientError ? problem : new TransientError(problem.code, problem.message);
+      if (problem) throw new OneTooMany(problem.code, problem.message, (problem as TransientError).retryAfterMs);
       if (await pool.hearMore()) continue;
       for (const each of pool.with('working', 'spare', 'resting'))
         pool.condemn(each, `Its piece ${piece + 1} does not match its checksum.`);
@@ -122,15 +129,18 @@ export class Spread implements RangeOrigin, Router {
     }
   }
 
-  failed(mirror: Mirror, error: SluiceError): void {
+  failed(mirror: Mirror, error: SluiceError, hadProgress = false): void {
     const { pool } = this;
     if (error.code === 'checksum-mismatch') pool.drop(mirror, 'spare', error);
     else if (error instanceof NoRanges) pool.drop(mirror, 'resting', error);
     // Its other connections work, so it objects only to this one.
-    else if (mirror.connections > 0) mirror.mostConnections = mirror.connections;
-    else if (!(error instanceof TransientError)) pool.drop(mirror, 'out', error);
-    else if (++mirror.failures >= FAILURES_BEFORE_REST || error.retryAfterMs || error.code === 'stalled')
+    else if (mirror.connections > 0) {
+      if (!hadProgress) mirror.mostConnections = mirror.connections;
+    } else if (!(error instanceof TransientError)) pool.drop(mirror, 'out', error);
+    else if (++mirror.failures >= FAILURES_BEFORE_REST || error.retryAfterMs || error.code === 'stalled') {
       pool.drop(mirror, 'resting', error);
+      mirror.restsUntil = performance.now() + Math.max(error.retryAfterMs ?? 0, REST_MS * 2 ** mirror.failures);
+    }
   }
 
   shouldLeave(mirror: Mirror, waitedMs: number): boolean {
