@@ -56,7 +56,13 @@ export function SignInDialog({ question, cause, job, links = [], tried, onAnswer
     >
       <div className="grid two">
         <Text label="Name" value={user} onChange={setUser} />
-        <Text label="Password" type="password" value={password} onChange={setPassword} ref={(input) => void input?.toggleAttribute('autofocus', refused !== undefined)} />
+        <Text
+          label="Password"
+          type="password"
+          value={password}
+          onChange={setPassword}
+          ref={(input) => void input?.toggleAttribute('autofocus', refused !== undefined)}
+        />
       </div>
       <Check label={`Remember for this ${proxy ? 'proxy' : 'site'}`} value={remember} onChange={setRemember} />
       {needsChoice && <SecretsChoice />}

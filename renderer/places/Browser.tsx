@@ -57,7 +57,11 @@ export function Browser({ connection }: { connection: Connection }) {
   const [path, setPath] = useState(top);
   /** The marks of the pages before this one, for going back. */
   const [pages, setPages] = useState<string[]>([]);
-  const { value: page, problem, failure } = useLoaded(
+  const {
+    value: page,
+    problem,
+    failure,
+  } = useLoaded(
     useCallback(
       () => api('connections.browse', { connection: connection.name, path, next: pages.at(-1) }),
       [connection, path, pages],

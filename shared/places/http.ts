@@ -32,7 +32,7 @@ export const MIRRORS = {
   flag: '--mirror',
   help: 'another address of the same file',
   label: 'Mirrors',
-  example: 'Other addresses of the same file',
+  example: 'https://mirror.example/file.iso',
   section: LINKS,
 } as const satisfies Option;
 

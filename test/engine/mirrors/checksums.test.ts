@@ -51,7 +51,8 @@ test('mirrors and checksums describe one file', () => {
 test('both options are checked, and a wrong length is refused', async () => {
   const w = workspace();
   await w.write({ a: bytes });
-  const copy = async (md5) => (await w.copy('a', 'b', '--on-conflict', 'overwrite', '--sha256', hex, '--checksum', md5)).code;
+  const copy = async (md5) =>
+    (await w.copy('a', 'b', '--on-conflict', 'overwrite', '--sha256', hex, '--checksum', md5)).code;
   expect([await copy(hashOf(bytes, 'md5')), await copy('0'.repeat(32)), await copy('md5:0')]).toEqual([0, 3, 2]);
 });
 

@@ -95,7 +95,10 @@ test('a rerun asks for nothing, until the hash changes', async () => {
   const [server] = await together([(request, response) => serving(bytes)(request, response)]);
   const w = workspace();
   const copy = () => {
-    writeFileSync(w.path('x.meta4'), v4(file('a', [server.url('a')], whole(bytes)) + file('keeps the job unfinished', [])));
+    writeFileSync(
+      w.path('x.meta4'),
+      v4(file('a', [server.url('a')], whole(bytes)) + file('keeps the job unfinished', [])),
+    );
     return w.copy('x.meta4', 'out/');
   };
   await copy();

@@ -118,7 +118,8 @@ describe('under a checksum', () => {
     const running = w.launch(['copy', '--json', ...args, first.url('b.bin')]);
     const state = () => readdirSync(w.home).filter((name) => name.startsWith('sluice.db'));
     const saved = () =>
-      first.requests.length > 0 && state().some((name) => readFileSync(join(w.home, name)).includes(`"end":${2 * MiB}`));
+      first.requests.length > 0 &&
+      state().some((name) => readFileSync(join(w.home, name)).includes(`"end":${2 * MiB}`));
     await vi.waitUntil(saved, { timeout: 60_000 });
     running.child.kill('SIGKILL');
     await running.ended;

@@ -150,7 +150,8 @@ export class Fetcher {
         if (error instanceof TransientError && error.retryAfterMs)
           this.#notBefore = performance.now() + error.retryAfterMs;
         if (!(error instanceof SluiceError) || error.code === 'source-changed') throw error;
-        if ((claim.start === before || error instanceof OneTooMany) && this.connections.size > 1) return this.#growth.rest(performance.now());
+        if ((claim.start === before || error instanceof OneTooMany) && this.connections.size > 1)
+          return this.#growth.rest(performance.now());
         await retry.after(error);
       }
     } catch (error) {
