@@ -3,7 +3,7 @@ import type { Option, Options } from '../describe/option';
 import { LINKS } from '../describe/sections';
 
 export const PROXY_PATTERN = [
-  /^(direct|((https?|socks(4a?|5h?)?):\/\/)?([^/]*@)?(\[[\da-f:.]+\]|[\w.-]+)(:\d+)?\/?)$/i,
+  /^(direct|((https?|socks(4a?|5h?)?):\/\/)?([^/]*@)?(\[[\da-f:.]+\]|[\w.-]+)(:\d+)?\/?)?$/i,
   'expected a proxy such as http://host:8080 or socks5://name:password@host:1080, or "direct"',
 ] as const satisfies Option['pattern'];
 

@@ -1,12 +1,9 @@
-import { once } from 'node:events';
-import { connect, type Socket } from 'node:net';
-import type { buildConnector, Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
 import type { StepContext } from '../contracts';
-import { EnvHttpProxyAgent } from './agent';
-import { secured } from './certificates/secure';
-import { CONNECT_TIMEOUT_MS, connectingController } from './connecting';
-import { stalled } from './errors';
-import { mended } from './mending/socket';
+import { connectingController, dial } from './connecting';
+import { chooseProxy } from './proxies/choice';
+import type { Routes } from './proxies/routes';
+import { type Sending, Way } from './way';
 
 export interface Aim {
   url: URL;
@@ -16,43 +13,38 @@ export interface Aim {
 
 /** A run's open connections, and the way that each request takes. */
 export class Pools {
-  readonly #agents = new Map<string | undefined, EnvHttpProxyAgent>();
   readonly #closed = connectingController();
+  readonly #direct: Way;
+  readonly #told = new Set<string>();
+  #routes?: Promise<Routes>;
 
-  constructor(private readonly context: StepContext) {}
-
-  /** Every failure goes to the handler. */
-  dispatch(aim: Aim, options: Omit<Dispatcher.DispatchOptions, 'origin'>, handler: Dispatcher.DispatchHandler): void {
-    const proxy = aim.proxy ?? this.context.options.proxy ?? this.context.network.proxy();
-    const open: buildConnector.connector = (target, done) =>
-      void this.#open(target).then(
-        (socket) => done(null, socket),
-        (error: Error) => done(error, null),
-      );
-    const proxyTls = { timeout: CONNECT_TIMEOUT_MS, signal: this.#closed.signal };
-    // Plain HTTP goes to a proxy as an ordinary request, since many proxies tunnel only to port 443.
-    const agent =
-      this.#agents.get(proxy) ??
-      new EnvHttpProxyAgent({ httpProxy: proxy, httpsProxy: proxy, proxyTunnel: false, connect: open, proxyTls });
-    this.#agents.set(proxy, agent);
-    agent.dispatch({ ...options, origin: aim.url.origin }, handler);
-  }
-
-  async #open({ protocol, hostname: host, port: stated }: buildConnector.Options): Promise<Socket> {
-    const port = Number(stated) || (protocol === 'https:' ? 443 : 80);
+  constructor(private readonly context: StepContext) {
     const { signal } = this.#closed;
-    const dial = async () => {
-      const options = { host, port, signal, noDelay: true, keepAlive: true, highWaterMark: 64 * 1024 };
-      const socket = connect(options);
-      const timer = setTimeout(() => socket.destroy(stalled(`${host}:${port}`)), CONNECT_TIMEOUT_MS);
-      await once(socket, 'connect').finally(() => clearTimeout(timer));
-      return socket;
-    };
-    return mended(await (protocol === 'https:' ? secured({ host, port }, dial, this.context, signal) : dial()));
+    this.#direct = new Way((server) => dial(server, signal), context, signal);
   }
+
+  /** Every failure goes to the handler. As in undici, one that comes before the request has started has no controller. */
+  dispatch(aim: Aim, options: Sending, handler: Dispatcher.DispatchHandler): void {
+    this.#send(aim, options, handler).catch((error: Error) => handler.onResponseError?.(undefined as never, error));
+  }
+
+  async #send({ url, proxy }: Aim, options: Sending, handler: Dispatcher.DispatchHandler): Promise<void> {
+    const choice = await chooseProxy(url, proxy, this.context, this.#tell);
+    if (!choice) return this.#direct.dispatch(url, options, handler);
+    const { signal } = this.#closed;
+    this.#routes ??= import('./proxies/routes').then(
+      ({ Routes }) => new Routes(this.#direct, this.context, signal, this.#tell),
+    );
+    (await this.#routes).dispatch(choice, url, options, handler);
+  }
+
+  readonly #tell = (line: string): void => {
+    if (!this.#told.has(line)) this.context.log(line);
+    this.#told.add(line);
+  };
 
   async close(): Promise<void> {
     this.#closed.abort();
-    await Promise.all([...this.#agents.values()].map((agent) => agent.destroy()));
+    await Promise.all([this.#direct.close(), this.#routes?.then((routes) => routes.close())]);
   }
 }

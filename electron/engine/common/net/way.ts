@@ -1,0 +1,39 @@
+import type { Socket } from 'node:net';
+import type { Dispatcher } from 'undici';
+import type { StepContext } from '../contracts';
+import { Agent } from './agent';
+import { secured } from './certificates/secure';
+import { type Endpoint, serverOf } from './connecting';
+import { mended } from './mending/socket';
+
+export type Sending = Omit<Dispatcher.DispatchOptions, 'origin'>;
+
+/** One way to servers, straight or through a proxy, with the connections that are open on it. */
+export class Way {
+  readonly #agent: Agent;
+
+  /** `open` gives the connection that a request for this server is written to, or that TLS is begun on. */
+  constructor(
+    open: (server: Endpoint, isSecure: boolean) => Promise<Socket>,
+    context: StepContext,
+    closed: AbortSignal,
+  ) {
+    const connect = async (server: Endpoint, isSecure: boolean) =>
+      mended(await (isSecure ? secured(server, () => open(server, true), context, closed) : open(server, false)));
+    this.#agent = new Agent({
+      connect: (target, done) =>
+        void connect(serverOf(target), target.protocol === 'https:').then(
+          (socket) => done(null, socket),
+          (error: Error) => done(error, null),
+        ),
+    });
+  }
+
+  dispatch(url: URL, options: Sending, handler: Dispatcher.DispatchHandler): void {
+    this.#agent.dispatch({ ...options, origin: url.origin }, handler);
+  }
+
+  close(): Promise<void> {
+    return this.#agent.destroy();
+  }
+}
