@@ -44,9 +44,10 @@ export class NetworkStore {
   /** A proxy whose password cannot be had is used without it, and so refuses. */
   async state(address: string): Promise<NetworkState> {
     const [signIns, certificates] = [this.#stamps(), this.#certificates.entries()];
-    const signIn = await this.signIn(proxyOrigin(address) ?? '');
+    const origin = proxyOrigin(address);
+    const signIn = origin && (await this.signIn(origin));
     return {
-      proxy: signIn ? joinProxy(address, signIn) : address || undefined,
+      proxy: signIn ? joinProxy(origin, signIn) : (origin ?? (address || undefined)),
       signIns: [...signIns],
       certificates,
       hasSystemProxy: this.hasSystemProxy,

@@ -30,6 +30,7 @@ export class NetworkClient {
   #state: NetworkState = { signIns: [], certificates: [], hasSystemProxy: false };
   #stamps = new Map<string, string>();
   #certificates = new Map<string, string>();
+  #proxy = splitProxy('');
   #nextCall = 0;
   readonly #calls = new Map<number, (answer: Answer) => void>();
   readonly #signIns = new Map<string, Promise<SignIn | undefined>>();
@@ -41,6 +42,7 @@ export class NetworkClient {
     this.#state = state;
     this.#stamps = new Map(state.signIns);
     this.#certificates = new Map(state.certificates);
+    this.#proxy = splitProxy(state.proxy ?? '');
     this.#signIns.clear();
   }
 
@@ -52,19 +54,17 @@ export class NetworkClient {
   for({ secrets, warn }: TaskEars): TaskNetwork {
     const given = new Map<string, string>();
     const [asking, warned] = [new Set<string>(), new Set<string>()];
-    let lastProxy: string | undefined;
-    const strike = ({ user, password }: SignIn) => {
-      const forms = [password, encodeURIComponent(password), Buffer.from(`${user}:${password}`).toString('base64')];
-      secrets.push(...forms.filter((form) => !secrets.includes(form)));
+    const handOver = (origin: string, stamp: string | undefined, { user, password }: SignIn) => {
+      if (!stamp || given.get(origin) === stamp) return;
+      given.set(origin, stamp);
+      secrets.push(password, encodeURIComponent(password), Buffer.from(`${user}:${password}`).toString('base64'));
       secrets.sort((a, b) => b.length - a.length);
     };
     return {
       proxy: () => {
-        const { proxy } = this.#state;
-        const signIn = proxy && proxy !== lastProxy && splitProxy(proxy).signIn;
-        if (signIn) strike(signIn);
-        lastProxy = proxy;
-        return proxy;
+        const { address, signIn } = this.#proxy;
+        if (signIn) handOver(address, this.#stamps.get(address), signIn);
+        return this.#state.proxy;
       },
       systemProxy: async (url) => {
         if (!this.#state.hasSystemProxy) return undefined;
@@ -80,10 +80,7 @@ export class NetworkClient {
         if (!stamp) return undefined;
         if (!this.#signIns.has(origin)) this.#signIns.set(origin, this.#ask({ signIn: origin }));
         const signIn = await this.#signIns.get(origin);
-        if (signIn && given.get(origin) !== stamp) {
-          given.set(origin, stamp);
-          strike(signIn);
-        }
+        if (signIn) handOver(origin, stamp, signIn);
         return signIn;
       },
       trustedCertificate: async (server) => this.#certificates.get(server),

@@ -103,6 +103,7 @@ export type Task =
 
 /** Sent to each worker at its start, and again at every change. */
 export interface NetworkState {
+  /** An origin with any name and password in it, or `direct`. */
   proxy?: string;
   /** Each origin that has a sign-in, with a stamp that changes when the sign-in does. */
   signIns: [origin: string, stamp: string][];
