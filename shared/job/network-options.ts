@@ -2,9 +2,10 @@
 import type { Option, Options } from '../describe/option';
 import { LINKS } from '../describe/sections';
 
+/** A raw `/`, `?` or `#` would end the address early for the code that hides its password. Empty means direct. */
 export const PROXY_PATTERN = [
-  /^(direct|((https?|socks(4a?|5h?)?):\/\/)?([^/]*@)?(\[[\da-f:.]+\]|[\w.-]+)(:\d+)?\/?)?$/i,
-  'expected a proxy such as http://host:8080 or socks5://name:password@host:1080, or "direct"',
+  /^(direct|((https?|socks(4a?|5h?)?):\/\/)?([^/?#]*@)?(\[[\da-f:.]+\]|[\w.-]+)(:\d+)?\/?)?$/i,
+  'expected a proxy such as http://host:8080 or socks5://name:password@host:1080, or "direct"; write / ? # in a password as %2F %3F %23',
 ] as const satisfies Option['pattern'];
 
 export const NETWORK_OPTIONS = {
