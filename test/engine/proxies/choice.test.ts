@@ -90,7 +90,7 @@ test.each(['ftp://ann:HUSH@p:1', 'http://ann:HUSH@p:99999', 'http://ann:HUSH', '
   },
 );
 
-test("a PAC answer keeps its order, and a kind that is unknown never leaves only DIRECT", async () => {
+test('a PAC answer keeps its order, and a kind that is unknown never leaves only DIRECT', async () => {
   const system = (answer) => ways('http://a.test/', {}, { network: { systemProxy: async () => answer } });
   expect(await system('QUIC q:9; PROXY a:1; SOCKS5 b:2;HTTPS c:3; DIRECT;')).toEqual([
     'http://a:1',

@@ -9,7 +9,7 @@ import { certificateMaker, LOOPBACK } from '../../support/certificates';
 import { stepContext } from '../../support/context';
 import { filesIn, noise, sha256 } from '../../support/data';
 import { freePort, has } from '../../support/processes';
-import { memoryS3 } from '../../support/servers/memory-s3';
+import { element, memoryS3 } from '../../support/servers/memory-s3';
 import { PROXY_PASSWORD, PROXY_USER, startMicrosocks, startSquid, startTinyproxy } from '../../support/servers/proxies';
 import { scripted, serveFile } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
@@ -73,7 +73,9 @@ describe.runIf(has('squid', 'tinyproxy', 'microsocks', 'openssl'))('real proxies
       expect(await fetched(server.url('a'))).toBe(sha256(data));
       expect(await fetched(server.url('a'), { method: 'PUT', body: data })).toBe(sha256(data));
       expect(server.requests.map(({ headers }) => headers['proxy-authorization'])).toEqual([undefined, undefined]);
-      expect(log.filter((line) => /proxy/.test(line))).toEqual([`Using the proxy ${proxy.origin}, from the job's options.`]);
+      expect(log.filter((line) => /proxy/.test(line))).toEqual([
+        `Using the proxy ${proxy.origin}, from the job's options.`,
+      ]);
 
       const closed = `127.0.0.1:${await freePort()}`;
       const lost = await failure(`${isSecure ? 'https' : 'http'}://${closed}/`);
@@ -118,7 +120,9 @@ describe.runIf(has('squid', 'tinyproxy', 'microsocks', 'openssl'))('real proxies
     expect([stored.code, sha256(store.objects.get('a').data)]).toEqual([0, sha256(data)]);
     await proxy.stop();
     const down = await w.copy('s3://b/a', 'out/', '--retries', '0', '--proxy', proxy.address());
-    expect(down.result.error.message).toContain(`The proxy ${proxy.origin} (from the job's options) refused the connection`);
+    expect(down.result.error.message).toContain(
+      `The proxy ${proxy.origin} (from the job's options) refused the connection`,
+    );
     const kept = filesIn(w.home).map((name) => readFileSync(`${w.home}/${name}`, 'latin1'));
     expect([...kept, down.stdout, down.stderr, upload.stderr].join()).not.toContain(PROXY_PASSWORD);
   });
@@ -176,6 +180,55 @@ describe.runIf(has('openssl'))('scripted proxies', () => {
     expect(server.connections()).toBe(0);
     expect(await system(`${dead}; DIRECT`).fetched(server.url())).toBe(sha256(data));
   });
+
+  test('a role is assumed through the proxy', async () => {
+    const [store, sts] = [await memoryS3(), await origin(false)];
+    const keys = { AccessKeyId: 'ROLE', SecretAccessKey: 's', SessionToken: 't', Expiration: '2090-01-01T00:00:00Z' };
+    const result = `<AssumeRoleWithWebIdentityResult>${element('Credentials', keys)}</AssumeRoleWithWebIdentityResult>`;
+    const proxy = await scripted((_request, response) =>
+      response.end(`<AssumeRoleWithWebIdentityResponse>${result}</AssumeRoleWithWebIdentityResponse>`),
+    );
+    const w = workspace({
+      AWS_ENDPOINT_URL: store.origin,
+      AWS_ENDPOINT_URL_STS: sts.origin,
+      AWS_EC2_METADATA_DISABLED: 'true',
+      AWS_WEB_IDENTITY_TOKEN_FILE: 'token',
+      AWS_ROLE_ARN: 'arn:aws:iam::1:role/r',
+      no_proxy: new URL(store.origin).host,
+    });
+    w.write({ token: 'token', a: 'a' });
+    const { code, stderr } = await w.sluice(['copy', 'a', 's3://b/', '--proxy', proxy.origin], {
+      env: { HOME: w.folder },
+    });
+    expect([code, proxy.requests[0]?.url, sts.connections()], stderr).toEqual([0, sts.url(), 0]);
+  });
+
+  test('a query says that it does not use the proxy', async () => {
+    const [database, proxy] = [await rawProxy((socket) => socket.destroy()), await origin(false)];
+    const args = [
+      `postgres://ann@${database}/d`,
+      '-',
+      '--query',
+      'SELECT 1',
+      '--retries',
+      '0',
+      '--proxy',
+      proxy.origin,
+    ];
+    expect((await workspace().sluice(['copy', ...args])).stderr).toContain(
+      "PostgreSQL is reached without the job's proxy",
+    );
+  });
+
+  test.each(['ann:HUSH#1@127.0.0.1:1', 'ftp://ann:HUSH@127.0.0.1:1'])(
+    '--proxy %s is refused unshown',
+    async (proxy) => {
+      const server = await origin(false);
+      const { code, stderr } = await workspace().sluice(['copy', server.url('a'), '-', '--proxy', proxy]);
+      expect([code, stderr]).toEqual([2, expect.stringContaining('expected a proxy')]);
+      expect(stderr).not.toContain('HUSH');
+    },
+  );
 
   test('an empty --proxy goes round the variables', async () => {
     const [server, proxy] = [await origin(false), await origin(false)];

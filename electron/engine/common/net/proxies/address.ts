@@ -13,7 +13,7 @@ const PAC_SCHEMES = new Map([
 ]);
 /** The password runs to the last `@`, so its symbols need no escapes. */
 const ADDRESS =
-  /^(?:([a-z][a-z\d+.-]*):\/\/)?(?:([^:]*)(?::(.*))?@)?(\[[^\]]+\]|[^\s:/?#@]+)(?::(\d*))?(?:\/[^@]*)?$/is;
+  /^(?:([a-z][a-z\d+.-]*):\/\/)?(?:([^:]*)(?::(.*))?@)?(\[[^\]]+\]|[^\s:/?#@]+)(?::(\d+))?(?:\/[^@]*)?$/is;
 
 export interface ProxyAddress extends Endpoint {
   scheme: string;

@@ -15,11 +15,12 @@ type ReplyHeaders = Dispatcher.ResponseData['headers'];
 
 const ASK_AGAIN = new Error('The proxy asked for a sign-in.');
 
-/** A proxy's error page looks like the server's, but for these marks. */
-const isProxysOwn = (headers: ReplyHeaders) =>
-  'x-squid-error' in headers ||
-  /^tinyproxy/i.test(String(headers.server)) ||
-  /;\s*error=/.test(String(headers['proxy-status']));
+/** A proxy's error page looks like the server's, but for these marks. A CDN's refusal may have Proxy-Status too. */
+function isProxysOwn(status: number, headers: ReplyHeaders): boolean {
+  if (/^tinyproxy/i.test(String(headers.server))) return status >= 400;
+  if ('x-squid-error' in headers) return status === 403 || status >= 500;
+  return status >= 500 && /;\s*error=/.test(String(headers['proxy-status']));
+}
 
 /** The way through one proxy. */
 export class Proxied {
@@ -101,7 +102,7 @@ export class Proxied {
     sent: string | undefined,
     round: number,
   ): void {
-    const isOwn = status >= 400 && isProxysOwn(reply);
+    const isOwn = isProxysOwn(status, reply);
     if (status === 407 || (status === 401 && isOwn)) {
       this.#password.challenged(this.#needsNoDigest ? undefined : reply['proxy-authenticate'], sent, round);
       if (body && typeof body === 'object' && Symbol.asyncIterator in body)
