@@ -5,9 +5,9 @@ import { SluiceError } from '../../shared/errors';
 import { type Addressed, readAddress, writeAddress } from '../../shared/job/addressing';
 import { COPY_PARTS, type Question, questionsOf, triggersOf } from '../../shared/job/asking';
 import { Composer } from '../../shared/job/composer';
-import { isCurlCommand } from '../../shared/job/curl';
 import { wholeJob } from '../../shared/job/options';
-import { parseLinks } from '../../shared/job/pasted';
+import { isPasted, parseLinks } from '../../shared/job/pasted';
+import type { Download } from '../../shared/job/pasting/request';
 import { type JobSpec, parseJob } from '../../shared/job/spec';
 import { placeOf, placesAs, type Role } from '../../shared/places';
 import { discard, SEND_NOTHING } from '../../shared/places/discard';
@@ -20,6 +20,8 @@ export interface Draft {
   from: string;
   to: string;
   answers: Answers;
+  /** The links of the job that is being edited, with what no field shows: a body, a name, a link's own headers. */
+  kept?: Download[];
 }
 
 /** The steps come first, and so do their chips and folds. */
@@ -37,6 +39,21 @@ function orNothing<T>(read: () => T[]): T[] {
   } catch {
     return [];
   }
+}
+
+const originOf = (url: string) => (URL.canParse(url) ? new URL(url).origin : url);
+
+/** Gives each link back what it had. An only link that was changed keeps its request as long as it keeps its server. */
+function withKept(typed: Addressed[], kept: Download[]): Addressed[] {
+  const unused = new Map<unknown, Download[]>();
+  for (const link of kept) unused.set(link.url, [...(unused.get(link.url) ?? []), link]);
+  const only = typed.length === 1 && kept.length === 1 ? kept[0] : undefined;
+  return typed.map((source) => {
+    const old = source.kind === 'http' ? (unused.get(source.url)?.shift() ?? only) : undefined;
+    if (!old) return source;
+    const { method: _method, body: _body, headers: _headers, ...anywhere } = old;
+    return { ...(originOf(old.url) === originOf(String(source.url)) ? old : anywhere), ...source };
+  });
 }
 
 /** What a draft means: which fields it needs, and the job that it makes. Only the fields of its parts count. */
@@ -106,13 +123,14 @@ export class Form {
   }
 
   #from(): Addressed[] {
-    const { from } = this.draft;
-    if (isCurlCommand(from)) return parseLinks(from);
-    return linesOf(from).map((line) => {
+    const { from, kept = [] } = this.draft;
+    if (isPasted(from)) return parseLinks(from);
+    const typed = linesOf(from).map((line) => {
       const text = line.replace(/^"(.*)"$/, '$1');
       if (text === '-') throw new SluiceError('invalid-call', 'Standard input is for the command line.');
       return readAddress(text, 'source', this.connections);
     });
+    return withKept(typed, kept);
   }
 
   #to(): Addressed {
@@ -129,12 +147,20 @@ function addressOf(spec: { kind: string }, role: Role): string {
 }
 
 export function draftOf({ sources, stages, destination, options }: JobSpec): Partial<Draft> {
+  const links = sources.filter((source) => source.kind === 'http');
+  // The form's fields apply to every link, so they show only what all links have.
+  const headers = sources[0] === links[0] && new Set(links.map((link) => JSON.stringify(link.headers))).size === 1;
+  const hide = (hidden: boolean, key: string) => (hidden ? { [key]: undefined } : {});
+  const mirrors = sources.length === 1;
+  const shown = (source: JobSpec['sources'][number]) =>
+    source.kind === 'http' ? { ...source, ...hide(!headers, 'headers'), ...hide(!mirrors, 'mirrors') } : source;
   return {
+    kept: links.map((link) => ({ ...link, ...hide(headers, 'headers'), ...hide(mirrors, 'mirrors') })),
     from: sources.map((source) => addressOf(source, 'source')).join('\n'),
     ...(destination.kind !== discard.kind && { to: addressOf(destination, 'destination') }),
     answers: Object.assign(
       answersOf(wholeJob, options),
-      ...sources.slice(0, 1).map((source) => answersOf(placeOf('source', source), source)),
+      ...sources.slice(0, 1).map((source) => answersOf(placeOf('source', source), shown(source))),
       ...stages.map((stage) => answersOf(stepOf(stage), stage)),
       answersOf(placeOf('destination', destination), destination),
     ),

@@ -19,7 +19,7 @@ import type { Engine } from '../../engine/main-thread/engine';
 import { withAbsolutePaths } from '../../engine/main-thread/queue/local-paths';
 import { attend } from '../attend';
 import { jsonOption, memoryOption } from '../options/common';
-import { readTextFile } from '../options/files';
+import { readSentFile, readTextFile } from '../options/files';
 import { addFlags, type Given, parserOf } from '../options/flags';
 import { jobOf, readSources, savedConnections } from '../options/job';
 import { print, say } from '../output';
@@ -31,7 +31,7 @@ interface CopyOptions extends CommonOptions {
 }
 
 function readList(path: string): Addressed[] {
-  const links = parseLinks(readTextFile(path));
+  const links = parseLinks(readTextFile(path), readSentFile);
   if (links.length === 0) throw new SluiceError('invalid-call', `${path} holds no links.`);
   return links;
 }

@@ -1,7 +1,8 @@
 /** Small files that flags name. */
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { parseTableSchema } from '../../../shared/csv/json-text';
 import { messageOf, SluiceError } from '../../../shared/errors';
+import { MiB } from '../../../shared/units';
 import { fileError } from '../../engine/common/system/errors';
 
 /** Reads a small text file, however an editor or a shell saved it. */
@@ -20,6 +21,17 @@ export function readTextFile(path: string): string {
   } catch {
     throw new SluiceError('invalid-call', `${path} is not UTF-8 or UTF-16 text. Save it as UTF-8.`);
   }
+}
+
+/** A file that a pasted command sends. It is kept with the job's secrets, so it must be small. */
+export function readSentFile(path: string): Uint8Array {
+  try {
+    const stats = statSync(path);
+    if (stats.isFile() && stats.size <= MiB) return readFileSync(path);
+  } catch (error) {
+    throw new SluiceError('invalid-call', messageOf(fileError(error, path, 'read')));
+  }
+  throw new SluiceError('invalid-call', `A pasted command can send only a file of up to 1 MiB, which ${path} is not.`);
 }
 
 export function readTableSchema(path: string): Record<string, unknown> {

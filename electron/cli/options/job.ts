@@ -5,11 +5,14 @@ import { SluiceError } from '../../../shared/errors';
 import { type Addressed, readAddress } from '../../../shared/job/addressing';
 import { triggersOf } from '../../../shared/job/asking';
 import { Composer } from '../../../shared/job/composer';
-import { isCurlCommand } from '../../../shared/job/curl';
-import { parseLinks } from '../../../shared/job/pasted';
+import { isPasted, parseLinks } from '../../../shared/job/pasted';
 import { type JobSpec, parseJob } from '../../../shared/job/spec';
 import { listed } from '../../../shared/words';
 import type { Engine } from '../../engine/main-thread/engine';
+import { absolute } from '../../engine/main-thread/queue/local-paths';
+import { expandWildcards, hasWildcards } from '../../engine/places/file/wildcards';
+import { fileError } from '../../engine/common/system/errors';
+import { readSentFile } from './files';
 import type { Given } from './flags';
 
 function refuse(message: string): never {
@@ -19,8 +22,20 @@ function refuse(message: string): never {
 export const savedConnections = (engine: Engine): Connection[] =>
   engine.connections.list().map(({ connection }) => connection);
 
+/** A pattern that matches nothing stays, and fails as a missing file does. */
+function expanded(source: Addressed): Addressed[] {
+  const { kind, path } = source;
+  if (kind !== 'file' || typeof path !== 'string' || !hasWildcards(path)) return [source];
+  try {
+    const paths = expandWildcards(absolute(path));
+    return paths.length > 0 ? paths.map((each) => ({ kind, path: each })) : [source];
+  } catch (error) {
+    throw fileError(error, path, 'read');
+  }
+}
+
 export function readSources(texts: string[], connections: Connection[]): Addressed[] {
-  return texts.flatMap((text) => (isCurlCommand(text) ? parseLinks(text) : readAddress(text, 'source', connections)));
+  return texts.flatMap((text) => isPasted(text) ? parseLinks(text, readSentFile) : expanded(readAddress(text, 'source', connections)));
 }
 
 /** What brings a part into a job. */

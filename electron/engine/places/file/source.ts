@@ -14,9 +14,10 @@ import { sameVersion } from '../../common/stream/versions';
 import { readDescriptor } from '../../common/system/descriptors';
 import { codeOf, fileError } from '../../common/system/errors';
 import { contentMark, fileValidator, hasLastingInodes } from '../../common/system/file-identity';
-import { pathBelow, realPath } from '../../common/system/real-paths';
+import { pathBelow, realPath, statsOf } from '../../common/system/real-paths';
 import { disk } from './disk';
 import { type Found, walk } from './walk';
+import { expandWildcards, hasWildcards } from './wildcards';
 
 const CHUNK_BYTES = 512 * KiB;
 const WAS_READ = 'was-read';
@@ -136,8 +137,31 @@ async function pipeSource({ path, once }: SourceOf<'file'>, name: string, contex
   return singleSource(entryOf({ name, ...readDescriptor(path, context.signal) }));
 }
 
+/** For a pattern that reaches the engine. Nobody has checked that the destination lies outside a folder that it matches. */
+async function matchedSource(spec: SourceOf<'file'>, paths: string[]): Promise<Source> {
+  if (paths.length === 0) throw new SluiceError('not-found', `No file matches the pattern ${spec.path}.`);
+  const entries: Entry[] = [];
+  let total = 0;
+  for (const path of paths) {
+    const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
+    if (!stats.isFile())
+      throw new SluiceError('invalid-job', `The pattern ${spec.path} matches ${path}, which is not a file. Name that by itself.`);
+    entries.push({ ...entryOf(fileItem(path, basename(path), stats)), key: path, location: realPath(path) });
+    total += stats.size;
+  }
+  return {
+    many: true,
+    async *list() {
+      yield* entries;
+    },
+    measure: async () => total,
+  };
+}
+
 export async function fileSource(spec: SourceOf<'file'>, context: StepContext): Promise<Source> {
   const { path } = spec;
+  const matches = hasWildcards(path) ? expandWildcards(path) : [path];
+  if (matches[0] !== path && !statsOf(path)) return matchedSource(spec, matches);
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
   const name = basename(path) || 'root';
   if (stats.isDirectory()) {
