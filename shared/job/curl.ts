@@ -112,7 +112,13 @@ export function readCurl(words: string[], carets: boolean, readFile?: ReadFile):
     'proxy-user': (value) => (request.proxyUser = value),
     noproxy: (hosts) => (direct = hosts === '*' || refuse('Sluice takes only * in its option --noproxy')),
   };
-  urls.unshift(...readOptions(words.map((word) => (word === REDIRECT ? '--output' : word)), CURL, handlers));
+  urls.unshift(
+    ...readOptions(
+      words.map((word) => (word === REDIRECT ? '--output' : word)),
+      CURL,
+      handlers,
+    ),
+  );
   if (urls.length === 0) refuse('it has no http:// or https:// link');
   if (direct) [request.proxy, request.proxyUser] = ['direct', undefined];
   if (data !== undefined && parts.length > 0) refuse('it has both --data and --form');

@@ -20,7 +20,11 @@ const OPTION_LINE = /^[ \t]+([a-z][a-z\d-]{1,40})=(.*)$/;
 export function isPasted(text: string): boolean {
   return text
     .split('\n')
-    .some((line, index) => new Scanner(`${line.trim()}${text.includes('\n') ? '\n' : ''}`).sees(COMMAND) || (index > 0 && OPTION_LINE.test(line.trimEnd())));
+    .some(
+      (line, index) =>
+        new Scanner(`${line.trim()}${text.includes('\n') ? '\n' : ''}`).sees(COMMAND) ||
+        (index > 0 && OPTION_LINE.test(line.trimEnd())),
+    );
 }
 
 function readCommand(scanner: Scanner, readFile?: ReadFile): Download[] {

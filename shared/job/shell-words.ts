@@ -6,9 +6,20 @@ import { Scanner } from './pasting/scanner';
 /** The word for a `>` that is not quoted. */
 export const REDIRECT = '\0>';
 
-const C_ESCAPES: Record<string, string> = { a: '\x07', b: '\b', e: '\x1b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v' };
+const C_ESCAPES: Record<string, string> = {
+  a: '\x07',
+  b: '\b',
+  e: '\x1b',
+  f: '\f',
+  n: '\n',
+  r: '\r',
+  t: '\t',
+  v: '\v',
+};
 const C_ESCAPE = /\\(?:x([\da-fA-F]{1,2})|u([\da-fA-F]{1,4})|U([\da-fA-F]{1,8})|([0-7]{1,3})|(.))/gs;
 const EXPANSION = /\$\{?[A-Za-z_]\w{0,40}\}?|\$[({]|`|%(?![\dA-F]{2})[A-Z_][A-Z\d_]{2,40}%/;
+const CARET_BETWEEN_WORDS = /(?:[^'"\n\\]|\\.|"(?:[^"\n\\]|\\.)*")*?(?:\s\^["\s]|(?<=")\^\r?\n)/y;
+const CARET_IN_QUOTES = /[^'\n]*?(?:\^\\\^"|\^%\^\w|\^&\w+=|\^\\[[{])/y;
 const END = /\r?\n|\r|;|&+(?=\s|$)|$/y;
 
 function unescapeC(text: string): string {
@@ -68,7 +79,7 @@ function wordsOf(scanner: Scanner, shell: 'posix' | 'quotes' | 'carets'): string
 export function readWords(scanner: Scanner): { words: string[]; carets: boolean } {
   // Older browsers for Windows start with a double quote, double the quotes inside, and leave them for a line break.
   const windows = scanner.sees(/[^'\n]*?"/y);
-  const carets = scanner.sees(/[^'\n]*?(\s\^"|\s\^\r?\n)/y) || (windows && scanner.sees(/[^'\n]*?(\^\\\^"|\^%\^|\^&|"\^\r?\n|\s\^\s)/y));
+  const carets = scanner.sees(CARET_BETWEEN_WORDS) || (windows && scanner.sees(CARET_IN_QUOTES));
   if (!carets) return { words: wordsOf(scanner, windows ? 'quotes' : 'posix'), carets };
   const start = scanner.at;
   const line = scanner.take(/(?:\^(?:\r?\n){1,2}|\^.|[^\r\n])*/sy)?.[0] ?? '';

@@ -14,3 +14,7 @@ export const REQUEST_OPTIONS = {
   method: { type: 'text' },
   body: { type: 'secret', min: 0 },
 } as const satisfies Options;
+
+/** Such a download cannot resume, and is never repeated unasked. */
+export const isSentOnce = ({ method, body }: { method?: string; body?: string }) =>
+  Boolean(method) || body !== undefined;

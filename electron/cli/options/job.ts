@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import type { Connection } from '../../../shared/connections';
 import { nameOf } from '../../../shared/describe/option';
 import type { Part, Place } from '../../../shared/describe/part';
@@ -8,10 +9,10 @@ import { Composer } from '../../../shared/job/composer';
 import { isPasted, parseLinks } from '../../../shared/job/pasted';
 import { type JobSpec, parseJob } from '../../../shared/job/spec';
 import { listed } from '../../../shared/words';
+import { fileError } from '../../engine/common/system/errors';
 import type { Engine } from '../../engine/main-thread/engine';
 import { absolute } from '../../engine/main-thread/queue/local-paths';
-import { expandWildcards, hasWildcards } from '../../engine/places/file/wildcards';
-import { fileError } from '../../engine/common/system/errors';
+import { expandWildcards, hasWildcards } from '../../engine/common/system/wildcards';
 import { readSentFile } from './files';
 import type { Given } from './flags';
 
@@ -35,7 +36,9 @@ function expanded(source: Addressed): Addressed[] {
 }
 
 export function readSources(texts: string[], connections: Connection[]): Addressed[] {
-  return texts.flatMap((text) => isPasted(text) ? parseLinks(text, readSentFile) : expanded(readAddress(text, 'source', connections)));
+  return texts.flatMap((text) =>
+    isPasted(text) && !existsSync(text) ? parseLinks(text, readSentFile) : expanded(readAddress(text, 'source', connections)),
+  );
 }
 
 /** What brings a part into a job. */

@@ -2,6 +2,10 @@
 const RAW_BYTE = /([\udc80-\udcff])/u;
 const BINARY = 'data:;base64,';
 
+// Node and browsers both have these, but the types of shared code name neither.
+declare const btoa: (bytes: string) => string;
+declare const atob: (base64: string) => string;
+
 export const rawByte = (byte: number) => String.fromCharCode(byte < 0x80 ? byte : 0xdc00 + byte);
 
 export const textOfBytes = (bytes: Iterable<number>) => Array.from(bytes, rawByte).join('');

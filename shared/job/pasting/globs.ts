@@ -9,7 +9,8 @@ function range(bounds: string, step: number): string[] {
   const [first = '', last = ''] = bounds.split('-');
   const numeric = /\d/.test(first);
   const [from, to] = numeric ? [Number(first), Number(last)] : [first.charCodeAt(0), last.charCodeAt(0)];
-  if (to < from || step < 1 || !Number.isSafeInteger(to)) refuse('a range in its link is not valid. With -g it is plain text');
+  if (to < from || step < 1 || !Number.isSafeInteger(to))
+    refuse('a range in its link is not valid. With -g it is plain text');
   const length = Math.floor((to - from) / step) + 1;
   if (length > MOST_LINKS) tooMany();
   const write = (value: number) => (numeric ? String(value).padStart(first.length, '0') : String.fromCharCode(value));
@@ -23,7 +24,8 @@ export function expandGlobs(pattern: string): { url: string; picks: string[] }[]
     const choices = set?.split(',') ?? (bounds ? range(bounds, Number(step)) : undefined);
     if (found.length * (choices?.length ?? 1) > MOST_LINKS) tooMany();
     if (!choices) for (const each of found) each.url += escaped ?? text;
-    else found = found.flatMap(({ url, picks }) => choices.map((pick) => ({ url: url + pick, picks: [...picks, pick] })));
+    else
+      found = found.flatMap(({ url, picks }) => choices.map((pick) => ({ url: url + pick, picks: [...picks, pick] })));
   }
   return found;
 }

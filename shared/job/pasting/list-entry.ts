@@ -10,7 +10,10 @@ const HARMLESS = new RegExp(
   min-split-size retry-wait lowest-speed-limit file-allocation no-file-allocation-limit allow-(overwrite|piece-length-change) auto-file-renaming
   always-resume check-(integrity|certificate) conditional-get remote-time reuse-uri (uri|stream-piece)-selector piece-length use-head force-save
   save-not-found remove-control-file realtime-chunk-checksum async-dns content-disposition-default-utf8 http-(accept-gzip|auth-challenge|no-cache)
-  enable-(http-keep-alive|http-pipelining|mmap|peer-exchange) pause-metadata rpc-save-upload-metadata follow-(torrent|metalink) (bt|seed|ftp|metalink)-.*`.replace(/\s+/g, '|')})$`,
+  enable-(http-keep-alive|http-pipelining|mmap|peer-exchange) pause-metadata rpc-save-upload-metadata follow-(torrent|metalink) (bt|seed|ftp|metalink)-.*`.replace(
+    /\s+/g,
+    '|',
+  )})$`,
 );
 const ABSOLUTE = /^([\\/~]|[a-z]:)/i;
 
@@ -34,14 +37,20 @@ export class ListEntry {
   option(name: string, value: string, line: number): void {
     this.#request ??= new Request();
     const request = this.#request;
-    if ((name === 'out' || name === 'dir') && (partsOf(value).includes('..') || (name === 'out' && ABSOLUTE.test(value))))
+    if (
+      (name === 'out' || name === 'dir') &&
+      (partsOf(value).includes('..') || (name === 'out' && ABSOLUTE.test(value)))
+    )
       refuseLine(line, `has ${name}= with a path that leads outside the destination`);
     if (name === 'dir') this.absolute = ABSOLUTE.test(value) ? partsOf(value) : undefined;
     if (name === 'checksum') {
       const [, kind = '', hex = ''] = /^([\w-]+)=([\da-f]+)$/.exec(value.toLowerCase()) ?? [];
       const algorithm = kind.replace('-', '');
       if (HEX_LENGTHS[algorithm] !== hex.length)
-        refuseLine(line, 'has a checksum= that is not md5, sha-1, sha-224, sha-256, sha-384 or sha-512, then = and all its hex digits');
+        refuseLine(
+          line,
+          'has a checksum= that is not md5, sha-1, sha-224, sha-256, sha-384 or sha-512, then = and all its hex digits',
+        );
       this.#values.checksum = `${algorithm}:${hex}`;
     } else if (/^(out|dir|(http|all-proxy)-(user|passwd))$/.test(name)) this.#values[name] = value;
     else if (name === 'header') request.headerLine(value);
@@ -49,7 +58,10 @@ export class ListEntry {
     else if (name === 'user-agent') request.fallback('User-Agent', value);
     else if (name === 'load-cookies') request.cookieFile = value;
     else if (name === 'all-proxy') request.proxy = value || 'direct';
-    else if (!HARMLESS.test(name) && !(value === 'false' && /^(dry-run|parameterized-uri|hash-check-only|no-netrc)$/.test(name)))
+    else if (
+      !HARMLESS.test(name) &&
+      !(value === 'false' && /^(dry-run|parameterized-uri|hash-check-only|no-netrc)$/.test(name))
+    )
       refuseLine(line, `has the option ${name}=, which Sluice does not support`);
   }
 
@@ -59,7 +71,8 @@ export class ListEntry {
     const request = this.#request;
     if (!request) return urls.map((url) => ({ kind: 'http', url }));
     const { out, dir = '', checksum, ...values } = this.#values;
-    const signIn = (kind: string) => values[`${kind}-user`] && `${values[`${kind}-user`]}:${values[`${kind}-passwd`] ?? ''}`;
+    const signIn = (kind: string) =>
+      values[`${kind}-user`] && `${values[`${kind}-user`]}:${values[`${kind}-passwd`] ?? ''}`;
     [request.user, request.proxyUser] = [signIn('http'), signIn('all-proxy')];
     const folders = this.absolute?.slice(shared) ?? partsOf(dir);
     const one = (url: string) => {

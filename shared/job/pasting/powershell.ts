@@ -16,7 +16,10 @@ function value(scanner: Scanner): string {
     expect(scanner, /\)\)/y);
     return text;
   }
-  const [bare, double, single] = expect(scanner, /"((?:[^"`]|`.|"")*)"|'((?:[^']|'')*)'|[^\s"'`$@(){};|=][^\s"'`$(){};|]*/sy);
+  const [bare, double, single] = expect(
+    scanner,
+    /"((?:[^"`]|`.|"")*)"|'((?:[^']|'')*)'|[^\s"'`$@(){};|=][^\s"'`$(){};|]*/sy,
+  );
   if (double === undefined) return single?.replaceAll("''", "'") ?? bare;
   return double.replace(/`(.)|\$\(\[char\](\d+)\)|""|\$[\w({]/gs, (all, escaped?: string, code?: string) => {
     if (escaped) return ESCAPES[escaped] ?? escaped;

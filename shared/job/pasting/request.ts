@@ -26,7 +26,9 @@ function withUser(url: string, userAndPassword: string): string {
 
 function linkOf(given: string): string {
   const text = given.trim().replace(/[\udc80-\udcff]/gu, (byte) => percentEncoded(byte));
-  const hasHostOnly = /^([^/@\s]+@)?(localhost|\[[\da-f:]+\]|[\w-]+(\.[\w-]+)+|[\w-]+(?=:\d))(:\d+)?([/?]|$)/i.test(text);
+  const hasHostOnly = /^([^/@\s]+@)?(localhost|\[[\da-f:]+\]|[\w-]+(\.[\w-]+)+|[\w-]+(?=:\d))(:\d+)?([/?]|$)/i.test(
+    text,
+  );
   if (hasHostOnly) return `http://${text}`;
   return /^https?:\/\//i.test(text) ? text : refuse('one of its addresses is not an http:// or https:// link');
 }
@@ -107,10 +109,10 @@ export class Request {
   }
 
   #headersFor(url: string): [string, string][] {
-    const hosts = URL.canParse(url) ? [new URL(url).host] : [];
+    const host = /\/\/(?:[^/?#]*@)?([^/?#]*)/.exec(url)?.[1]?.toLowerCase();
     const fallbacks = [...this.#fallbacks].filter(([key, [, value]]) => value !== '' && !this.#headers.has(key));
     return [...this.#headers, ...fallbacks].flatMap(([key, [name, value]]) =>
-      value === undefined || MANAGED_HEADER.test(key) || (key === 'host' && hosts.includes(value.toLowerCase()))
+      value === undefined || MANAGED_HEADER.test(key) || (key === 'host' && value.toLowerCase() === host)
         ? []
         : [[name, plainText(value)] as [string, string]],
     );

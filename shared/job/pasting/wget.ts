@@ -21,21 +21,25 @@ export function readWget(words: string[]): Download[] {
     request.body = value;
     request.fallback('Content-Type', FORM_TYPE);
   };
-  const urls = readOptions(words.map((word) => TWO_LETTERS.get(word) ?? word), WGET, {
-    header: (line) => request.headerLine(line),
-    'user-agent': (value) => request.fallback('User-Agent', value),
-    referer: (value) => request.fallback('Referer', value),
-    user: setUser,
-    'http-user': setUser,
-    password: setPassword,
-    'http-password': setPassword,
-    'post-data': setBody,
-    'body-data': setBody,
-    method: (method) => (request.method = method),
-    'load-cookies': (path) => (request.cookieFile = path),
-    'no-proxy': () => (request.proxy = 'direct'),
-    'output-document': (path) => (output = path),
-  });
+  const urls = readOptions(
+    words.map((word) => TWO_LETTERS.get(word) ?? word),
+    WGET,
+    {
+      header: (line) => request.headerLine(line),
+      'user-agent': (value) => request.fallback('User-Agent', value),
+      referer: (value) => request.fallback('Referer', value),
+      user: setUser,
+      'http-user': setUser,
+      password: setPassword,
+      'http-password': setPassword,
+      'post-data': setBody,
+      'body-data': setBody,
+      method: (method) => (request.method = method),
+      'load-cookies': (path) => (request.cookieFile = path),
+      'no-proxy': () => (request.proxy = 'direct'),
+      'output-document': (path) => (output = path),
+    },
+  );
   if (urls.length === 0) refuse('it has no http:// or https:// link');
   if (urls.length > 1 && output) refuse('its option -O joins several files into one');
   if (user) request.user = `${user}:${password}`;

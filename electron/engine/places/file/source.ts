@@ -17,7 +17,7 @@ import { contentMark, fileValidator, hasLastingInodes } from '../../common/syste
 import { pathBelow, realPath, statsOf } from '../../common/system/real-paths';
 import { disk } from './disk';
 import { type Found, walk } from './walk';
-import { expandWildcards, hasWildcards } from './wildcards';
+import { expandWildcards, hasWildcards } from '../../common/system/wildcards';
 
 const CHUNK_BYTES = 512 * KiB;
 const WAS_READ = 'was-read';
@@ -145,7 +145,10 @@ async function matchedSource(spec: SourceOf<'file'>, paths: string[]): Promise<S
   for (const path of paths) {
     const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, path, 'read')));
     if (!stats.isFile())
-      throw new SluiceError('invalid-job', `The pattern ${spec.path} matches ${path}, which is not a file. Name that by itself.`);
+      throw new SluiceError(
+        'invalid-job',
+        `The pattern ${spec.path} matches ${path}, which is not a file. Name that by itself.`,
+      );
     entries.push({ ...entryOf(fileItem(path, basename(path), stats)), key: path, location: realPath(path) });
     total += stats.size;
   }

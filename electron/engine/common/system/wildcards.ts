@@ -25,7 +25,12 @@ function matcher(part: string): (name: string) => boolean {
   for (const [token, not, set] of part.matchAll(/\[([!^]?)(.[^\]]*)\]|./gsu)) {
     const literal = token.replace(/[$()*+./?[\\\]^{|}]/g, '\\$&');
     if (token === '*') runs.push('');
-    else runs[runs.length - 1] += set ? `[${not && '^'}${set.replace(/[\\\][^]/g, '\\$&')}]` : token === '?' ? '.' : literal;
+    else
+      runs[runs.length - 1] += set
+        ? `[${not && '^'}${set.replace(/[\\\][^]/g, '\\$&')}]`
+        : token === '?'
+          ? '.'
+          : literal;
   }
   const middle = runs.slice(1, -1).map((run, index) => `(?=(.*?${run}))(?:\\${index + 1})`);
   const source = `^${runs[0]}${middle.join('')}${runs.length > 1 ? `.*${runs.at(-1)}` : ''}$`;
