@@ -10,9 +10,9 @@ import { isPasted, parseLinks } from '../../../shared/job/pasted';
 import { type JobSpec, parseJob } from '../../../shared/job/spec';
 import { listed } from '../../../shared/words';
 import { fileError } from '../../engine/common/system/errors';
+import { expandWildcards, hasWildcards } from '../../engine/common/system/wildcards';
 import type { Engine } from '../../engine/main-thread/engine';
 import { absolute } from '../../engine/main-thread/queue/local-paths';
-import { expandWildcards, hasWildcards } from '../../engine/common/system/wildcards';
 import { readSentFile } from './files';
 import type { Given } from './flags';
 
@@ -37,7 +37,9 @@ function expanded(source: Addressed): Addressed[] {
 
 export function readSources(texts: string[], connections: Connection[]): Addressed[] {
   return texts.flatMap((text) =>
-    isPasted(text) && !existsSync(text) ? parseLinks(text, readSentFile) : expanded(readAddress(text, 'source', connections)),
+    isPasted(text) && !existsSync(text)
+      ? parseLinks(text, readSentFile)
+      : expanded(readAddress(text, 'source', connections)),
   );
 }
 

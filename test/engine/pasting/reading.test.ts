@@ -34,7 +34,9 @@ test.each([
   ['fetch', (body) => `fetch("${url}", ${JSON.stringify({ body, method: 'POST' }, null, 2)});`, ' ;\n'],
 ])('any body survives being copied for %s', (_, write, between) => {
   const text = fc.string({ unit: fc.constantFrom(...'aZ1 \n\'"\\^%$`&|<>;#!(){}é😀', 'PATH') });
-  const holds = (bodies) => { expect(parseLinks(bodies.map(write).join(between)).map(({ body }) => body)).toEqual(bodies); };
+  const holds = (bodies) => {
+    expect(parseLinks(bodies.map(write).join(between)).map(({ body }) => body)).toEqual(bodies);
+  };
   fc.assert(fc.property(fc.array(text, { minLength: 1, maxLength: 2 }), holds), { seed: 16, numRuns: 1000 });
 });
 

@@ -15,9 +15,9 @@ import { readDescriptor } from '../../common/system/descriptors';
 import { codeOf, fileError } from '../../common/system/errors';
 import { contentMark, fileValidator, hasLastingInodes } from '../../common/system/file-identity';
 import { pathBelow, realPath, statsOf } from '../../common/system/real-paths';
+import { expandWildcards, hasWildcards } from '../../common/system/wildcards';
 import { disk } from './disk';
 import { type Found, walk } from './walk';
-import { expandWildcards, hasWildcards } from '../../common/system/wildcards';
 
 const CHUNK_BYTES = 512 * KiB;
 const WAS_READ = 'was-read';
