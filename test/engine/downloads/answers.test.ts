@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { diagnostics } from '../../../electron/engine/main-thread/diagnostics';
 import { NetworkClient } from '../../../electron/engine/worker/network-client';
@@ -88,6 +89,21 @@ describe('a sign-in', () => {
     await signIn(api, site, { job: id });
     expect([(await rested(id)).state, w.read('out/a').equals(data)]).toEqual(['done', true]);
     expect(site.requests.at(-1).headers.range).toMatch(/^bytes=[1-9]/);
+  });
+
+  test('lets an upload go on', async () => {
+    const [w, received] = [workspace(), []];
+    const site = await guarded(async (request, response) => {
+      if (request.method === 'PUT') received.push(await text(request));
+      response.writeHead(request.method === 'PUT' ? 201 : 404).end();
+    });
+    w.write({ a: 'sent' });
+    const { api, run, rested } = w.engine();
+    const { id, error } = await run(
+      JSON.parse((await w.sluice(['copy', w.path('a'), site.url('a'), '--print-job'])).stdout),
+    );
+    await signIn(api, questionIn(error), { job: id });
+    expect([(await rested(id)).state, received]).toEqual(['done', ['sent']]);
   });
 
   test('is struck from a message in which the server repeats it', async () => {
@@ -200,4 +216,26 @@ test("a new link keeps the file's name, checksum and proxy, and drops the old re
   await api['jobs.replaceLink']({ id, link: site.url('new') });
   await rested(id);
   expect(instance.jobs.spec(id).sources).toEqual([{ ...kept, url: site.url('new'), headers: { accept: 'text/csv' } }]);
+});
+
+test('a run counts as asked for only when the user started that very job', async () => {
+  const [w, site, silent] = [workspace(), await guarded(), await scripted(() => {})];
+  const watchedEngine = () => {
+    const engine = w.engine();
+    const runs = vi.spyOn(engine.instance.dispatcher, 'run');
+    return { ...engine, askedOf: (id) => runs.mock.calls.flatMap(([run]) => (run.jobId === id ? run.asked : [])) };
+  };
+  const { api, add, run, rested, instance, askedOf } = watchedEngine();
+  const [answered, other] = [await run(download(w, site.url('a'))), await run(download(w, site.url('b')))];
+  await signIn(api, site, { job: answered.id });
+  await Promise.all([rested(answered.id), rested(other.id)]);
+  expect(askedOf(answered.id)).toEqual([true, true]);
+  expect(askedOf(other.id)).toEqual([true, false]);
+
+  const interrupted = await add(download(w, silent.url('c')));
+  await until(() => silent.requests.length > 0);
+  await instance.close();
+  const restarted = watchedEngine();
+  await until(() => restarted.askedOf(interrupted).length > 0);
+  expect(restarted.askedOf(interrupted)).toEqual([false]);
 });
