@@ -79,6 +79,16 @@ describe('under a checksum', () => {
     expect(resultOf(outcome)).toEqual(RIGHT);
   });
 
+  test('a zip is unpacked from the bytes that were verified', async () => {
+    const w = workspace();
+    await w.write({ 'a.bin': data });
+    await w.copy('a.bin', 'a.zip', '--zip');
+    const zip = w.read('a.zip');
+    const servers = await together([serving(spoiled(zip)), serving(zip)]);
+    const source = linkTo(servers, { checksum: hashOf(zip) });
+    expect(resultOf(await run(() => ({ sources: [source], stages: [{ kind: 'unzip' }] }), w))).toEqual(RIGHT);
+  });
+
   test('an upload is sent again from the right server', async () => {
     const stored = [];
     const store = await scripted(async (request, response) => {

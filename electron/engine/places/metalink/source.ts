@@ -9,12 +9,11 @@ import { memberKeys, NO_STATE, stateUnder } from '../../common/stream/entries';
 import { fileError } from '../../common/system/errors';
 import { Download } from '../http/download';
 import { mirrored } from '../http/mirrors';
+import { LARGEST_PIECE } from '../http/mirrors/pieces';
 import { validatorOf, type Wanted } from '../http/mirrors/wanted';
 import { type ListedFile, readMetalink } from './document';
 
 const LARGEST_DOCUMENT = 16 * MiB;
-/** Each connection holds a piece until it is verified. */
-const LARGEST_PIECE = 16 * MiB;
 
 async function collected(bytes: Bytes, place: string): Promise<Buffer> {
   const chunks: Buffer[] = [];

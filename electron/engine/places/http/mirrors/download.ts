@@ -1,7 +1,7 @@
 import { advise } from '../../../../../shared/advice';
 import { SluiceError } from '../../../../../shared/errors';
 import { JOB_OPTIONS } from '../../../../../shared/job/options';
-import type { Bytes, Item, StepContext } from '../../../common/contracts';
+import type { Item, StepContext } from '../../../common/contracts';
 import { rangedContent } from '../../../common/ranged/reader';
 import { mismatchIn, verified, withDigests } from '../../../common/stream/digests';
 import { NO_STATE } from '../../../common/stream/entries';
@@ -9,6 +9,7 @@ import { Retry, StartOver, TransientError } from '../../../common/stream/retry';
 import { beganWith, Download, MIRRORED_KEY } from '../download';
 import { mend } from './mending';
 import { impatient, type Mirror, type Offer } from './mirror';
+import { hashingPieces } from './pieces';
 import { agree, Pool } from './pool';
 import { Spread } from './spread';
 import { type Findings, validatorOf, type Wanted } from './wanted';
@@ -192,12 +193,12 @@ export class MirroredDownload {
       onUse: ({ spec }) => void findings.unverified.add(spec.url),
     });
     const content = rangedContent(spread, context);
-    async function* read(): Bytes {
-      if (!spread.settled) spread.shares.length = 0;
-      yield* verified(content.read(), digests, name);
-      spread.settled = !pieces;
-      findings.unverified.clear();
-    }
+    // A step may read parts again once the whole is verified, and must then get the same bytes.
+    const read = () =>
+      hashingPieces(verified(content.read(), digests, name), size, (seen) => {
+        spread.pieces ??= seen;
+        findings.unverified.clear();
+      });
     const item: Item = {
       ...content,
       name,

@@ -33,6 +33,7 @@ export function mirrored(
   return {
     load(afresh) {
       const urls = [...new Set(wanted.urls)].filter((url) => !findings.wrong.has(url) && !findings.failed.has(url));
+      urls.sort((a, b) => Number(findings.slow.has(a)) - Number(findings.slow.has(b)));
       const mirrors = urls.map((url) => mirrorAt(url, given, context));
       return new MirroredDownload(wanted, mirrors, findings, context).load(afresh);
     },

@@ -2,7 +2,6 @@ import { createHash } from 'node:crypto';
 import { SluiceError } from '../../../../../shared/errors';
 import type { Span } from '../../../common/contracts';
 import type { Reply } from '../../../common/net/reply';
-import { compare, versionOf } from '../../../common/net/version';
 import { totalLength } from '../../../common/stream/chunks';
 import { TransientError } from '../../../common/stream/retry';
 import { CLOSED, onAbort } from '../../../common/stream/waiting';
@@ -11,10 +10,12 @@ import type { Pieces } from './wanted';
 
 const LOOK_EVERY_MS = 100;
 
+/** Ends a leg that may use only one server, when another would do better. */
+export const GAVE_WAY = new SluiceError('stalled', 'It is too slow.');
+
 export interface Router {
   readonly size: number;
   readonly pieces: Pieces | undefined;
-  readonly settled: boolean;
   /** Throws if there is no server for this piece. `mayRevive`: one that has failed will do. */
   pick(piece: number, mayRevive: boolean): Promise<Mirror>;
   failed(mirror: Mirror, error: SluiceError, hadProgress?: boolean): void;
@@ -44,6 +45,7 @@ export class Leg {
   #held: Buffer[] = [];
   #heldBytes = 0;
   #mayRevive: boolean;
+  readonly #pieces: Pieces | undefined;
 
   /** `alone`: no other connection is working. `only`: the one server that it may use. */
   constructor(
@@ -53,6 +55,7 @@ export class Leg {
     private readonly only?: Mirror,
   ) {
     this.#next = span.start;
+    this.#pieces = router.pieces;
     this.#mayRevive = alone;
   }
 
@@ -75,7 +78,7 @@ export class Leg {
   }
 
   get #pieceLength(): number {
-    return this.router.pieces?.length ?? 1;
+    return this.#pieces?.length ?? 1;
   }
 
   get #piece(): number {
@@ -97,6 +100,7 @@ export class Leg {
       } catch (error) {
         const wasSentAway = visit.abort.signal.aborted;
         this.#leave();
+        if (this.only && wasSentAway && !this.#closed) throw GAVE_WAY;
         if (this.#closed || this.only || !(error instanceof SluiceError)) throw error;
         if (!wasSentAway) this.router.failed(visit.mirror, error, visit.brought);
       }
@@ -125,8 +129,6 @@ export class Leg {
     const maySkip = this.alone || this.only !== undefined;
     const { reply, start } = await this.#timed(visit, mirror.ask(this.#rest, this.router.size, maySkip, abort.signal));
     Object.assign(visit, { reply, position: start });
-    if (this.router.settled && compare(mirror.offer ?? {}, versionOf(reply), undefined) === 'changed')
-      throw new SluiceError('source-changed', `${mirror.place} changed on the server during the download.`);
   }
 
   /** Counts the wait against the server, and breaks it off if another would do better. */
@@ -140,7 +142,7 @@ export class Leg {
     };
     const look = () => {
       count();
-      if (!this.only && this.router.shouldLeave(visit.mirror, visit.waitedMs)) visit.abort.abort(CLOSED);
+      if (this.router.shouldLeave(visit.mirror, visit.waitedMs)) visit.abort.abort(CLOSED);
     };
     const timer = setInterval(look, LOOK_EVERY_MS);
     try {
@@ -180,13 +182,15 @@ export class Leg {
     this.giver = mirror;
     if (out.length > 0) mirror.failures = 0;
     // A server that trickles is never waited for long at a time.
-    if (!this.only && this.#visit && this.router.shouldLeave(mirror, visit.waitedMs)) this.#leave();
+    if (!this.#visit || !this.router.shouldLeave(mirror, visit.waitedMs)) return out;
+    if (this.only) throw GAVE_WAY;
+    this.#leave();
     return out;
   }
 
   /** Adds to `out` what may come out now. False at a bad piece. */
   #pass(bytes: Buffer, out: Buffer[]): boolean {
-    const { pieces, size } = this.router;
+    const [pieces, { size }] = [this.#pieces, this.router];
     if (!pieces) {
       out.push(bytes);
       this.#next += bytes.length;

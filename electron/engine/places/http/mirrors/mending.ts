@@ -4,6 +4,7 @@ import type { Digest, Span, StepContext, Written } from '../../../common/contrac
 import { rangedContent } from '../../../common/ranged/reader';
 import { mismatchIn } from '../../../common/stream/digests';
 import { SpanSet } from '../../../common/stream/spans';
+import { GAVE_WAY } from './leg';
 import { impatient, type Mirror } from './mirror';
 import type { Pool } from './pool';
 import { Spread } from './spread';
@@ -43,6 +44,9 @@ export async function mend(
   context.log(`${name} does not match its checksum. Looking for the server whose bytes are different.`, 'warning');
   const parts = partsOf(spread);
   const tried = new Set<Mirror>();
+  /** Slow servers, which are waited for only when the others have been tried. */
+  const postponed = new Set<Mirror>();
+  const untried = () => pool.with('working', 'spare', 'resting').filter((mirror) => !tried.has(mirror));
   const wrong = new Set<Mirror>();
   const shareOf = (mirror: Mirror) =>
     parts.reduce((sum, { spans, sameOn }) => sum + (sameOn.has(mirror) ? spans.bytes : 0), 0);
@@ -51,7 +55,8 @@ export async function mend(
 
   /** Says whether any byte was different, and whether the server gave all of them. */
   async function fetchAgain(spans: Span[], only: Mirror): Promise<{ differed: boolean; isWhole: boolean }> {
-    const content = rangedContent(new Spread(pool, spread.size, { only }), impatient(context));
+    const rivals = postponed.has(only) ? [] : untried();
+    const content = rangedContent(new Spread(pool, spread.size, { only, rivals }), impatient(context));
     let differed = false;
     let ownFault: unknown;
     const write = async (offset: number, chunks: Buffer[]) => {
@@ -67,7 +72,10 @@ export async function mend(
     } catch (error) {
       context.signal.throwIfAborted();
       if (ownFault || !(error instanceof SluiceError)) throw error;
-      pool.drop(only, 'out', error);
+      if (error === GAVE_WAY) {
+        postponed.add(only);
+        tried.delete(only);
+      } else pool.drop(only, 'out', error);
       return { differed, isWhole: false };
     } finally {
       await content.close();
@@ -99,13 +107,13 @@ export async function mend(
   }
 
   for (;;) {
-    const [judge] = pool
-      .with('working', 'spare', 'resting')
-      .filter((mirror) => !tried.has(mirror))
-      .sort((a, b) => isLikeWrong(a) - isLikeWrong(b) || shareOf(b) - shareOf(a));
+    const isSlow = (mirror: Mirror) => Number(postponed.has(mirror));
+    const [judge] = untried().sort(
+      (a, b) => isSlow(a) - isSlow(b) || isLikeWrong(a) - isLikeWrong(b) || shareOf(b) - shareOf(a) || b.rate - a.rate,
+    );
     if (!judge && !(await pool.hearMore())) throw pool.failure();
     if (!judge) continue;
     tried.add(judge);
-    if (await trust(judge)) return;
+    if (await trust(judge).finally(context.waiting(`Comparing ${name} with the bytes of ${judge.place}.`))) return;
   }
 }

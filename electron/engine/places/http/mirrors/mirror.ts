@@ -42,6 +42,7 @@ export class Mirror {
   problem: SluiceError | undefined;
   /** In a row, with no progress. */
   failures = 0;
+  silences = 0;
   restsUntil = Number.POSITIVE_INFINITY;
   connections = 0;
   mostConnections = Number.POSITIVE_INFINITY;

@@ -90,6 +90,11 @@ export class Pool {
     this.#askMore();
   }
 
+  dropAsSlow(mirror: Mirror, standing: Standing): void {
+    this.findings.slow.add(mirror.spec.url);
+    this.drop(mirror, standing, new TransientError('stalled', 'It has stalled, or is much slower than the others.'));
+  }
+
   /** It is certain not to have the file. */
   condemn(mirror: Mirror, why: string): void {
     this.findings.wrong.add(mirror.spec.url);

@@ -8,6 +8,10 @@ import type { Pool } from './pool';
 import type { Pieces } from './wanted';
 
 const FAILURES_BEFORE_REST = 2;
+/** It doubles each time, since some servers think for long. */
+const FIRST_SILENCE_MS = 3000;
+/** In bytes a millisecond. */
+const SILENT_RATE = 1;
 const REST_MS = 250;
 const JUDGED_AFTER_MS = 750;
 /** A server that is this many times slower than the best is dropped. */
@@ -31,8 +35,7 @@ const promiseOf = ({ connections, rate }: Mirror) =>
 export class Spread implements RangeOrigin, Router {
   readonly server: string;
   readonly shares: Share[] = [];
-  /** Set once the whole has been verified: from then on each byte must come from the server that gave it then. */
-  settled = false;
+  pieces: Pieces | undefined;
   #current: Mirror | undefined;
 
   constructor(
@@ -43,14 +46,13 @@ export class Spread implements RangeOrigin, Router {
       /** Stay with one server for as long as it works. */
       oneAtATime?: boolean;
       only?: Mirror;
+      /** With `only`: the servers for whose sake it is given up if it is slow. */
+      rivals?: Mirror[];
       onUse?(mirror: Mirror): void;
     },
   ) {
+    this.pieces = options.pieces;
     this.server = (options.only ?? pool.with('working')[0] ?? pool.mirrors[0])?.link.site.url.host ?? '';
-  }
-
-  get pieces(): Pieces | undefined {
-    return this.options.pieces;
   }
 
   get heldBytes(): number {
@@ -74,11 +76,7 @@ export class Spread implements RangeOrigin, Router {
   }
 
   async fetch(span: Span, signal: AbortSignal, alone: boolean): Promise<RangeReply> {
-    const share = this.settled
-      ? this.shares.find(({ start, end }) => start <= span.start && span.start < end)
-      : undefined;
-    const end = Math.min(span.end, share?.end ?? span.end);
-    const leg = new Leg(this, { start: span.start, end }, alone, share?.mirror ?? this.options.only);
+    const leg = new Leg(this, span, alone, this.options.only);
     await leg.open(signal);
     let last: Share | undefined;
     return {
@@ -87,7 +85,7 @@ export class Spread implements RangeOrigin, Router {
       close: () => leg.close(),
       used: ({ start, end }) => {
         const mirror = leg.giver;
-        if (this.settled || this.pieces || !mirror) return;
+        if (this.pieces || !mirror) return;
         if (last?.mirror === mirror && last.end === start) last.end = end;
         else {
           last = { start, end, mirror };
@@ -144,20 +142,27 @@ export class Spread implements RangeOrigin, Router {
   }
 
   shouldLeave(mirror: Mirror, waitedMs: number): boolean {
-    if (mirror.standing !== 'working') return true;
+    const { pool } = this;
+    const { only, rivals = [], oneAtATime } = this.options;
+    if (!only && mirror.standing !== 'working') return true;
     if (waitedMs < JUDGED_AFTER_MS) return false;
-    const others = this.pool.with('working').filter((other) => other !== mirror);
-    if (this.options.oneAtATime && mirror.rate * TOO_SLOW >= 1) return false;
+    const others = only ? rivals : pool.with('working').filter((other) => other !== mirror);
     const isFaster = (times: number) => (other: Mirror) => other.rate > times * mirror.rate;
+    const isSilent = mirror.rate < SILENT_RATE;
+    const isLongSilent = isSilent && waitedMs > FIRST_SILENCE_MS * 2 ** mirror.silences;
+    if (only) return others.some(isFaster(TOO_SLOW)) || (isLongSilent && others.length > 0);
+    if (oneAtATime && !isSilent) return false;
     // One that was never used has no rate, and is still better than silence.
-    const isSilent = mirror.rate < 1 && others.some((other) => other.waitedMs === 0);
-    if (!isSilent && !others.some(isFaster(TOO_SLOW)))
-      return others.filter(({ connections }) => connections === 0).some(isFaster(WORTH_MOVING));
-    this.pool.drop(
-      mirror,
-      'spare',
-      new TransientError('stalled', 'It has stalled, or is much slower than the others.'),
-    );
-    return true;
+    if (others.some((other) => isFaster(TOO_SLOW)(other) || (isSilent && other.waitedMs === 0))) {
+      pool.dropAsSlow(mirror, 'spare');
+      return true;
+    }
+    if (isLongSilent && pool.with('spare', 'resting').length > 0) {
+      mirror.silences++;
+      mirror.failures = FAILURES_BEFORE_REST;
+      pool.dropAsSlow(mirror, 'resting');
+      return true;
+    }
+    return others.filter(({ connections }) => connections === 0).some(isFaster(WORTH_MOVING));
   }
 }

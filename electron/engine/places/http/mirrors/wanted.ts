@@ -38,6 +38,7 @@ export class Findings {
   readonly wrong = new Set<string>();
   /** Those that failed while they were the only one in use. */
   readonly failed = new Set<string>();
+  readonly slow = new Set<string>();
   /** With no checksum: what the first server had, and so what a fallback must have. */
   offer: Offer | undefined;
   /** A server's digest of the whole, where the user gave none. */
