@@ -32,7 +32,9 @@ export function OptionField({ option, answers, answer }: Answering & { option: O
     const { algorithm } = readChecksum(bound.value) ?? {};
     return (
       <Text placeholder="MD5, SHA-1 or SHA-2" {...bound}>
-        <output style={{ whiteSpace: 'nowrap' }}>{algorithm && ALGORITHMS[algorithm].label}</output>
+        <output style={{ whiteSpace: 'nowrap', alignSelf: 'center' }}>
+          {algorithm && ALGORITHMS[algorithm].label}
+        </output>
       </Text>
     );
   }

@@ -7,6 +7,8 @@ interface Props extends Answering {
   questions: Question[];
 }
 
+const WIDE = ['longText', 'checksum', 'links'];
+
 const matesOf = ({ option: { menu } }: Question, questions: Question[]) =>
   questions.filter(({ option }) => menu && option.menu === menu);
 
@@ -59,7 +61,7 @@ export function Fields({ questions, ...answering }: Props) {
   );
   const [wide, narrow] = [true, false].map((isWide) =>
     plain
-      .filter(({ option }) => (option.type === 'longText') === isWide)
+      .filter(({ option }) => WIDE.includes(option.type) === isWide)
       .map(({ name, option }) => <OptionField key={name} option={option} {...answering} />),
   );
   return (

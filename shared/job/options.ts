@@ -1,6 +1,6 @@
 import type { Options, Values } from '../describe/option';
 import type { Part } from '../describe/part';
-import { GENERAL, LINKS } from '../describe/sections';
+import { GENERAL, MIRRORING } from '../describe/sections';
 import { NETWORK_OPTIONS } from './network-options';
 
 export const JOB_OPTIONS = {
@@ -58,6 +58,7 @@ export const JOB_OPTIONS = {
     flag: '--checksum',
     help: 'commit only if the source has this md5, sha1, sha224, sha256, sha384 or sha512 checksum',
     label: 'Checksum',
+    section: MIRRORING,
   },
   sha256: {
     type: 'text',
@@ -67,13 +68,14 @@ export const JOB_OPTIONS = {
     argument: 'hex',
     help: 'commit only if the source has this SHA-256',
     label: 'Expected SHA-256',
+    section: MIRRORING,
   },
   keepMetalink: {
     type: 'toggle',
     flag: '--no-metalink',
     help: 'copy a .meta4 or .metalink file as it is',
     label: 'Copy a Metalink file as it is',
-    section: LINKS,
+    section: MIRRORING,
   },
   ...NETWORK_OPTIONS,
 } as const satisfies Options;

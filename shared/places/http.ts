@@ -1,6 +1,6 @@
 import type { Option } from '../describe/option';
 import { type Address, place } from '../describe/part';
-import { LINKS } from '../describe/sections';
+import { LINKS, MIRRORING } from '../describe/sections';
 import { displayUrl, shownNameInUrl } from '../urls';
 import { REQUEST_OPTIONS } from './http-request';
 import { DOWNLOAD, STORED } from './usual';
@@ -33,7 +33,7 @@ export const MIRRORS = {
   help: 'another address of the same file',
   label: 'Mirrors',
   example: 'https://mirror.example/file.iso',
-  section: LINKS,
+  section: MIRRORING,
 } as const satisfies Option;
 
 export const http = place({

@@ -1,6 +1,6 @@
 import type { Option } from '../describe/option';
 import { type Address, place } from '../describe/part';
-import { LINKS } from '../describe/sections';
+import { MIRRORING } from '../describe/sections';
 import { baseName } from '../names';
 import { bareUrl, displayUrl, shownNameInUrl } from '../urls';
 import { HEADERS } from './http';
@@ -21,7 +21,7 @@ export const AS_METALINK = {
   excludes: ['--no-metalink'],
   help: 'fetch the files that the source lists; the default for one .meta4 or .metalink file that goes to a local folder/',
   label: 'Read the source as a Metalink',
-  section: LINKS,
+  section: MIRRORING,
 } as const satisfies Option;
 
 export const isMetalinkName = (name: string) => /\.(meta4|metalink)$/i.test(name);

@@ -6,12 +6,11 @@ test('the form tells a checksum by its length, and reads a dropped Metalink', as
   const { page, button, drop, violations } = await launch();
   await button('New').click();
   await page.getByLabel('From', { exact: true }).fill('http://127.0.0.1:9/a.iso');
-  await page.getByText('Timing, limits and sign-in').click();
+  await page.getByText('Checksum and mirrors').click();
   await page.getByLabel('Mirrors').fill('http://127.0.0.1:9/b.iso\nhttp://127.0.0.1:9/c.iso');
   await page.getByLabel('Checksum').fill(`${sha256(Buffer.from('a'))}  a.iso`);
   await expect(page.locator('output')).toHaveText('SHA-256');
   await expect(button('Start')).toBeEnabled();
-  await page.getByLabel('Mirrors').scrollIntoViewIfNeeded(); await page.screenshot({ path: '/tmp/mirrors-b/form.png' }); // SHOT
   expect(await violations()).toEqual([]);
   await page.keyboard.press('Escape');
 
