@@ -51,7 +51,7 @@ function readCommand(scanner: Scanner, readFile?: ReadFile): Download[] {
 
 /** The downloads in pasted text or a list file: links, aria2's options and commands. Nothing is run or expanded. */
 export function parseLinks(text: string, readFile?: ReadFile): Download[] {
-  const scanner = new Scanner(text.replace(/^\ufeff/, ''));
+  const scanner = new Scanner(text.includes('\n') ? text : text.replaceAll('\r', '\n'));
   const found: (ListEntry | Download[])[] = [];
   for (let line = 1; !scanner.done; ) {
     const start = scanner.at;

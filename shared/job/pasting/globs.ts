@@ -1,7 +1,7 @@
 import { refuse } from './request';
 
 const MOST_LINKS = 10_000;
-const PART = /\\([[\]{}])|\{([^{}"':]*,[^{}"':]*)\}|\[(\d+-\d+|[a-z]-[a-z]|[A-Z]-[A-Z])(?::(\d+))?\]|[^\\[{]+|./gs;
+const PART = /\\([[\]{}])|\{([^{}"':,]*,[^{}"':]*)\}|\[(\d+-\d+|[a-z]-[a-z]|[A-Z]-[A-Z])(?::(\d+))?\]|[^\\[{]+|./gs;
 
 const tooMany = () => refuse(`its ranges and sets stand for more than ${MOST_LINKS} links`);
 

@@ -41,6 +41,7 @@ test.each([
 });
 
 test.each([
+  [`\ufeffcurl \\\r ${url}\r`, [{ url }]],
   ['$ curl -sSLo b.zip h.test/a', [{ url, saveAs: 'b.zip' }]],
   [`curl “${url}” \\   -A ‘x y’ -o /tmp/b`, [{ url, headers: { 'User-Agent': 'x y' }, saveAs: 'b' }]],
   [`curl "${url}?b=c^%^20d" -H "X: ^\\^"q^\\^""`, [{ url: `${url}?b=c%20d`, headers: { X: '"q"' } }]],

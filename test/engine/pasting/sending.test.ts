@@ -5,6 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import { expandWildcards } from '../../../electron/engine/common/system/wildcards';
+import { parseLinks } from '../../../shared/job/pasted';
 import { has, until } from '../../support/processes';
 import { scripted } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
@@ -38,6 +39,22 @@ test.runIf(has('curl', 'bash'))('a command makes the same request as in bash wit
   expect((await w.copy(commands.join('\n'), 'out/')).code).toBe(0);
   expect(Object.keys(expected)).toHaveLength(14);
   expect(parsed()).toEqual(expected);
+});
+
+test.runIf(has('curl'))('each option of curl is taken with its value, or refused by name', async () => {
+  const { stdout } = await promisify(execFile)('curl', ['--help', 'all']);
+  const options = [...stdout.matchAll(/^ +(?:-., )?(--[\w.-]+)( [<[])?/gm)];
+  expect(options.length).toBeGreaterThan(200);
+  for (const [, name, takesValue] of options.filter(([, name]) => name !== '--url')) {
+    const value = { '--header': 'a:b', '--user': 'a:b', '--form': 'a=b', '--form-string': 'a=b' }[name] ?? 'a';
+    let outcome: unknown;
+    try {
+      outcome = parseLinks(`curl -x p ${name} ${takesValue ? value : ''} http://h/`).map(({ kind }) => kind);
+    } catch (error) {
+      outcome = error.message;
+    }
+    expect(outcome, name).toEqual(Array.isArray(outcome) ? ['http'] : expect.stringContaining(name));
+  }
 });
 
 describe('a POST', () => {
