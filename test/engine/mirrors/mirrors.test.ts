@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test, vi } from 'vitest';
+import { memoryS3 } from '../../support/servers/memory-s3';
 import { rangeAsked, scripted } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
 import { data, hashOf, isProbe, linkTo, MiB, run, serving, spoiled, together, turning } from './servers';
@@ -98,6 +99,14 @@ describe('under a checksum', () => {
     const servers = await together([serving(spoiled(data)), good]);
     const { job } = await fetched(servers, { destination: { kind: 'put', url: store.url('a.bin') } });
     expect([job.error, stored]).toEqual([undefined, [hashOf(data)]]);
+  });
+
+  test('a store gets the right bytes', async () => {
+    const store = await memoryS3();
+    const [bad, right] = await together([serving(spoiled(data)), good]);
+    const args = [bad.url('a.bin'), 's3://bucket/a.bin', '--mirror', right.url('a.bin'), '--checksum', checksum];
+    expect((await workspace(store.env).copy(...args)).code).toBe(0);
+    expect(hashOf(store.objects.get('a.bin').data)).toBe(hashOf(data));
   });
 
   test('a pipe gets the bytes of one server', async () => {
