@@ -16,6 +16,7 @@ const HASHES = {
 const SLICE = [
   'runtime.test.ts',
   'archives/codecs.test.ts',
+  'certificates/trust',
   'downloads/ranges.test.ts',
   'serving/share',
   'serving/receive',

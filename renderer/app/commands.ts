@@ -2,6 +2,7 @@ import type { PickKind, WindowCommand } from '../../shared/api/contract';
 import { parseLinks } from '../../shared/job/pasted';
 import { parseJob } from '../../shared/job/spec';
 import type { DestinationSpec, SourceSpec } from '../../shared/places';
+import { asMetalink, looksLikeMetalink } from '../../shared/places/metalink';
 import type { Recipe } from '../../shared/settings';
 import { watch } from '../network/asking';
 import { api, isDesktop, pathOf } from './api';
@@ -20,7 +21,13 @@ export async function startJob(job: unknown, replaces?: string): Promise<void> {
 /** Into the download folder. A name that is taken gets a number, as in a browser. */
 export function download(sources: SourceSpec[]): Promise<void> {
   const path = asFolder(useEngine.getState().preferences?.settings.downloadFolder ?? '');
-  return startJob({ sources, destination: { kind: 'file', path }, options: { onConflict: 'rename' } });
+  const [only] = sources;
+  const listed = only && sources.length === 1 && looksLikeMetalink(only) && asMetalink(only);
+  return startJob({
+    sources: listed ? [listed] : sources,
+    destination: { kind: 'file', path },
+    options: { onConflict: 'rename' },
+  });
 }
 
 export async function downloadPasted(text: string): Promise<void> {

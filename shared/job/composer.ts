@@ -4,7 +4,7 @@ import { SluiceError } from '../errors';
 import { placeOf, placesAs, type Role } from '../places';
 import { MIRRORS } from '../places/http';
 import { AS_METALINK, asMetalink, looksLikeMetalink } from '../places/metalink';
-import { STEPS } from '../steps';
+import { STEPS, unpackedName } from '../steps';
 import { displayUrl } from '../urls';
 import type { Addressed } from './addressing';
 import { askedFor, triggersOf } from './asking';
@@ -15,12 +15,6 @@ const LOCAL_FOLDER = /^(?![^/\\:]{2,}:)(?:.*[\\/])?(?:\.\.?|~)?(?<=.)$/;
 
 function refuse(message: string): never {
   throw new SluiceError('invalid-call', message);
-}
-
-function unpackedName(target: string): string {
-  const name = displayUrl(target);
-  const packed = STEPS.flatMap(({ endings = [] }) => endings).filter((ending) => name.toLowerCase().endsWith(ending));
-  return name.slice(0, name.length - Math.max(0, ...packed.map(({ length }) => length)));
 }
 
 const hasOption = ({ options }: Part, wanted: Option) =>
@@ -119,7 +113,7 @@ export class Composer {
 
   #surroundings(part: Part): Surroundings {
     return {
-      target: unpackedName(this.target),
+      target: unpackedName(displayUrl(this.target)),
       has: this.#has,
       sourceTakes: (option) => [...this.#sources].some((source) => hasOption(source, option)),
       stepTakes: (option) => this.#steps.some((step) => step !== part && hasOption(step, option)),

@@ -10,7 +10,7 @@ const CURL: Syntax = {
     Oremote-name pproxytunnel qdisable rrange Rremote-time ssilent Sshow-error uuser Uproxy-user vverbose wwrite-out
     xproxy Xrequest yspeed-time Yspeed-limit Zparallel #progress-bar 0http1.0 1tlsv1 4ipv4 6ipv6`,
   // They change how curl reports, waits or connects, and not which bytes it gets. Firefox has written --2.0.
-  harmless: `2.0 alt-svc= anyauth basic ca-native compressed connect-timeout= continue-at= cookie-jar= create-dirs digest
+  harmless: `2.0 alt-svc= basic ca-native compressed connect-timeout= continue-at= cookie-jar= create-dirs
     disable dump-header= expect100-timeout= fail fail-early fail-with-body false-start happy-eyeballs-timeout-ms=
     http0.9 http1.0 http1.1 http2 http2-prior-knowledge http3 include insecure ipv4 ipv6 junk-session-cookies
     keepalive-time= limit-rate= location location-trusted max-redirs= max-time= netrc netrc-optional no-alpn no-buffer
@@ -85,6 +85,8 @@ export function readCurl(words: string[], carets: boolean, readFile?: ReadFile):
     referer: (value) => request.fallback('Referer', value.replace(/;auto$/, '')),
     'oauth2-bearer': (token) => request.fallback('Authorization', `Bearer ${token}`),
     user: (value) => (request.user = value.includes(':') ? value : refuse('its option -u has no ":" and password')),
+    digest: () => (request.askFirst = true),
+    anyauth: () => (request.askFirst = true),
     request: (method) => (request.method = method),
     data: sendText,
     'data-ascii': sendText,

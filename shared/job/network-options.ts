@@ -23,7 +23,7 @@ export const NETWORK_OPTIONS = {
     type: 'localPath',
     flag: '--cookies',
     argument: 'file',
-    help: "send each site its cookies from this file, in Netscape's format",
+    help: "send each site its cookies from this file, in Netscape's format or as JSON",
     label: 'Cookie file',
     section: LINKS,
   },

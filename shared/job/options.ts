@@ -1,6 +1,6 @@
 import type { Options, Values } from '../describe/option';
 import type { Part } from '../describe/part';
-import { GENERAL, MIRRORING } from '../describe/sections';
+import { GENERAL, LINKS, MIRRORING } from '../describe/sections';
 import { NETWORK_OPTIONS } from './network-options';
 
 export const JOB_OPTIONS = {
@@ -76,6 +76,13 @@ export const JOB_OPTIONS = {
     help: 'copy a .meta4 or .metalink file as it is',
     label: 'Copy a Metalink file as it is',
     section: MIRRORING,
+  },
+  keepPages: {
+    type: 'toggle',
+    flag: '--keep-pages',
+    help: 'save a web page even where a file seems to be meant',
+    label: 'Keep web pages',
+    section: LINKS,
   },
   ...NETWORK_OPTIONS,
 } as const satisfies Options;

@@ -18,6 +18,11 @@ const C_ESCAPES: Record<string, string> = {
 };
 const C_ESCAPE = /\\(?:x([\da-fA-F]{1,2})|u([\da-fA-F]{1,4})|U([\da-fA-F]{1,8})|([0-7]{1,3})|(.))/gs;
 const EXPANSION = /\$\{?[A-Za-z_]\w{0,40}\}?|\$[({]|`|%(?![\dA-F]{2})[A-Z_][A-Z\d_]{2,40}%/;
+const CREDENTIAL = /auth|cookie|key|token|secret/i;
+/** Meant as they stand: OData's `?$filter=`, cookies such as `1$o1$g0`, and the text of other headers. */
+const DOLLAR_IN_ADDRESS = /(?<=[?&/])\$[a-z]/g;
+const DOLLAR_IN_VALUE = /(?<=\w)\$[a-z]/g;
+const DOLLAR_IN_TEXT = /\$[a-z(]|`/g;
 const CARET_BETWEEN_WORDS = /(?:[^'"\n\\]|\\.|"(?:[^"\n\\]|\\.)*")*?(?:\s\^["\s]|(?<=")\^\r?\n)/y;
 const CARET_IN_QUOTES = /[^'\n]*?(?:\^\\\^"|\^%\^\w|\^&\w+=|\^\\[[{])/y;
 const END = /\r?\n|\r|;|&+(?=\s|$)|$/y;
@@ -31,7 +36,9 @@ function unescapeC(text: string): string {
 }
 
 function refuseExpansions(text: string): void {
-  const found = EXPANSION.exec(text.replace(/\\./gs, ' '))?.[0];
+  const header = /^([\w-]+): /.exec(text)?.[1];
+  const meant = !header ? DOLLAR_IN_ADDRESS : CREDENTIAL.test(header) ? DOLLAR_IN_VALUE : DOLLAR_IN_TEXT;
+  const found = EXPANSION.exec(text.replace(/\\./gs, ' ').replace(meant, ' '))?.[0];
   if (!found) return;
   // What follows a dollar may be the rest of a password, so only the usual kind of name is shown.
   const variable = /^(\$\{?|%)[A-Z_]+[}%]?$/.test(found) ? `the variable ${found}` : 'a $variable';

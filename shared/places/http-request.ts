@@ -10,6 +10,8 @@ export const REQUEST_OPTIONS = {
   /** These two take the place of the job's. */
   proxy: { type: 'link', pattern: PROXY_PATTERN, identity: false },
   cookies: { type: 'localPath', identity: false },
+  /** The password in the link is sent only in answer to a challenge. */
+  askFirst: { type: 'toggle', identity: false },
   /** With either, the request is sent once. */
   method: { type: 'text' },
   body: { type: 'secret', min: 0 },

@@ -2,7 +2,7 @@ import type { Option } from '../describe/option';
 import { type Address, place } from '../describe/part';
 import { LINKS, MIRRORING } from '../describe/sections';
 import { displayUrl, shownNameInUrl } from '../urls';
-import { REQUEST_OPTIONS } from './http-request';
+import { isSentOnce, REQUEST_OPTIONS } from './http-request';
 import { DOWNLOAD, STORED } from './usual';
 
 export const WEB_LINK: Address<{ url: string }> = {
@@ -36,14 +36,18 @@ export const MIRRORS = {
   section: MIRRORING,
 } as const satisfies Option;
 
+const SENT_ONCE =
+  'This request is sent once, and its reply cannot resume. If it is interrupted, only a retry sends it again.';
+
 export const http = place({
   kind: 'http',
   label: 'A download',
   address: WEB_LINK,
   options: { url: LINK, headers: HEADERS, mirrors: MIRRORS, ...REQUEST_OPTIONS },
-  source: ({ url }) => ({
+  source: ({ url, method, body }) => ({
     flow: { ...STORED, many: 'no' as const },
     ...DOWNLOAD,
+    notices: isSentOnce({ method, body }) ? [SENT_ONCE] : undefined,
     // Of a list of thousands, only the first is ever shown.
     get place() {
       return displayUrl(url);

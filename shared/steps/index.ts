@@ -19,3 +19,9 @@ export function stageTraits(spec: StageSpec): StageTraits & { label: string } {
   const step = stepOf(spec);
   return { label: step.label, ...step.traits(spec) };
 }
+
+/** A name without the ending of a packed file. */
+export function unpackedName(name: string): string {
+  const packed = STEPS.flatMap(({ endings = [] }) => endings).filter((ending) => name.toLowerCase().endsWith(ending));
+  return name.slice(0, name.length - Math.max(0, ...packed.map(({ length }) => length)));
+}

@@ -13,6 +13,7 @@ const OF_THIS_MACHINE = /^(AWS_|AZURE_|SLUICE_|NODE_EXTRA_CA_CERTS$)|_proxy$/i;
 export function cleanEnv(home, extra = {}) {
   const own = Object.entries(process.env).filter(([name]) => !OF_THIS_MACHINE.test(name));
   const nowhere = {
+    NETRC: '/dev/null',
     AWS_CONFIG_FILE: '/dev/null',
     AWS_SHARED_CREDENTIALS_FILE: '/dev/null',
     AWS_ENDPOINT_URL: 'http://127.0.0.1:9',

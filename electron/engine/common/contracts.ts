@@ -314,6 +314,8 @@ export interface StepContext {
   feed: boolean;
   /** What comes next takes symbolic links as they are. A source then lists every folder too, for its mode. */
   nextTakesLinks: boolean;
+  /** For a source: the destination as the user named it, without the ending that a step packs it under. */
+  resultName?: string;
   /**
    * Keeps what this stage makes from showing, until the function that it returns is called. Call that once all is
    * verified and has settled. Undefined where the destination shows each item as it is sent.

@@ -35,7 +35,8 @@ export async function replaceLink(engine: Engine, id: string, link: string): Pro
     // The way there and a jar of cookies suit any link. A method and a body belong to the request that is replaced.
     const { proxy = old.proxy, cookies = old.cookies } = replacement;
     const { saveAs, checksum = replacement.checksum, mirrors = replacement.mirrors } = old;
-    const source = { ...replacement, headers, proxy, cookies, saveAs, checksum, mirrors };
+    // A paged API keeps its own options, and the schema refuses what only a download can have.
+    const source = old.kind === replacement.kind ? { ...replacement, headers, proxy, cookies, saveAs, checksum, mirrors } : { ...old, ...replacement, kind: old.kind, headers };
     return parseJob({ ...spec, sources: spec.sources.with(index, source) });
   });
   engine.queue.resume(id);

@@ -43,6 +43,7 @@ interface StepSetup {
   hasKin?: boolean;
   feed?: boolean;
   nextTakesLinks?: boolean;
+  resultName?: string;
   withhold?: StepContext['withhold'];
   sendAside?: StepContext['sendAside'];
 }
@@ -117,6 +118,7 @@ export class Scope {
       kinStates: async <T>(key: string) => (hasKin ? ((await ledger.kinStates(name, key)) as T[]) : []),
       feed,
       nextTakesLinks,
+      resultName: setup.resultName,
       // Outside a job nothing is committed.
       withhold: withhold ?? (() => async () => {}),
       // Each source of a list copies this with its own, which is several times quicker when the key is there.

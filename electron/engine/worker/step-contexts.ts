@@ -1,3 +1,4 @@
+import { unpackedName } from '../../../shared/steps';
 import type { StepContext } from '../common/contracts';
 import type { Lanes } from '../common/stream/lanes';
 import type { RunOrder } from './protocol';
@@ -19,6 +20,7 @@ export function stepContexts(
     0: plan.remoteSource ? 'down' : undefined,
     [last]: plan.destination.remote || !plan.remoteSource ? 'up' : undefined,
   } as const;
+  const resultName = plan.flow.many === 'no' ? (last > 1 ? unpackedName(plan.to) : plan.to) : undefined;
   return plan.steps.map(({ memory }, index) =>
     scope.step({
       name: `step ${index}`,
@@ -28,6 +30,7 @@ export function stepContexts(
       feed: plan.feed,
       // A plain copy follows links to files.
       nextTakesLinks: last > 1 && plan.steps[index + 1]?.takesLinks,
+      resultName,
       ...services,
     }),
   );

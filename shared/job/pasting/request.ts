@@ -46,6 +46,7 @@ export class Request {
   method?: string;
   body?: string;
   user?: string;
+  askFirst?: boolean;
   proxy?: string;
   proxyUser?: string;
   cookieFile?: string;
@@ -102,6 +103,7 @@ export class Request {
       ...(headers.length > 0 && { headers: Object.fromEntries(headers) }),
       ...((method !== 'GET' || body !== undefined) && { method }),
       ...(body !== undefined && { body: storedBody(body) }),
+      ...(this.askFirst && { askFirst: true }),
       ...(proxy && { proxy }),
       ...(this.cookieFile && { cookies: this.cookieFile }),
       ...(saveAs && { saveAs }),

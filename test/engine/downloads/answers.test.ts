@@ -239,3 +239,13 @@ test('a run counts as asked for only when the user started that very job', async
   await until(() => restarted.askedOf(interrupted).length > 0);
   expect(restarted.askedOf(interrupted)).toEqual([false]);
 });
+
+test('a paged API is still one after its link was replaced', async () => {
+  const w = workspace();
+  const server = await scripted((request, response) =>
+    request.url === '/new' ? response.writeHead(200, { 'content-type': 'application/json' }).end('[{"id": 1}]') : response.writeHead(403).end(),
+  );
+  const { result } = await w.copy(server.url('old'), 'all.ndjson', '--pages');
+  await w.sluice(['resume', result.id, '--link', server.url('new')]);
+  expect(String(w.read('all.ndjson'))).toBe('{"id":1}\n');
+});

@@ -190,3 +190,13 @@ test('what was given for the link reaches no mirror, and no secret is stored', a
   expect(seen(other)).not.toMatch(/secret|authorization/);
   expect((await w.sluice(['copy', '--print-job', ...args])).stdout).not.toMatch(/secret-/);
 });
+
+test("the default of .netrc is not shown to a mirror that asks", async () => {
+  const w = workspace();
+  w.write({ netrc: 'default login ann password right' });
+  const asking = await scripted((_request, response) => response.writeHead(401, { 'www-authenticate': 'Basic' }).end());
+  const missing = await scripted(status(404));
+  const command = ['copy', missing.url('a.bin'), 'out/', '--mirror', asking.url('a.bin'), '--checksum', checksum];
+  expect((await w.sluice(command, { env: { NETRC: w.path('netrc') } })).code).toBe(1);
+  expect(new Set(asking.requests.map(({ headers }) => headers.authorization))).toEqual(new Set([undefined]));
+});

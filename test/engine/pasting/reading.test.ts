@@ -62,6 +62,8 @@ test.each([
     `${url}\t${url}2\n out=b\n dir=c\n split=4\n header=X: y`,
     [{ url, mirrors: [`${url}2`], saveAs: 'c/b', headers: { X: 'y' } }],
   ],
+  [`curl "${url}?$top=1" -H "Cookie: ga=1$o1$g0"`, [{ url: `${url}?$top=1`, headers: { Cookie: 'ga=1$o1$g0' } }]],
+  [`curl ${url} --digest`, [{ url, askFirst: true }]],
   [`${url}\t${url}2`, [{ url }, { url: `${url}2` }]],
   [
     `${url}\t\n gid=1\n dir=/d/x\n${url}\n dir=/d/y`,

@@ -83,14 +83,13 @@ describe.runIf(has('squid', 'tinyproxy', 'microsocks', 'openssl'))('real proxies
       expect(lost.message).toContain(`could not reach ${closed}`);
       if (!signIn) continue;
 
-      for (const address of [proxy.origin, proxy.address('WRONG')]) {
-        const error = await client(address).failure(server.url('a'));
-        expect(error).toMatchObject({
-          code: 'bad-credentials',
-          advice: [{ code: 'sign-in', job: 'test', origin: proxy.origin, proxy: true }],
-        });
-        expect(error.message).not.toContain('WRONG');
-      }
+      expect(await client(proxy.origin).failure(server.url('a'))).toMatchObject({
+        code: 'bad-credentials',
+        advice: [{ code: 'sign-in', job: 'test', origin: proxy.origin, proxy: true }],
+      });
+      const wrong = await client(proxy.address('WRONG')).failure(server.url('a'));
+      expect(wrong).toMatchObject({ code: 'bad-credentials', advice: undefined });
+      expect(wrong.message).toMatch(/^(?!.*WRONG).*refused the name and password. Correct them there/);
       const entered = { [proxy.origin]: { user: PROXY_USER, password: PROXY_PASSWORD } };
       const asking = client(proxy.origin, { signIn: async (asked) => entered[asked] });
       expect(await asking.fetched(server.url('a'))).toBe(sha256(data));

@@ -267,3 +267,9 @@ describe('an upload', () => {
     expect(web.requests).toEqual([]);
   });
 });
+
+test('a password that is to wait for a challenge never goes as Basic to a Digest server', async () => {
+  const web = paperWeb(digestGuard());
+  expect(await web.refusal('http://ann:right@a.test/a', { askFirst: true })).toBeUndefined();
+  expect(web.sent('authorization')).toEqual([undefined, expect.stringMatching(/^Digest /)]);
+});

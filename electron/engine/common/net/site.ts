@@ -19,11 +19,15 @@ export interface SiteRequest extends Omit<HttpRequest, 'url' | 'body'> {
   body?: HttpRequest['body'] | (() => Bytes);
 }
 
-interface SiteSpec {
+export interface SiteSpec {
   url: string;
   headers?: Record<string, string>;
   proxy?: string;
   cookies?: string;
+  /** The link's password waits for a challenge. */
+  askFirst?: boolean;
+  /** A mirror or another's choice, and not the address that the user gave. */
+  isForeign?: boolean;
 }
 
 /** Header bytes arrive as Latin-1. Servers that put raw UTF-8 in them are common enough to look for. */
@@ -58,7 +62,7 @@ export class Site {
     this.url = new URL(spec.url);
     this.url.username = this.url.password = '';
     this.#headers = new GivenHeaders(spec.headers, this.url);
-    this.#signer = new Signer(new URL(spec.url), this.#headers.all, context);
+    this.#signer = new Signer(new URL(spec.url), this.#headers.all, spec, context);
   }
 
   /** For messages. */

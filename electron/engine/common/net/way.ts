@@ -17,9 +17,15 @@ export class Way {
     open: (server: Endpoint, isSecure: boolean) => Promise<Socket>,
     context: StepContext,
     closed: AbortSignal,
+    /** The link's own, through which a missing certificate is fetched too. */
+    proxy?: string,
   ) {
     const connect = async (server: Endpoint, isSecure: boolean) =>
-      mended(await (isSecure ? secured(server, () => open(server, true), context, closed) : open(server, false)));
+      mended(
+        await (isSecure
+          ? secured({ ...server, proxy }, () => open(server, true), context, closed)
+          : open(server, false)),
+      );
     this.#agent = new Agent({
       connect: (target, done) =>
         void connect(serverOf(target), target.protocol === 'https:').then(

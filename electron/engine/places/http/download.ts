@@ -69,7 +69,7 @@ export class Download {
       await refusePage(
         reply,
         link,
-        { names: [name, this.spec.saveAs ?? []].flat(), hasResult, wasPage: pin?.isPage },
+        { names: [name], chosen: this.spec.saveAs, hasResult, wasPage: pin?.isPage },
         this.context,
       );
       const found = await this.#pin(reply, name);

@@ -1,12 +1,11 @@
 import { STATUS_CODES } from 'node:http';
 import type { Message } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
-import type { SourceOf } from '../../../../shared/places';
 import type { StepContext } from '../../common/contracts';
 import { transientStatus } from '../../common/net/errors';
 import { isRedirect } from '../../common/net/redirects';
 import type { Reply } from '../../common/net/reply';
-import { Site } from '../../common/net/site';
+import { Site, type SiteSpec } from '../../common/net/site';
 import { Withheld } from '../../common/stream/retry';
 
 /** A server may think for a while before its first byte. The wait doubles each time that it runs out. */
@@ -28,7 +27,7 @@ export class Link {
   #replyMs = FIRST_REPLY_MS;
 
   constructor(
-    spec: Pick<SourceOf<'http'>, 'url' | 'headers' | 'proxy' | 'cookies'>,
+    spec: SiteSpec,
     private readonly context: StepContext,
   ) {
     this.site = new Site(spec, context);
@@ -84,7 +83,10 @@ export class Link {
   dead(what: string, why?: Message): SluiceError {
     const { place, cookieHint } = this.site;
     return new Withheld('link-dead', `The link ${place} ${what}.${why ? ` ${why.message}` : ''}${cookieHint}`, {
-      advice: [...(why?.advice ?? []), { code: 'replace-link', job: this.context.jobId }],
+      advice: [
+        ...(why?.advice ?? []),
+        { code: 'replace-link', job: this.context.jobId, ...(why?.advice && { lead: 'Or' }) },
+      ],
     });
   }
 

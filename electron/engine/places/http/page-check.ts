@@ -1,42 +1,81 @@
+import { advise } from '../../../../shared/advice';
+import { JOB_OPTIONS } from '../../../../shared/job/options';
 import { nameInUrl } from '../../../../shared/urls';
 import type { StepContext } from '../../common/contracts';
+import { dispositionName } from '../../common/net/file-names';
 import type { Reply } from '../../common/net/reply';
+import { leadsToSignIn, type Markup, markupIn } from '../../common/net/web-pages';
+import { Withheld } from '../../common/stream/retry';
 import { isPage, type Link } from './link';
+import { kindOfName, type NameKind } from './name-kinds';
 
-const HEAD_BYTES = 512;
 /** Saved only for the few links that give a web page, so any other result is known not to be one. */
 const GAVE_PAGE_KEY = 'gave a page';
-const PAGE_NAME = /\.[sx]?html?$/i;
-const PAGE_START = /^\W*<(!doctype html|!--|\?xml|html|head|body|meta|script|title|form|div|h1|p\b)/i;
-const NOT_A_PAGE =
-  /\.(zip|7z|rar|gz|tgz|bz2|xz|zst|tar|iso|img|dmg|exe|msi|deb|rpm|apk|appimage|bin|dat|pdf|csv|tsv|json|parquet|xlsx?|docx?|pptx?|mp[34]|mkv|mov|avi|webm|wav|flac|jpe?g|png)$/i;
-const SIGN_IN_PATH = /log-?in|sign[-_]?in|\b(sso|oauth2?|auth)\b/i;
+const NAMING_PARAMETER = /file|name|path|disposition|^fn?$/i;
+const WIKI_TITLE = /\/wiki\/[^/:]*$/;
 
 export interface Expected {
-  /** Every name that we have for the file, apart from the link's own. */
+  /** The name that it would get. */
   names: string[];
+  /** The name that the user gave this one link. */
+  chosen?: string;
   /** An earlier run finished it. */
   hasResult?: boolean;
   /** What an earlier run began was a page, or was not. */
   wasPage?: boolean;
 }
 
-/** A page counts only where a file was plainly meant, and only if it reads as one: some servers call everything HTML. */
-export async function refusePage(
+/** As in /a.zip, /a.zip/download and /get.php?file=a.zip. */
+function namesIn(url: URL): string[] {
+  const path = url.origin + url.pathname.replace(/\/(download|content|raw)\/?$/, '');
+  const inQuery = [...url.searchParams].flatMap(([key, value]) =>
+    NAMING_PARAMETER.test(key) ? value.replace(/"$/, '') : [],
+  );
+  return [nameInUrl(path) ?? '', ...inQuery];
+}
+
+const kindsOf = (names: (string | undefined)[]) => Promise.all(names.map((name) => kindOfName(name ?? '')));
+
+/** What the names say was meant. The user's own outweigh the server's, and the server's the addresses. */
+async function meantBy(
   reply: Reply,
   link: Link,
-  { names, hasResult, wasPage }: Expected,
-  { state }: StepContext,
-): Promise<void> {
-  if (!isPage(reply) || !PAGE_START.test((await reply.peek(HEAD_BYTES)).toString())) return;
+  { names, chosen }: Expected,
+  context: StepContext,
+): Promise<NameKind | undefined> {
+  const [own] = (await kindsOf([context.resultName, chosen])).filter((kind) => kind === 'page' || kind === 'file');
+  const [offered] = await kindsOf([dispositionName(reply.header('content-disposition') ?? '')]);
+  const named = own ?? (offered === 'unknown' ? undefined : offered);
+  if (named) return named;
+  if (WIKI_TITLE.test(link.site.url.pathname)) return undefined;
+  const kinds = await kindsOf([...names, ...namesIn(link.site.url), ...namesIn(link.resolved)]);
+  return (['file', 'text', 'unknown'] as const).find((kind) => kinds.includes(kind));
+}
+
+/** Some servers call everything HTML, and others give their pages the type of the file that was asked for. */
+function contradicts(meant: NameKind | undefined, markup: Markup, reply: Reply): boolean {
+  if (meant === 'file') return markup === 'document' || (markup === 'fragment' && isPage(reply));
+  return meant === 'text' && markup === 'document' && isPage(reply) && !reply.header('content-disposition');
+}
+
+/** Throws if the reply is a web page where a file was plainly meant. */
+export async function refusePage(reply: Reply, link: Link, expected: Expected, context: StepContext): Promise<void> {
+  const markup = await markupIn(reply);
+  if (!markup || (markup === 'other' && !isPage(reply))) return;
+  const { state, options } = context;
   const { site, resolved } = link;
-  const sentToSignIn = SIGN_IN_PATH.test(resolved.host + resolved.pathname) && !SIGN_IN_PATH.test(site.place);
-  const gavePage = wasPage || PAGE_NAME.test(site.url.pathname) || (await state.get(GAVE_PAGE_KEY));
-  const fileMeant =
-    sentToSignIn ||
-    wasPage === false ||
-    (hasResult && !gavePage) ||
-    [...names, nameInUrl(site.place) ?? ''].some((each) => NOT_A_PAGE.test(each));
-  if (fileMeant && !reply.header('content-disposition')) throw link.signInPage(reply);
+  const meant = options.keepPages ? 'page' : await meantBy(reply, link, expected, context);
+  const isShown = markup !== 'other' && isPage(reply) && !reply.header('content-disposition');
+  const gavePage =
+    expected.wasPage || (await kindOfName(site.url.pathname)) === 'page' || (await state.get(GAVE_PAGE_KEY));
+  const wasFile = expected.wasPage === false || (expected.hasResult && !gavePage);
+  const isUnasked = isShown && !options.keepPages && (wasFile || leadsToSignIn(site.url, resolved));
+  if (isUnasked || contradicts(meant, markup, reply)) {
+    const { code, message, advice = [] } = link.signInPage(reply);
+    const keep = advise.add(JOB_OPTIONS.keepPages, { lead: 'If the page is what you want,' });
+    throw new Withheld(code, message, { advice: [...advice, keep] });
+  }
+  if (meant === 'unknown' && markup === 'document')
+    context.log(`${site.place} gives a web page. If a file was meant, this is not it.`, 'warning');
   await state.set(GAVE_PAGE_KEY, true);
 }

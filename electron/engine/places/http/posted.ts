@@ -121,7 +121,7 @@ async function send(spec: SourceOf<'http'>, context: StepContext): Promise<Item>
   const reply = await ask(spec, link, context);
   try {
     const name = downloadName(reply.header('content-disposition'), link.site.url, link.resolved);
-    await refusePage(reply, link, { names: [name, spec.saveAs ?? []].flat() }, context);
+    await refusePage(reply, link, { names: [name], chosen: spec.saveAs }, context);
     const { size, encoding, lastModified } = versionOf(reply);
     const content = link.site.result
       ? unpinnedContent(link, reply, name, context)
@@ -157,6 +157,7 @@ function resultOf({ url, headers = {}, proxy, cookies, checksum, saveAs }: Sourc
     cookies,
     checksum,
     saveAs,
+    isForeign: !isOwn,
   };
 }
 

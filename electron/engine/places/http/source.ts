@@ -1,5 +1,6 @@
 import { safePath } from '../../../../shared/names';
 import type { SourceOf } from '../../../../shared/places';
+import { isSentOnce } from '../../../../shared/places/http-request';
 import { shownNameInUrl } from '../../../../shared/urls';
 import type { Item, Source, StepContext } from '../../common/contracts';
 import { givenDigests, withDigests } from '../../common/stream/digests';
@@ -21,7 +22,7 @@ export async function httpSource(spec: SourceOf<'http'>, context: StepContext): 
   }
 
   function open(afresh?: boolean): Promise<Item> {
-    if (spec.method || spec.body !== undefined) return postedItem(spec, context, afresh);
+    if (isSentOnce(spec)) return postedItem(spec, context, afresh);
     return new Download(spec, context).load(afresh);
   }
 

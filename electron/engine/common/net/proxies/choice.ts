@@ -1,11 +1,15 @@
 import type { StepContext } from '../../contracts';
 import { isExempt } from './exemptions';
 
+export const SETTINGS = 'Settings';
+
 /** A proxy as it was set, not yet read. */
 export interface Choice {
   /** An address, which may hold a password, or the answer of a PAC file. */
   value: string;
   isPac?: boolean;
+  /** It is the link's, and not the job's. */
+  isOwn?: boolean;
   /** Follows "from" in a message. */
   from: string;
 }
@@ -20,10 +24,10 @@ function fromVariables(url: URL, env: NodeJS.ProcessEnv): Choice | undefined {
 }
 
 function stated(url: URL, own: string | undefined, { options, network }: StepContext): Choice | undefined {
-  if (own !== undefined) return { value: own, from: "the link's command" };
+  if (own !== undefined) return { value: own, isOwn: true, from: "the link's command" };
   if (options.proxy !== undefined) return { value: options.proxy, from: "the job's options" };
   const value = network.proxy();
-  return value ? { value, from: 'Settings' } : fromVariables(url, process.env);
+  return value ? { value, from: SETTINGS } : fromVariables(url, process.env);
 }
 
 async function fromSystem(url: URL, { network }: StepContext): Promise<Choice | undefined> {

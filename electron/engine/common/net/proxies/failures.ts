@@ -3,6 +3,7 @@ import { TransientError } from '../../stream/retry';
 import { hostAndPort } from '../connecting';
 import { networkError } from '../errors';
 import type { ProxyAddress } from './address';
+import { SETTINGS } from './choice';
 
 /** The proxy itself could not be reached, so the next of a list may be tried. */
 export class ProxyDown extends TransientError {}
@@ -34,6 +35,9 @@ export function wrongKind(proxy: ProxyAddress): SluiceError {
 
 export function wantsPassword(proxy: ProxyAddress, job: string, wasSent: boolean): SluiceError {
   const what = wasSent ? 'refused the name and password' : 'asks for a name and password';
+  // Signing in changes the password of Settings, but not one that is written elsewhere.
+  if (proxy.signIn?.password && proxy.from !== SETTINGS)
+    return new SluiceError('bad-credentials', about(proxy, `${what}. Correct them there`));
   return new SluiceError('bad-credentials', about(proxy, what), {
     advice: [{ code: 'sign-in', job, origin: proxy.origin, proxy: true }],
   });

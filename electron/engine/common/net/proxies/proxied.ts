@@ -34,10 +34,11 @@ export class Proxied {
     readonly proxy: ProxyAddress,
     private readonly context: StepContext,
     private readonly closed: AbortSignal,
+    own: string | undefined,
   ) {
     this.#isSocks = proxy.scheme.startsWith('socks');
     this.#password = new ProxyPassword(proxy, context);
-    this.#way = new Way((server, isSecure) => this.#open(server, isSecure), context, closed);
+    this.#way = new Way((server, isSecure) => this.#open(server, isSecure), context, closed, own);
   }
 
   dispatch(url: URL, options: Sending, handler: Handler): void {

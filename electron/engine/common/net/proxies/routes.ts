@@ -24,7 +24,7 @@ export class Routes {
   dispatch(choice: Choice, url: URL, options: Sending, handler: Handler): void {
     const isDown = (way: Proxied | Way) => Number((this.#downUntil.get(way) ?? 0) > Date.now());
     const ways = readChoice(choice)
-      .map((route) => (route === 'direct' ? this.direct : this.#through(route)))
+      .map((route) => (route === 'direct' ? this.direct : this.#through(route, choice)))
       .sort((a, b) => isDown(a) - isDown(b));
     const attempt = ([way, ...others]: (Proxied | Way)[], failures: string[]) => {
       if (!way) throw new Error('A choice of proxy names no way.');
@@ -47,9 +47,9 @@ export class Routes {
     attempt(ways, []);
   }
 
-  #through(proxy: ProxyAddress): Proxied {
+  #through(proxy: ProxyAddress, { value, isOwn }: Choice): Proxied {
     const key = JSON.stringify(proxy);
-    const way = this.#proxies.get(key) ?? new Proxied(proxy, this.context, this.closed);
+    const way = this.#proxies.get(key) ?? new Proxied(proxy, this.context, this.closed, isOwn ? value : undefined);
     this.#proxies.set(key, way);
     return way;
   }

@@ -87,7 +87,7 @@ export class Exchange {
   }
 
   #goesUnasked({ login, from, isEager }: Candidate): boolean {
-    if (from === 'link') return login.isWanted ?? true;
+    if (from === 'link') return login.isWanted ?? isEager;
     const { url, isOnlyChance } = this.errand;
     return !isSigned(url) && (login.isWanted ?? (isEager || (isOnlyChance && from !== 'default')));
   }

@@ -15,6 +15,13 @@ export interface Candidate {
   isEager: boolean;
 }
 
+export interface LinkTraits {
+  /** The user gave a cookie for the link, and so has signed in another way. */
+  hasSession: boolean;
+  askFirst?: boolean;
+  isForeign?: boolean;
+}
+
 const unescaped = (text: string) =>
   utf8OrLatin1(
     Buffer.from(
@@ -28,10 +35,9 @@ export class Passwords {
   /** From `user:password@` in the link, or in an address that it led to. */
   readonly #inLinks = new Map<string, SignIn>();
 
-  /** `hasSession`: the user gave a cookie for the link, and so has signed in another way. */
   constructor(
     private readonly own: URL,
-    private readonly hasSession: boolean,
+    private readonly traits: LinkTraits,
     private readonly keyring: Keyring,
   ) {
     this.#note(own);
@@ -40,6 +46,7 @@ export class Passwords {
   /** In the order in which they are tried. */
   async for(url: URL, need: Need): Promise<Candidate[]> {
     const { keyring, own } = this;
+    const { hasSession, askFirst, isForeign } = this.traits;
     const { origin } = url;
     this.#note(url);
     const isOwn = isOwnOrigin(url, own);
@@ -54,11 +61,11 @@ export class Passwords {
       signIn && candidates.push({ login: keyring.login(origin, signIn), from, isEager });
     const isOnlyName = inLink !== undefined && !inLink.password && isNamed;
     const isPrivate = url.protocol === 'https:' || isLoopback(url.hostname);
-    if (!isOnlyName) add(inLink, 'link', true);
+    if (!isOnlyName) add(inLink, 'link', !askFirst);
     add(entered, 'entered');
-    if (isNamed) add(entry, 'netrc', !entered && (isOnlyName || (isPrivate && !(isOwn && this.hasSession))));
+    if (isNamed) add(entry, 'netrc', !entered && (isOnlyName || (isPrivate && !(isOwn && hasSession))));
     // Any server could collect `default` by redirecting to itself or a friend, so it is for the link's own origin alone.
-    else if (isOwn) add(entry, 'default');
+    else if (isOwn && !isForeign) add(entry, 'default');
     return candidates;
   }
 

@@ -6,7 +6,7 @@ import { wordDenial } from './denials';
 import { type Denial, type Errand, Exchange } from './exchange';
 import { Keyring } from './keyring';
 import { type Demand, demandIn } from './login';
-import { isSigned, Passwords } from './passwords';
+import { isSigned, type LinkTraits, Passwords } from './passwords';
 
 /** Neither changes anything. The second is for a share that anyone may read. */
 const PROBES = ['HEAD', 'PROPFIND'];
@@ -25,10 +25,15 @@ export class Signer {
   constructor(
     private readonly own: URL,
     private readonly headers: { authorization?: string; cookie?: string },
+    { askFirst, isForeign }: Omit<LinkTraits, 'hasSession'>,
     private readonly context: StepContext,
   ) {
     this.keyring = Keyring.of(context);
-    this.#passwords = new Passwords(own, headers.cookie !== undefined, this.keyring);
+    this.#passwords = new Passwords(
+      own,
+      { askFirst, isForeign, hasSession: headers.cookie !== undefined },
+      this.keyring,
+    );
   }
 
   async send(errand: Errand): Promise<Reply> {

@@ -19,7 +19,7 @@ function mirrorAt(url: string, { url: link, headers = {}, proxy, cookies }: Give
   const harmless = Object.fromEntries(Object.entries(headers).filter(([name]) => HARMLESS_HEADER.test(name)));
   // A cookie file knows hosts, but no ports.
   const options = own?.hostname === other.hostname ? { ...context.options, cookies: undefined } : context.options;
-  return new Mirror({ kind: 'http', url, headers: harmless, proxy }, { ...context, options });
+  return new Mirror({ kind: 'http', url, headers: harmless, proxy, isForeign: true }, { ...context, options });
 }
 
 /** `id` tells the file from the others of its source. */

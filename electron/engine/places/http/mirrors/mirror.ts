@@ -4,6 +4,7 @@ import { KiB } from '../../../../../shared/units';
 import type { Digest, Span, StepContext } from '../../../common/contracts';
 import { downloadName } from '../../../common/net/file-names';
 import type { Reply } from '../../../common/net/reply';
+import type { SiteSpec } from '../../../common/net/site';
 import { digestsIn, startOf, type Version, versionOf } from '../../../common/net/version';
 import { RATE_HALF_LIFE_MS } from '../../../common/ranged/connection';
 import { NO_STATE } from '../../../common/stream/entries';
@@ -53,7 +54,7 @@ export class Mirror {
   #milliseconds = 0;
 
   constructor(
-    readonly spec: SourceOf<'http'>,
+    readonly spec: SourceOf<'http'> & SiteSpec,
     readonly context: StepContext,
   ) {
     this.link = new Link(spec, context);
