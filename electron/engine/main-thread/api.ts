@@ -13,10 +13,18 @@ import { questionIn, subjectOf } from '../../../shared/questions';
 import type { Engine } from './engine';
 import { withAbsolutePaths } from './queue/local-paths';
 
-const isWebLink = (source: SourceSpec): source is SourceOf<'http'> => placeOf('source', source).address === WEB_LINK;
+const isWebLink = (source: SourceSpec): source is SourceOf<'http' | 'pages'> =>
+  placeOf('source', source).address === WEB_LINK;
 
 const withoutBodyHeaders = (headers: Record<string, string> | undefined) =>
   headers && Object.fromEntries(Object.entries(headers).filter(([name]) => !/^content-/i.test(name)));
+
+/** The way there and a jar of cookies suit any link. A method and a body belong to the request that is replaced. */
+function inPlaceOf(old: SourceOf<'http'>, replacement: SourceOf<'http'>): SourceOf<'http'> {
+  const { proxy = old.proxy, cookies = old.cookies } = replacement;
+  const { saveAs, checksum = replacement.checksum, mirrors = replacement.mirrors } = old;
+  return { ...replacement, proxy, cookies, saveAs, checksum, mirrors };
+}
 
 /** Puts a new link in place of the job's only link, or of the first one that failed. */
 export async function replaceLink(engine: Engine, id: string, link: string): Promise<void> {
@@ -32,11 +40,11 @@ export async function replaceLink(engine: Engine, id: string, link: string): Pro
     // Credentials were given for one server, so only a link to the same one inherits them.
     const sameOrigin = URL.canParse(replacement.url) && new URL(old.url).origin === new URL(replacement.url).origin;
     const headers = replacement.headers ?? (sameOrigin ? withoutBodyHeaders(old.headers) : undefined);
-    // The way there and a jar of cookies suit any link. A method and a body belong to the request that is replaced.
-    const { proxy = old.proxy, cookies = old.cookies } = replacement;
-    const { saveAs, checksum = replacement.checksum, mirrors = replacement.mirrors } = old;
     // A paged API keeps its own options, and the schema refuses what only a download can have.
-    const source = old.kind === replacement.kind ? { ...replacement, headers, proxy, cookies, saveAs, checksum, mirrors } : { ...old, ...replacement, kind: old.kind, headers };
+    const source =
+      old.kind === 'http'
+        ? inPlaceOf(old, { ...replacement, headers })
+        : { ...old, ...replacement, kind: old.kind, headers };
     return parseJob({ ...spec, sources: spec.sources.with(index, source) });
   });
   engine.queue.resume(id);

@@ -243,9 +243,11 @@ test('a run counts as asked for only when the user started that very job', async
 test('a paged API is still one after its link was replaced', async () => {
   const w = workspace();
   const server = await scripted((request, response) =>
-    request.url === '/new' ? response.writeHead(200, { 'content-type': 'application/json' }).end('[{"id": 1}]') : response.writeHead(403).end(),
+    request.url === '/new'
+      ? response.writeHead(200, { 'content-type': 'application/json' }).end('[{"id": 1}]')
+      : response.writeHead(403).end(),
   );
-  const { result } = await w.copy(server.url('old'), 'all.ndjson', '--pages');
+  const { result } = await w.copy(server.url('old'), 'all.ndjson', '--pages', 'link');
   await w.sluice(['resume', result.id, '--link', server.url('new')]);
   expect(String(w.read('all.ndjson'))).toBe('{"id":1}\n');
 });

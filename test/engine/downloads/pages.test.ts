@@ -43,7 +43,7 @@ test.for([
   ['get.php?file=a.zip', HTML],
   ['go/cdn/a.zip', HTML],
   ['a.zip?/go/error.html', HTML],
-  ['go/sso/start', HTML],
+  ['get?/go/sso/start', HTML],
   ['get', attached('a.pdf')],
   ['get', attached('a.zip'), '<br />\n<b>Warning</b>: readfile(): failed to open stream'],
   ['a.zip', HTML, `\ufeff${'\r\n'.repeat(2000)}<!-- ${'x'.repeat(900)} -->${PAGE}`],

@@ -191,7 +191,7 @@ test('what was given for the link reaches no mirror, and no secret is stored', a
   expect((await w.sluice(['copy', '--print-job', ...args])).stdout).not.toMatch(/secret-/);
 });
 
-test("the default of .netrc is not shown to a mirror that asks", async () => {
+test('the default of .netrc is not shown to a mirror that asks', async () => {
   const w = workspace();
   w.write({ netrc: 'default login ann password right' });
   const asking = await scripted((_request, response) => response.writeHead(401, { 'www-authenticate': 'Basic' }).end());
