@@ -249,5 +249,5 @@ test('a paged API is still one after its link was replaced', async () => {
   );
   const { result } = await w.copy(server.url('old'), 'all.ndjson', '--pages', 'link');
   await w.sluice(['resume', result.id, '--link', server.url('new')]);
-  expect(String(w.read('all.ndjson'))).toBe('{"id":1}\n');
+  expect(String(w.read('all.ndjson'))).toBe('{"id": 1}\n');
 });
