@@ -3,8 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { readMetalink } from '../../../electron/engine/places/metalink/document';
 import { Form } from '../../../renderer/form/draft';
 import { has, run as runProgram } from '../../support/processes';
-import { workspace } from '../../support/workspace';
-import { data, hashOf, MiB, run, serving, spoiled, together } from './servers';
+import { data, hashOf, MiB, run, serving, spoiled, stillWorkspace, together } from './servers';
 
 const v4 = (files) => `<?xml version="1.0"?><metalink xmlns="urn:ietf:params:xml:ns:metalink">${files}</metalink>`;
 const file = (name, urls, more = '') =>
@@ -16,11 +15,14 @@ const pieces = (length) => {
   return `<pieces length="${length}" type="sha-1">${hashes.join('')}</pieces>`;
 };
 const read = (text) => readMetalink(Buffer.from(text), 'x.meta4');
-const fetched = (text, w = workspace()) =>
-  run(() => {
-    writeFileSync(w.path('x.meta4'), text);
-    return { sources: [{ kind: 'metalink', path: w.path('x.meta4') }] };
-  }, w);
+const fetched = (text, w = stillWorkspace()) =>
+  run(
+    () => {
+      writeFileSync(w.path('x.meta4'), text);
+      return { sources: [{ kind: 'metalink', path: w.path('x.meta4') }] };
+    },
+    { w },
+  );
 
 describe('the document', () => {
   test('of version 4 gives the strongest hash, and usable addresses by priority', () => {
@@ -51,6 +53,14 @@ describe('the document', () => {
         pieces: { algorithm: 'sha1', length: 2, hashes: [a, b] },
         urls: ['https://a/', 'http://b/'],
       },
+    ]);
+  });
+
+  test('may misspell its namespace, and limit the connections', () => {
+    const text = `<metalink xmlns="https://www.metalinker.org"><files><file name="a"><resources maxconnections="1">
+      <url>http://a/</url><url maxconnections="3">http://b/</url></resources></file></files></metalink>`;
+    expect(read(text)).toEqual([
+      { name: 'a', urls: ['http://a/', 'http://b/'], limits: { 'http://a/': 1, 'http://b/': 3 } },
     ]);
   });
 
@@ -93,7 +103,7 @@ test('names are made safe, and a file with no usable address fails alone', async
 test('a rerun asks for nothing, until the hash changes', async () => {
   let bytes = data.subarray(0, 1000);
   const [server] = await together([(request, response) => serving(bytes)(request, response)]);
-  const w = workspace();
+  const w = stillWorkspace();
   const copy = () => {
     writeFileSync(
       w.path('x.meta4'),
@@ -127,6 +137,15 @@ test('piece hashes alone make one file of two servers that are each wrong somewh
   expect(log).not.toContain('from zero');
 });
 
+test('a piece that was damaged once is asked for again', async () => {
+  const [server] = await together([
+    (request, response) => serving(server.requests.length === 2 ? spoiled(data, 5 * MiB) : data)(request, response),
+  ]);
+  const { w, job } = await fetched(v4(file('a', [server.url('a')], whole(data) + pieces(MiB))));
+  expect([job.error, hashOf(w.read('out/a'))]).toEqual([undefined, hashOf(data)]);
+  expect(server.requests.slice(2).map(({ headers }) => headers.range)).toEqual([`bytes=${5 * MiB}-${6 * MiB - 1}`]);
+});
+
 test('a piece that no server has right fails the file', async () => {
   const servers = await together([serving(spoiled(data)), serving(spoiled(data))]);
   const { w, job } = await fetched(
@@ -148,7 +167,7 @@ test.runIf(has('aria2c'))(
     const urls = servers.map(({ url }) => url('a'));
     const text = v4(file('d/a.bin', urls, whole(data) + pieces(MiB)) + file('b.bin', urls, whole(data)));
     const [index] = await together([serving(Buffer.from(text))]);
-    const w = workspace();
+    const w = stillWorkspace();
     writeFileSync(w.path('x.meta4'), text);
     await runProgram('aria2c', [
       '-q',

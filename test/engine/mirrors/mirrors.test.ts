@@ -4,8 +4,19 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, test, vi } from 'vitest';
 import { memoryS3 } from '../../support/servers/memory-s3';
 import { rangeAsked, scripted } from '../../support/servers/scripted';
-import { workspace } from '../../support/workspace';
-import { data, hashOf, isProbe, linkTo, MiB, run, serving, spoiled, together, turning } from './servers';
+import {
+  data,
+  hashOf,
+  isProbe,
+  linkTo,
+  MiB,
+  run,
+  serving,
+  spoiled,
+  stillWorkspace,
+  together,
+  turning,
+} from './servers';
 
 const checksum = `sha256:${hashOf(data)}`;
 const good = serving(data);
@@ -14,29 +25,57 @@ const silent = () => {};
 const page = (_request, response) =>
   response.writeHead(200, { 'content-type': 'text/html' }).end('<!doctype html><p>Sign in');
 const noRanges = (_request, response) => response.writeHead(200, { 'content-length': data.length }).end(data);
-const fetched = (servers, more = {}) => run(() => ({ sources: [linkTo(servers)], options: { checksum }, ...more }));
+const fetched = (servers, more = {}, how = {}) =>
+  run(() => ({ sources: [linkTo(servers)], options: { checksum }, ...more }), how);
+const whyDropped = ({ log }, { origin }) => log.split('\n').find((line) => line.includes(`Dropped ${origin}/`));
 const resultOf = ({ w, job }, name = 'a.bin') => [job.error, job.state === 'done' && hashOf(w.read(`out/${name}`))];
 const RIGHT = [undefined, hashOf(data)];
 
 describe('under a checksum', () => {
   test('every server gives a part', async () => {
-    expect(resultOf(await fetched(await together([good, good, good], [0, 1, 2])))).toEqual(RIGHT);
+    expect(resultOf(await fetched(await together([good, good, good, good], [0, 1, 2, 3])))).toEqual(RIGHT);
   });
 
   test.each([
     ['is missing', status(404), /404/],
     ['is a web page', page, /web page/],
-    ['has no ranges', noRanges, /ranges|slow/],
-    ['has another size', serving(data.subarray(1)), /size|slow/],
-    ['has another start', serving(spoiled(data, 0)), /different|slow/],
-    ['never answers', silent, /slow/],
-    ['stalls', turning(serving(data, { hangAfter: 1000 })), /stalled|slow/],
-    ['starts to refuse', turning(status(403)), /403|slow/],
+    ['has no ranges', noRanges, /ranges/],
+    ['has another size', serving(data.subarray(1)), /size/],
+    ['has another start', serving(spoiled(data, 0)), /different/],
+    ['starts to refuse', turning(status(403)), /403/],
   ])('a first address that %s is dropped by name', async (_what, fault, cause) => {
     const servers = await together([fault, good, good]);
     const outcome = await fetched(servers);
     expect(resultOf(outcome)).toEqual(RIGHT);
-    expect(outcome.log.split('\n').find((line) => line.includes(`Dropped ${servers[0].origin}/`))).toMatch(cause);
+    expect(whyDropped(outcome, servers[0])).toMatch(cause);
+  });
+
+  // The clock runs in these, and each server that is at fault stays so for ever. A busy machine only makes them longer.
+  test.each([
+    ['eight addresses that never answer', Array(8).fill(silent), []],
+    ['an address that stalls', [turning(serving(data, { hangAfter: 0 }))], [0]],
+  ])('the file comes from behind %s', async (_what, faults, awaited) => {
+    const servers = await together([...faults, good], awaited);
+    const outcome = await fetched(servers, {}, { timed: true });
+    expect(resultOf(outcome)).toEqual(RIGHT);
+    expect(whyDropped(outcome, servers[0])).toMatch(/slow/);
+  });
+
+  test('the only connection leaves a server that trickles for one that was never used', async () => {
+    const trickling = turning((request, response) => {
+      serving(data, { hangAfter: 0 })(request, response);
+      let at = rangeAsked(request, data.length).start;
+      // It is never silent, and never reaches the end.
+      const drip = () => {
+        if (at < 5 * MiB) response.write(data.subarray(at, at + 1000));
+        at += 1000;
+      };
+      const timer = setInterval(drip, 50);
+      response.on('close', () => clearInterval(timer));
+    });
+    const servers = await together([trickling, good]);
+    const outcome = await fetched(servers, { options: { checksum, connections: 1 } }, { timed: true });
+    expect(resultOf(outcome)).toEqual(RIGHT);
   });
 
   test.each([
@@ -81,13 +120,13 @@ describe('under a checksum', () => {
   });
 
   test('a zip is unpacked from the bytes that were verified', async () => {
-    const w = workspace();
+    const w = stillWorkspace();
     await w.write({ 'a.bin': data });
     await w.copy('a.bin', 'a.zip', '--zip');
     const zip = w.read('a.zip');
     const servers = await together([serving(spoiled(zip)), serving(zip)]);
     const source = linkTo(servers, { checksum: hashOf(zip) });
-    expect(resultOf(await run(() => ({ sources: [source], stages: [{ kind: 'unzip' }] }), w))).toEqual(RIGHT);
+    expect(resultOf(await run(() => ({ sources: [source], stages: [{ kind: 'unzip' }] }), { w }))).toEqual(RIGHT);
   });
 
   test('an upload is sent again from the right server', async () => {
@@ -105,14 +144,14 @@ describe('under a checksum', () => {
     const store = await memoryS3();
     const [bad, right] = await together([serving(spoiled(data)), good]);
     const args = [bad.url('a.bin'), 's3://bucket/a.bin', '--mirror', right.url('a.bin'), '--checksum', checksum];
-    expect((await workspace(store.env).copy(...args)).code).toBe(0);
+    expect((await stillWorkspace(store.env).copy(...args)).code).toBe(0);
     expect(hashOf(store.objects.get('a.bin').data)).toBe(hashOf(data));
   });
 
   test('a pipe gets the bytes of one server', async () => {
     const [first, second] = await together([good, serving(spoiled(data))]);
     const args = ['copy', first.url('a.bin'), '-', '--mirror', second.url('a.bin'), '--checksum', checksum];
-    const { code } = await workspace().sluice(args);
+    const { code } = await stillWorkspace().sluice(args);
     expect([code, second.requests.every(isProbe)]).toEqual([0, true]);
   });
 
@@ -123,7 +162,7 @@ describe('under a checksum', () => {
   });
 
   test('a killed download goes on from other mirrors', async () => {
-    const w = workspace();
+    const w = stillWorkspace();
     let isDead = false;
     const [first, second] = await together([
       (request, response) =>
@@ -178,7 +217,7 @@ describe('with no checksum', () => {
 });
 
 test('what was given for the link reaches no mirror, and no secret is stored', async () => {
-  const w = workspace();
+  const w = stillWorkspace();
   const [own, other] = await together([good, good], [0, 1]);
   await w.write({ 'cookies.txt': '127.0.0.1\tFALSE\t/\tFALSE\t0\tjar\tsecret-jar\n' });
   const args = [own.url('a.bin').replace('//', '//me:secret-word@'), 'out/', '--checksum', checksum];
@@ -192,7 +231,7 @@ test('what was given for the link reaches no mirror, and no secret is stored', a
 });
 
 test('the default of .netrc is not shown to a mirror that asks', async () => {
-  const w = workspace();
+  const w = stillWorkspace();
   w.write({ netrc: 'default login ann password right' });
   const asking = await scripted((_request, response) => response.writeHead(401, { 'www-authenticate': 'Basic' }).end());
   const missing = await scripted(status(404));

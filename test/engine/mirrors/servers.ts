@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
+import { fileURLToPath } from 'node:url';
 import { noise } from '../../support/data';
 import { scripted, serveFile } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
@@ -42,9 +43,16 @@ export async function together(handlers, awaited = []) {
   );
 }
 
-/** Runs a job in this process. `log` is all its lines. */
-export async function run(makeJob, w = workspace()) {
-  const engine = w.engine();
+const STILL_CLOCK = fileURLToPath(new URL('still-clock.cjs', import.meta.url));
+const STILL_WORKER = new URL('still-worker.mjs', import.meta.url);
+
+/** A workspace whose commands wait for every server and judge none slow. */
+export const stillWorkspace = (env = {}) =>
+  workspace({ ...env, NODE_OPTIONS: `--require ${JSON.stringify(STILL_CLOCK)}` });
+
+/** Runs a job in this process. `log` is all its lines. Only when it is `timed` can a server be slow or late. */
+export async function run(makeJob, { w = workspace(), timed = false } = {}) {
+  const engine = w.engine(timed ? {} : { workerScript: STILL_WORKER });
   const job = await engine.run({ destination: { kind: 'file', path: `${w.path('out')}/` }, ...makeJob(w) });
   const { log } = await engine.api['jobs.detail']({ id: job.id });
   return { w, job, log: log.map(({ message }) => message).join('\n') };

@@ -10,7 +10,6 @@ import {
 import { SluiceError } from '../../../../shared/errors';
 import type { Pieces } from '../http/mirrors/wanted';
 
-const NAMESPACES = ['urn:ietf:params:xml:ns:metalink', 'http://www.metalinker.org/', ''];
 /** Version 3 has these around what version 4 has bare. */
 const WRAPPERS = ['files', 'verification', 'resources'];
 const DEEPEST = 32;
@@ -25,6 +24,8 @@ export interface ListedFile {
   pieces?: Pieces;
   /** Only those for HTTP, best first. */
   urls: string[];
+  /** The most connections that an address allows, where that is stated. */
+  limits?: Record<string, number>;
 }
 
 const strength = (of: { algorithm: Algorithm } | undefined) => (of ? ALGORITHM_NAMES.indexOf(of.algorithm) : -1);
@@ -87,6 +88,11 @@ export function readMetalink(bytes: Buffer, place: string, base?: string): Liste
         if (!url || !/^https?:$/.test(url.protocol) || !/^(https?)?$/i.test(attribute('type'))) break;
         const priority = Number(attribute('priority')) || LAST_PRIORITY - (Number(attribute('preference')) || 0);
         addresses.push({ url: url.href, priority });
+        const limit = Number(attribute('maxconnections') || open.at(-1)?.tag.attributes.maxconnections?.value);
+        if (limit >= 1) {
+          file.limits ??= {};
+          file.limits[url.href] = limit;
+        }
         break;
       }
       case '/metalink/file': {
@@ -108,7 +114,8 @@ export function readMetalink(bytes: Buffer, place: string, base?: string): Liste
   };
   parser.onopentag = (opened) => {
     const tag = opened as QualifiedTag;
-    const name = NAMESPACES.includes(tag.uri) ? tag.local : '?';
+    // The root's namespace is taken as it is, since scripts misspell it. Any other is an extension's.
+    const name = !tag.uri || tag.uri === (open[0]?.tag ?? tag).uri ? tag.local : '?';
     if (open.length === 0 && name !== 'metalink') refuse('it is another kind of document, perhaps a web page');
     if (open.length === DEEPEST) refuse(`it is nested more than ${DEEPEST} deep`);
     const isWrapper = WRAPPERS.includes(name);

@@ -41,7 +41,7 @@ async function documentOf(spec: SourceOf<'metalink'>, place: string, context: St
 }
 
 function entryFor(file: ListedFile, key: string, spec: SourceOf<'metalink'>, context: StepContext): Entry {
-  const { size, checksum, urls } = file;
+  const { size, checksum, urls, limits } = file;
   const name = safePath(file.name);
   const failing = (error: SluiceError) => ({ key, name: name ?? 'download', load: () => Promise.reject(error) });
   if (!name) return failing(new SluiceError('unsafe-name', 'The Metalink lists a file with no usable name.'));
@@ -55,7 +55,17 @@ function entryFor(file: ListedFile, key: string, spec: SourceOf<'metalink'>, con
     ...(checksum ? [{ ...checksum, statedBy: 'the Metalink gave' }] : []),
     ...givenDigests(context.options),
   ];
-  const wanted: Wanted = { urls, first: new URL(urls[0]), label: name, name, isListed: true, size, digests, pieces };
+  const wanted: Wanted = {
+    urls,
+    first: new URL(urls[0]),
+    label: name,
+    name,
+    isListed: true,
+    size,
+    digests,
+    pieces,
+    limits,
+  };
   const state = stateUnder(`${key}:`, context.state);
   const validator = size !== undefined && (checksum || pieces) ? validatorOf(wanted, size) : undefined;
   return { key, name, validator, ...mirrored(key, wanted, spec, { ...context, state }) };

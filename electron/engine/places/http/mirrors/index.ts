@@ -35,6 +35,7 @@ export function mirrored(
       const urls = [...new Set(wanted.urls)].filter((url) => !findings.wrong.has(url) && !findings.failed.has(url));
       urls.sort((a, b) => Number(findings.slow.has(a)) - Number(findings.slow.has(b)));
       const mirrors = urls.map((url) => mirrorAt(url, given, context));
+      for (const mirror of mirrors) mirror.mostConnections = wanted.limits?.[mirror.spec.url] ?? mirror.mostConnections;
       return new MirroredDownload(wanted, mirrors, findings, context).load(afresh);
     },
     doubt({ code }) {

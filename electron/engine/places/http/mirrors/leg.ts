@@ -16,7 +16,10 @@ export const GAVE_WAY = new SluiceError('stalled', 'It is too slow.');
 export interface Router {
   readonly size: number;
   readonly pieces: Pieces | undefined;
-  /** Throws if there is no server for this piece. `mayRevive`: one that has failed will do. */
+  /**
+   * Counts the new connection at once, since several may be picking in the same moment. Throws if there is no server
+   * for this piece. `mayRevive`: one that has failed will do.
+   */
   pick(piece: number, mayRevive: boolean): Promise<Mirror>;
   failed(mirror: Mirror, error: SluiceError, hadProgress?: boolean): void;
   /** Asked while a connection waits, which it has done for this long on this server. */
@@ -109,11 +112,12 @@ export class Leg {
 
   async #arrive(): Promise<Visit> {
     const mirror = this.only ?? (await this.router.pick(this.#piece, this.#mayRevive));
-    if (this.#closed) throw CLOSED;
+    if (this.only) mirror.connections++;
     this.#mayRevive = false;
-    mirror.connections++;
     this.#visit = { mirror, abort: new AbortController(), waitedMs: 0, position: 0, brought: false };
-    return this.#visit;
+    if (!this.#closed) return this.#visit;
+    this.#leave();
+    throw CLOSED;
   }
 
   #leave(): void {
@@ -136,8 +140,10 @@ export class Leg {
     let since = performance.now();
     const count = () => {
       const now = performance.now();
-      visit.mirror.measure(0, now - since);
-      visit.waitedMs += now - since;
+      // A look that comes much later than planned shows that this computer was busy, and not the server.
+      const waited = Math.min(now - since, 2 * LOOK_EVERY_MS);
+      visit.mirror.measure(0, waited);
+      visit.waitedMs += waited;
       since = now;
     };
     const look = () => {

@@ -45,6 +45,9 @@ export class Mirror {
   failures = 0;
   silences = 0;
   restsUntil = Number.POSITIVE_INFINITY;
+  askedAt = 0;
+  /** It was picked for more than its first bytes. */
+  wasUsed = false;
   connections = 0;
   mostConnections = Number.POSITIVE_INFINITY;
   readonly badPieces = new Set<number>();

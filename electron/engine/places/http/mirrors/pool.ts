@@ -23,7 +23,7 @@ export class Pool {
   readonly #closed: ChildAbort;
   readonly #changed = new Notifier();
   readonly #told = new Set<string>();
-  #width: number;
+  readonly #width: number;
   /** The version that is being fetched, and whether that is from several servers. */
   #chosen: { offer: Offer; inRanges: boolean } | undefined;
 
@@ -45,7 +45,6 @@ export class Pool {
   /** Resolves when enough have answered to choose from. Throws if none has the file. */
   async gather(): Promise<void> {
     for (const mirror of this.with('out')) if (mirror.problem instanceof TransientError) mirror.standing = 'unasked';
-    const started = performance.now();
     const timer = setInterval(() => this.#changed.notify(), WAIT_FOR_REST_MS / 5);
     let answeredAt: number | undefined;
     try {
@@ -54,7 +53,6 @@ export class Pool {
         const [first] = this.with('asked', 'working');
         if (this.with('working').length > 0) answeredAt ??= now;
         if (now - (answeredAt ?? now) > (first?.standing === 'asked' ? WAIT_FOR_FIRST_MS : WAIT_FOR_REST_MS)) break;
-        if (!answeredAt) this.#width = Math.max(this.#width, Math.ceil((now - started) / WAIT_FOR_FIRST_MS));
         await this.#changed.wait();
         this.context.signal.throwIfAborted();
       }
@@ -127,7 +125,9 @@ export class Pool {
 
   #askMore(): void {
     if (this.#closed.signal.aborted) return;
-    const room = this.#width - this.with('asked', 'working').length;
+    // An address that stays silent does not keep the next from being asked.
+    const awaited = this.with('asked').filter(({ askedAt }) => performance.now() - askedAt < WAIT_FOR_FIRST_MS);
+    const room = this.#width - this.with('working').length - awaited.length;
     for (const mirror of this.with('unasked').slice(0, Math.max(0, room))) this.#ask(mirror);
   }
 
@@ -135,6 +135,7 @@ export class Pool {
     const { signal } = this.#closed;
     const { first, label } = this.wanted;
     mirror.standing = 'asked';
+    mirror.askedAt = performance.now();
     mirror
       .probe(first, [label], signal)
       .then(

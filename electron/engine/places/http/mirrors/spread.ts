@@ -27,9 +27,11 @@ export interface Share extends Span {
 const best = (mirrors: Mirror[], score: (mirror: Mirror) => number) =>
   mirrors.reduce<Mirror | undefined>((a, b) => (a && score(a) >= score(b) ? a : b), undefined);
 
-/** What one more connection to it may bring. An idle server comes first, or it would never be measured. */
-const promiseOf = ({ connections, rate }: Mirror) =>
-  connections === 0 ? Number.MAX_SAFE_INTEGER / 2 + rate : ((rate + 1) * connections) / (connections + 1) ** 1.5;
+/** What one more connection to it may bring. An unused server comes first, or it would never be measured; then an idle one. */
+function promiseOf({ wasUsed, connections, rate }: Mirror): number {
+  if (!wasUsed) return Number.MAX_SAFE_INTEGER;
+  return connections === 0 ? Number.MAX_SAFE_INTEGER / 2 + rate : ((rate + 1) * connections) / (connections + 1) ** 1.5;
+}
 
 /** Several servers as one, for the ranged reader. It decides which of them each connection uses. */
 export class Spread implements RangeOrigin, Router {
@@ -37,6 +39,8 @@ export class Spread implements RangeOrigin, Router {
   readonly shares: Share[] = [];
   pieces: Pieces | undefined;
   #current: Mirror | undefined;
+  /** Pieces that no server had right at the first asking. */
+  readonly #askedAgain = new Set<number>();
 
   constructor(
     private readonly pool: Pool,
@@ -113,6 +117,8 @@ export class Spread implements RangeOrigin, Router {
             best(mayRevive ? resting : [], ({ failures }) => -failures));
       if (mirror) {
         mirror.standing = 'working';
+        mirror.wasUsed = true;
+        mirror.connections++;
         this.#current = mirror;
         return mirror;
       }
@@ -120,8 +126,14 @@ export class Spread implements RangeOrigin, Router {
       const problem = best(resting, ({ failures }) => -failures)?.problem;
       if (problem) throw new OneTooMany(problem.code, problem.message, (problem as TransientError).retryAfterMs);
       if (await pool.hearMore()) continue;
-      for (const each of pool.with('working', 'spare', 'resting'))
-        pool.condemn(each, `Its piece ${piece + 1} does not match its checksum.`);
+      const left = pool.with('working', 'spare', 'resting');
+      // The piece may have been damaged on the way.
+      if (!this.#askedAgain.has(piece)) {
+        this.#askedAgain.add(piece);
+        for (const each of left) each.badPieces.delete(piece);
+        continue;
+      }
+      for (const each of left) pool.condemn(each, `Its piece ${piece + 1} does not match its checksum.`);
       const failure = pool.failure();
       throw new SluiceError(failure.code, failure.message, failure);
     }
@@ -163,6 +175,7 @@ export class Spread implements RangeOrigin, Router {
       pool.dropAsSlow(mirror, 'resting');
       return true;
     }
-    return others.filter(({ connections }) => connections === 0).some(isFaster(WORTH_MOVING));
+    // With fewer connections than servers, this is the only way to learn that an unused one is faster.
+    return others.some((other) => other.connections === 0 && (!other.wasUsed || isFaster(WORTH_MOVING)(other)));
   }
 }

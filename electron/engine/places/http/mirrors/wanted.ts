@@ -25,6 +25,8 @@ export interface Wanted {
   size?: number;
   digests: Digest[];
   pieces?: Pieces;
+  /** The most connections that an address allows, where that is stated. */
+  limits?: Record<string, number>;
 }
 
 /** The version of a file that is known by its checksums, whichever server it comes from. */

@@ -1,0 +1,2 @@
+import './still-clock.cjs';
+import '../../support/patient-worker.mjs';
