@@ -65,9 +65,9 @@ describe('under a checksum', () => {
     const trickling = turning((request, response) => {
       serving(data, { hangAfter: 0 })(request, response);
       let at = rangeAsked(request, data.length).start;
-      // It is never silent, and never reaches the end.
+      // It goes on until the other is asked, and never reaches the end.
       const drip = () => {
-        if (at < 5 * MiB) response.write(data.subarray(at, at + 1000));
+        if (at < 5 * MiB && servers[1].requests.every(isProbe)) response.write(data.subarray(at, at + 1000));
         at += 1000;
       };
       const timer = setInterval(drip, 50);

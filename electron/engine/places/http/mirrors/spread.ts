@@ -14,10 +14,11 @@ const FIRST_SILENCE_MS = 3000;
 const SILENT_RATE = 1;
 const REST_MS = 250;
 const JUDGED_AFTER_MS = 750;
+const SECOND_CHANCE_AFTER_MS = 5000;
 /** A server that is this many times slower than the best is dropped. */
 const TOO_SLOW = 5;
 /** A connection moves to an idle server that is this many times faster. */
-const WORTH_MOVING = 2;
+const WORTH_MOVING = 1.4;
 
 /** A stretch of the file, and the server that gave it. */
 export interface Share extends Span {
@@ -157,7 +158,7 @@ export class Spread implements RangeOrigin, Router {
     const { pool } = this;
     const { only, rivals = [], oneAtATime } = this.options;
     if (!only && mirror.standing !== 'working') return true;
-    if (waitedMs < JUDGED_AFTER_MS) return false;
+    if (waitedMs < (mirror.silences > 0 ? FIRST_SILENCE_MS : JUDGED_AFTER_MS)) return false;
     const others = only ? rivals : pool.with('working').filter((other) => other !== mirror);
     const isFaster = (times: number) => (other: Mirror) => other.rate > times * mirror.rate;
     const isSilent = mirror.rate < SILENT_RATE;
@@ -166,7 +167,10 @@ export class Spread implements RangeOrigin, Router {
     if (oneAtATime && !isSilent) return false;
     // One that was never used has no rate, and is still better than silence.
     if (others.some((other) => isFaster(TOO_SLOW)(other) || (isSilent && other.waitedMs === 0))) {
-      pool.dropAsSlow(mirror, 'spare');
+      // A server that is slow to start, as one with a cold cache is, may still be the fastest.
+      const mayReturn = isSilent && mirror.silences++ === 0;
+      pool.dropAsSlow(mirror, mayReturn ? 'resting' : 'spare');
+      if (mayReturn) Object.assign(mirror, { wasUsed: false, restsUntil: performance.now() + SECOND_CHANCE_AFTER_MS });
       return true;
     }
     if (isLongSilent && pool.with('spare', 'resting').length > 0) {
