@@ -18,7 +18,8 @@ export interface Chain {
   rooted: boolean;
   /** The first authority that may not stand where it does. */
   unfit?: X509Certificate;
-  fetchFailure?: string;
+  /** Sentences on what may have kept a root or an intermediate away. */
+  hindrances?: string[];
 }
 
 /** BoringSSL leaves these checks out for certificates that it is given beside the roots. */
@@ -51,7 +52,7 @@ export async function bestChain(
   sent: X509Certificate[],
   fetch: (address: string) => Promise<Fetched>,
 ): Promise<Chain> {
-  const installed = await installedCertificates();
+  const { certificates: installed, faults } = await installedCertificates();
   const roots = new Set(installed.filter(isSelfIssued).map(({ fingerprint256 }) => fingerprint256));
   const known = [...installed, ...sent];
   const asked = new Set<string>();
@@ -74,7 +75,8 @@ export async function bestChain(
     fetchFailure ??= failure;
   }
   const chains = chainsFrom(leaf, known, roots, false);
-  return { links: [leaf], rooted: false, ...(chains.find(({ rooted }) => rooted) ?? chains.at(-1)), fetchFailure };
+  const hindrances = fetchFailure ? [fetchFailure, ...faults] : faults;
+  return { links: [leaf], rooted: false, ...(chains.find(({ rooted }) => rooted) ?? chains.at(-1)), hindrances };
 }
 
 /** What the runtime needs to verify a sound chain. Only its installed root is of a kind that a chain can end in. */

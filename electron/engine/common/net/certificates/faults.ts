@@ -59,7 +59,7 @@ export function refusalText(
   return [
     `The certificate of ${server} cannot be trusted: ${faults.join('; ')}.`,
     note,
-    !chain.rooted && chain.fetchFailure,
+    !chain.rooted && chain.hindrances?.join(' '),
     `Its subject is "${shown(leaf.subject)}", and its fingerprint is SHA256:${leaf.fingerprint256}.`,
     !chain.rooted && 'If it comes from your own authority, name that in NODE_EXTRA_CA_CERTS.',
   ]
