@@ -58,6 +58,13 @@ test.each([
   ['http://a.test/', { http_proxy: 'p:1', no_proxy: 'a.test:81' }, ['http://p:1']],
   ['http://[::1]:81/', { http_proxy: 'p:1', no_proxy: '[::1]:81' }, ['direct']],
   ['http://[fd00::5]/', { http_proxy: 'p:1', no_proxy: 'fd00::/8' }, ['direct']],
+  ['http://10.1.2.3/', { http_proxy: 'p:1', no_proxy: '10.1.*' }, ['direct']],
+  ['http://10.1.2.3/', { http_proxy: 'p:1', no_proxy: '10.*.*.*' }, ['direct']],
+  ['http://10.11.2.3/', { http_proxy: 'p:1', no_proxy: '10.1.*' }, ['http://p:1']],
+  ['http://10.1.a.test/', { http_proxy: 'p:1', no_proxy: '10.1.*' }, ['http://p:1']],
+  ['http://a.test/', { http_proxy: 'p:1', no_proxy: 'b.test;a.test|c.test' }, ['direct']],
+  ['http://a.test/', { http_proxy: 'p:1', no_proxy: '"a.test,b.test"' }, ['direct']],
+  ['http://a.test/', { http_proxy: 'http://ann:a/b.pac@p.dat' }, ['http://p.dat:1080', 'http://p.dat:80']],
 ])('%s with %j goes by %j', async (url, env, expected) => expect(await ways(url, env)).toEqual(expected));
 
 test('the nearest setting wins, and may say direct', async () => {
@@ -88,6 +95,10 @@ test.each(['ftp://ann:HUSH@p:1', 'http://ann:HUSH@p:99999', 'http://ann:HUSH', '
     expect(error.message).toMatch(/^The proxy from all_proxy cannot be used/);
     expect(error.message).not.toMatch(/hush/i);
   },
+);
+
+test.each(['http://wpad/wpad.dat', 'p:1/office/proxy.pac?v=2'])('the PAC file %s is not taken for a proxy', (value) =>
+  expect(ways('http://a.test/', { http_proxy: value })).rejects.toThrow('it names a PAC file'),
 );
 
 test('a PAC answer keeps its order, and a kind that is unknown never leaves only DIRECT', async () => {

@@ -157,6 +157,16 @@ describe.runIf(has('openssl'))('scripted proxies', () => {
     expect([error.code, error instanceof TransientError]).toEqual(['bad-reply', false]);
   });
 
+  test.each([
+    ['\x05\xff', 'bad-reply'],
+    ['', 'connection-lost'],
+  ])('a proxy that answers plain HTTP with %j is blamed, and not the server', async (answer, code) => {
+    const [server, proxy] = [await origin(false), await rawProxy((socket) => socket.end(answer, 'latin1'))];
+    const error = await client(proxy).failure(server.url());
+    expect([error.code, error instanceof TransientError]).toEqual([code, code !== 'bad-reply']);
+    expect(error.message).toMatch(new RegExp(`^The proxy http://${proxy} .*its scheme and port`));
+  });
+
   test("a server's 407 in a tunnel is not answered", async () => {
     const challenge = { 'proxy-authenticate': 'Digest realm="r", nonce="n"' };
     const tls = { key: own.key, cert: own.pem };

@@ -14,6 +14,7 @@ const PAC_SCHEMES = new Map([
 /** The password runs to the last `@`, so its symbols need no escapes. */
 const ADDRESS =
   /^(?:([a-z][a-z\d+.-]*):\/\/)?(?:([^:]*)(?::(.*))?@)?(\[[^\]]+\]|[^\s:/?#@]+)(?::(\d+))?(?:\/[^@]*)?$/is;
+const PAC_FILE = /[^/]\/[^/@][^@]*\.(pac|dat)(\?[^@]*)?$/i;
 
 export interface ProxyAddress extends Endpoint {
   scheme: string;
@@ -42,6 +43,8 @@ function readAddress(text: string, { from, isPac }: Choice): ProxyAddress[] {
   const ports = statedPort ? [Number(statedPort)] : defaultPorts(scheme, isPac);
   if (!URL.canParse(`http://${name}`) || /["']/.test(name) || ports.some((port) => port < 1 || port > 65_535))
     throw unusable(from, 'it is not an address such as http://host:8080');
+  // Asked as a proxy, the file's web server would answer with pages of its own.
+  if (PAC_FILE.test(text.trim())) throw unusable(from, 'it names a PAC file. Give the proxy that the file names');
   const host = withoutBrackets(new URL(`http://${name}`).hostname);
   const signIn =
     user || password ? { user: percentDecoded(user ?? ''), password: percentDecoded(password) } : undefined;

@@ -3,6 +3,8 @@ import { domainToASCII } from 'node:url';
 import { serverOf, withoutBrackets } from '../connecting';
 
 function isInRange(address: string, range: string): boolean {
+  const start = /^((?:\d+\.){1,3})\*(?:\.\*)*$/.exec(range)?.[1];
+  if (start) return address.startsWith(start);
   const [, written = '', bits] = /^([^/]+)(?:\/(\d+))?$/.exec(range) ?? [];
   const network = withoutBrackets(written);
   if (isIP(network) !== isIP(address)) return false;
@@ -23,7 +25,8 @@ function isInDomain(host: string, entry: string): boolean {
 export function isExempt(url: URL, list: string): boolean {
   if (list.trim() === '*') return true;
   const { host, port } = serverOf(url);
-  return list.split(/[\s,]+/).some((entry) => {
+  // Lists are copied from Windows and Java, and `set` and Docker's env files leave the quotes in.
+  return list.split(/[\s,;|"']+/).some((entry) => {
     const [, name = entry, onlyPort = port] = /^(\[.*\]|[^:]+):(\d+)$/.exec(entry) ?? [];
     if (Number(onlyPort) !== port) return false;
     return isIP(host) ? isInRange(host, name) : !name.includes('/') && isInDomain(host, name);

@@ -1,5 +1,6 @@
 import { type ErrorCode, SluiceError } from '../../../../../shared/errors';
 import { TransientError } from '../../stream/retry';
+import { codeOf } from '../../system/errors';
 import { hostAndPort } from '../connecting';
 import { networkError } from '../errors';
 import type { ProxyAddress } from './address';
@@ -8,6 +9,7 @@ import { SETTINGS } from './choice';
 /** The proxy itself could not be reached, so the next of a list may be tried. */
 export class ProxyDown extends TransientError {}
 
+const BROKE = 'broke the connection. If it always does, check its scheme and port';
 const DOWN: Partial<Record<ErrorCode, string>> = {
   'connection-refused': 'refused the connection. Check its address, and that it is running',
   'host-not-found': 'has a name that could not be found. Check its address and the network',
@@ -22,7 +24,7 @@ export function unreachable(proxy: ProxyAddress, thrown: unknown): SluiceError {
   const error = networkError(thrown, hostAndPort(proxy));
   const { code, message, advice } = error;
   return error instanceof TransientError
-    ? new ProxyDown(code, about(proxy, DOWN[code] ?? 'broke the connection'))
+    ? new ProxyDown(code, about(proxy, DOWN[code] ?? BROKE))
     : new SluiceError(code, `${about(proxy, 'cannot be used')} ${message}`, { advice });
 }
 
@@ -31,6 +33,15 @@ export function wrongKind(proxy: ProxyAddress): SluiceError {
     'bad-reply',
     about(proxy, 'does not answer as a proxy of that kind. Check its scheme and port'),
   );
+}
+
+/** For a request to a proxy that has never answered. Never `ProxyDown`, since the request may have been passed on. */
+export function unanswered(proxy: ProxyAddress, error: Error): Error {
+  const code = codeOf(error) ?? '';
+  if (error.name === 'HTTPParserError' || code === 'bad-reply') return wrongKind(proxy);
+  return /^(UND_ERR_SOCKET|ECONNRESET|EPIPE)$/.test(code)
+    ? new TransientError('connection-lost', about(proxy, BROKE))
+    : error;
 }
 
 export function wantsPassword(proxy: ProxyAddress, job: string, wasSent: boolean): SluiceError {

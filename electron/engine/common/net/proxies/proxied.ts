@@ -6,7 +6,7 @@ import { secured } from '../certificates/secure';
 import { dial, type Endpoint, hostAndPort } from '../connecting';
 import { type Sending, Way } from '../way';
 import type { ProxyAddress } from './address';
-import { about, refusal, unreachable } from './failures';
+import { about, refusal, unanswered, unreachable } from './failures';
 import { ProxyPassword } from './password';
 import { type Handler, relay } from './relay';
 import { tunnel } from './tunnel';
@@ -29,6 +29,7 @@ export class Proxied {
   readonly #isSocks: boolean;
   /** It has passed a request on without Digest, so a later call for Digest is a server's. */
   #needsNoDigest = false;
+  #hasAnswered = false;
 
   constructor(
     readonly proxy: ProxyAddress,
@@ -74,6 +75,7 @@ export class Proxied {
       const headers = { ...(options.headers as Record<string, string>), ...(sent && { 'proxy-authorization': sent }) };
       const watcher = relay(handler, {
         onResponseStart: (control, status, reply, text) => {
+          this.#hasAnswered = true;
           try {
             if (status >= 200) this.#judge(status, reply, url, options, sent, round);
           } catch (error) {
@@ -84,7 +86,7 @@ export class Proxied {
         onResponseError: (control, error) =>
           error === ASK_AGAIN
             ? this.#forward(url, options, handler, round + 1)
-            : handler.onResponseError?.(control, error),
+            : handler.onResponseError?.(control, this.#hasAnswered ? error : unanswered(this.proxy, error)),
       });
       this.#way.dispatch(url, { ...options, path, headers }, watcher);
     };
