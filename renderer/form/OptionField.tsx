@@ -32,9 +32,7 @@ export function OptionField({ option, answers, answer }: Answering & { option: O
     const { algorithm } = readChecksum(bound.value) ?? {};
     return (
       <Text placeholder="MD5, SHA-1 or SHA-2" {...bound}>
-        <output style={{ whiteSpace: 'nowrap', alignSelf: 'center' }}>
-          {algorithm && ALGORITHMS[algorithm].label}
-        </output>
+        {algorithm && <output>{ALGORITHMS[algorithm].label}</output>}
       </Text>
     );
   }

@@ -26,6 +26,8 @@ export function isAnswered(option: Option, answers: Answers): boolean {
 
 function readValue(option: Option, answer: unknown): unknown {
   if (typeof answer !== 'string' || option.verbatim) return answer;
+  const [form, expected] = option.pattern ?? [];
+  if (form && !form.test(answer.trim())) throw new SluiceError('invalid-call', `${quotedLabel(option)}: ${expected}.`);
   const { repeats } = typingOf(option) ?? {};
   const pieces = repeats ? linesOf(answer).map((line) => line.replace(/^([^:=]*=)\s+/, '$1')) : [answer.trim()];
   return readTyped(option, pieces, (expected) => {

@@ -33,7 +33,8 @@ export const NETWORK_OPTIONS = {
     flag: '--trust-certificate',
     argument: 'fingerprint',
     help: 'accept the certificate with this SHA-256 fingerprint, for this job',
-    label: 'Trust the certificate with this fingerprint',
+    label: 'Certificate to trust',
+    example: 'SHA256:3F:A1:...',
     section: LINKS,
   },
 } as const satisfies Options;

@@ -12,6 +12,9 @@ test('the form tells a checksum by its length, and reads a dropped Metalink', as
   await expect(page.locator('output')).toHaveText('SHA-256');
   await expect(button('Start')).toBeEnabled();
   expect(await violations()).toEqual([]);
+  await page.getByText('Timing, limits and sign-in').click();
+  await page.getByLabel('Proxy for this job').fill('ftp://127.0.0.1:9');
+  await expect(page.getByText('"Proxy for this job": expected a proxy')).toBeVisible();
   await page.keyboard.press('Escape');
 
   files.write({ 'x.meta4': '<metalink/>' });
