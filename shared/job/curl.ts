@@ -2,17 +2,18 @@ import { percentEncoded, textOfBytes } from './pasting/bytes';
 import { expandGlobs } from './pasting/globs';
 import { type Handlers, readOptions, type Syntax } from './pasting/options';
 import { type Download, FORM_TYPE, outputName, type ReadFile, Request, refuse } from './pasting/request';
+import type { Word } from './pasting/variables';
 import { REDIRECT } from './shell-words';
 
 const CURL: Syntax = {
   short: `Auser-agent bcookie ccookie-jar Ccontinue-at ddata Ddump-header ereferer ffail Fform ggloboff Gget Hheader
     iinclude jjunk-session-cookies Jremote-header-name kinsecure Llocation mmax-time nnetrc Nno-buffer ooutput
     Oremote-name pproxytunnel qdisable rrange Rremote-time ssilent Sshow-error uuser Uproxy-user vverbose wwrite-out
-    xproxy Xrequest yspeed-time Yspeed-limit Zparallel #progress-bar 0http1.0 1tlsv1 4ipv4 6ipv6`,
-  // They change how curl reports, waits or connects, and not which bytes it gets. Firefox has written --2.0.
-  harmless: `2.0 alt-svc= basic ca-native compressed connect-timeout= continue-at= cookie-jar= create-dirs
+    xproxy Xrequest yspeed-time Yspeed-limit Zparallel #progress-bar 0http1.1 1tlsv1 4ipv4 6ipv6`,
+  // They change how curl reports, waits or connects, and not which bytes it gets.
+  harmless: `alt-svc= basic ca-native compressed connect-timeout= continue-at= cookie-jar= create-dirs
     disable dump-header= expect100-timeout= fail fail-early fail-with-body false-start happy-eyeballs-timeout-ms=
-    http0.9 http1.0 http1.1 http2 http2-prior-knowledge http3 include insecure ipv4 ipv6 junk-session-cookies
+    http1.1 http2-prior-knowledge http3-only include insecure ipv4 ipv6 junk-session-cookies
     keepalive-time= limit-rate= location location-trusted max-redirs= max-time= netrc netrc-optional no-alpn no-buffer
     no-clobber no-keepalive no-npn no-progress-meter no-sessionid parallel parallel-immediate parallel-max=
     progress-bar proto= proto-redir= proxy-anyauth proxy-basic proxy-insecure proxytunnel remote-header-name
@@ -47,12 +48,27 @@ function withQuery(url: string, pairs: string[]): string {
   return `${base}${base.endsWith('?') ? '' : base.includes('?') ? '&' : '?'}${pairs.join('&')}`;
 }
 
+const isLink = (text: string) => /^https?:\/\//i.test(text);
+const isBareName = (text = '') => /^[^-/:][^/:]*$/.test(text);
+
+/** Gives one spelling to what has several. */
+function respelled(words: Word[]): Word[] {
+  const hasLink = words.some(({ text }) => isLink(text));
+  return words.map((word, index) => {
+    // `-O name` is wget's habit. Curl would take the name for a host, and send it the credentials.
+    if (word.text === REDIRECT || (word.text === '-O' && hasLink && isBareName(words[index + 1]?.text)))
+      return { ...word, text: '--output' };
+    // Firefox has written --2.0.
+    return /^--(http[\d.]+|2\.0)$/.test(word.text) ? { ...word, text: '--http1.1' } : word;
+  });
+}
+
 /** The downloads of one curl command, given the words after its name. */
-export function readCurl(words: string[], carets: boolean, readFile?: ReadFile): Download[] {
+export function readCurl(words: Word[], carets: boolean, readFile?: ReadFile): Download[] {
   const request = new Request();
   const [query, parts, outputs]: [string[], string[], string[]] = [[], [], []];
   let data: string | undefined;
-  let [globs, asQuery, json, direct] = [true, false, false, false];
+  let [globs, asQuery, json, direct, asIs] = [true, false, false, false, false];
   let folder = '';
 
   const file = (option: string, path: string) =>
@@ -84,7 +100,7 @@ export function readCurl(words: string[], carets: boolean, readFile?: ReadFile):
     'user-agent': (value) => request.fallback('User-Agent', value),
     referer: (value) => request.fallback('Referer', value.replace(/;auto$/, '')),
     'oauth2-bearer': (token) => request.fallback('Authorization', `Bearer ${token}`),
-    user: (value) => (request.user = value.includes(':') ? value : refuse('its option -u has no ":" and password')),
+    user: (value) => (request.user = value),
     digest: () => (request.askFirst = true),
     anyauth: () => (request.askFirst = true),
     request: (method) => (request.method = method),
@@ -101,10 +117,11 @@ export function readCurl(words: string[], carets: boolean, readFile?: ReadFile):
     'form-string': (field) => parts.push(formPart(field, true)),
     'url-query': (value) => query.push(value.startsWith('+') ? value.slice(1) : encoded('--url-query', value)),
     get: () => (asQuery = true),
+    'path-as-is': () => (asIs = true),
     globoff: () => (globs = false),
     range: (span) => span === '0-' || refuse('its option -r (--range) asks for a part, and Sluice fetches whole files'),
     output: (path) => outputs.push(path),
-    'output-dir': (path) => (folder = `${path}/`),
+    'output-dir': (path) => (folder = path && `${path}/`),
     'remote-name': () => outputs.push(''),
     proxy: through(),
     socks4: through('socks4'),
@@ -114,14 +131,11 @@ export function readCurl(words: string[], carets: boolean, readFile?: ReadFile):
     'proxy-user': (value) => (request.proxyUser = value),
     noproxy: (hosts) => (direct = hosts === '*' || refuse('Sluice takes only * in its option --noproxy')),
   };
-  urls.unshift(
-    ...readOptions(
-      words.map((word) => (word === REDIRECT ? '--output' : word)),
-      CURL,
-      handlers,
-    ),
-  );
+  urls.unshift(...readOptions(respelled(words), CURL, handlers));
   if (urls.length === 0) refuse('it has no http:// or https:// link');
+  if (urls.some(isLink) && urls.some(isBareName)) refuse('it has a stray word. Put a value with spaces in quotes');
+  if (asIs && urls.some((url) => /^[^?#]*\/(\.|%2e){1,2}([/?#]|$)/i.test(url)))
+    refuse('its option --path-as-is keeps the dots in a path, which Sluice resolves');
   if (direct) [request.proxy, request.proxyUser] = ['direct', undefined];
   if (data !== undefined && parts.length > 0) refuse('it has both --data and --form');
   if (json) request.fallback('Accept', 'application/json');
@@ -135,8 +149,11 @@ export function readCurl(words: string[], carets: boolean, readFile?: ReadFile):
     request.body = `${parts.join('')}--${BOUNDARY}--\r\n`;
     request.fallback('Content-Type', `multipart/form-data; boundary=${BOUNDARY}`);
   }
+  // Firefox long left braces unescaped, as in `?fields=owner{id,name}`.
+  const isFirefox = words.some(({ text }) => /^User-Agent: .*Firefox\//.test(text));
+  const escaped = (url: string) => (isFirefox ? url.replace(/\?.*/, (all) => all.replace(/\\?([{}])/g, '\\$1')) : url);
   return urls.flatMap((pattern, index) =>
-    (globs ? expandGlobs(pattern) : [{ url: pattern, picks: [] }]).map(({ url, picks }) => {
+    (globs ? expandGlobs(escaped(pattern)) : [{ url: pattern, picks: [] }]).map(({ url, picks }) => {
       const output = outputs[index]?.replace(/#(\d+)/g, (mark, number) => picks[number - 1] ?? mark);
       return request.download(withQuery(url, query), output && outputName(output) && outputName(folder + output));
     }),

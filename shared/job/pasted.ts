@@ -9,10 +9,12 @@ import { readWget } from './pasting/wget';
 import { readWords } from './shell-words';
 
 const LONGEST_COMMAND = 1_000_000;
-const PROMPT = /(?:[$%>❯] +|PS [^>\n]*> *|[A-Z]:\\[^>\n]*> *)?/y;
+const PROMPT = /(?:[$%>❯] +|PS [^>\n]*> *|[A-Z]:\\[^>\n]*> *)?(?:sudo +|!)?/y;
 const SHELL = /(?:curl|wget)(?:\.exe)?\s/y;
 const FETCH = /(?:await +)?fetch\(\s*(?=["'`])/y;
-const POWERSHELL = /\$session\s*=|(?:Invoke-WebRequest|Invoke-RestMethod|iwr|irm)\s+["'`h$-]/iy;
+/** Windows PowerShell also knows its own command as curl and wget. */
+const POWERSHELL =
+  /\$session\s*=|(?:Invoke-WebRequest|Invoke-RestMethod|iwr|irm)\s+["'`h$-]|(?:curl|wget)(?: +(?:["']?http\S+|-UseBasicParsing))* +-(?:Uri|OutFile) /iy;
 const COMMAND = new RegExp(`${PROMPT.source}(?:${SHELL.source}|${FETCH.source}|${POWERSHELL.source})`, 'iy');
 const OPTION_LINE = /^[ \t]+([a-z][a-z\d-]{1,40})=(.*)$/;
 
@@ -37,7 +39,7 @@ function readCommand(scanner: Scanner, readFile?: ReadFile): Download[] {
     if (part.sees(POWERSHELL)) return [readPowerShell(part)];
     const { words, carets } = readWords(part);
     if (part.at > LONGEST_COMMAND) tooLong();
-    return /^wget/i.test(words[0] ?? '') ? readWget(words.slice(1)) : readCurl(words.slice(1), carets, readFile);
+    return /^wget/i.test(words[0]?.text ?? '') ? readWget(words.slice(1)) : readCurl(words.slice(1), carets, readFile);
   };
   try {
     const downloads = read();

@@ -2,6 +2,7 @@
 import { rawByte } from './pasting/bytes';
 import { refuse } from './pasting/request';
 import { Scanner } from './pasting/scanner';
+import type { Word } from './pasting/variables';
 
 /** The word for a `>` that is not quoted. */
 export const REDIRECT = '\0>';
@@ -17,14 +18,20 @@ const C_ESCAPES: Record<string, string> = {
   v: '\v',
 };
 const C_ESCAPE = /\\(?:x([\da-fA-F]{1,2})|u([\da-fA-F]{1,4})|U([\da-fA-F]{1,8})|([0-7]{1,3})|(.))/gs;
-const EXPANSION = /\$\{?[A-Za-z_]\w{0,40}\}?|\$[({]|`|%(?![\dA-F]{2})[A-Z_][A-Z\d_]{2,40}%/;
-const CREDENTIAL = /auth|cookie|key|token|secret/i;
-/** Meant as they stand: OData's `?$filter=`, cookies such as `1$o1$g0`, and the text of other headers. */
-const DOLLAR_IN_ADDRESS = /(?<=[?&/])\$[a-z]/g;
-const DOLLAR_IN_VALUE = /(?<=\w)\$[a-z]/g;
-const DOLLAR_IN_TEXT = /\$[a-z(]|`/g;
-const CARET_BETWEEN_WORDS = /(?:[^'"\n\\]|\\.|"(?:[^"\n\\]|\\.)*")*?(?:\s\^["\s]|(?<=")\^\r?\n)/y;
-const CARET_IN_QUOTES = /[^'\n]*?(?:\^\\\^"|\^%\^\w|\^&\w+=|\^\\[[{])/y;
+/** A lookahead that keeps a search within one of several commands on a line. */
+const SAME_COMMAND = String.raw`(?![;&]\s*curl\s)`;
+const beforeSingleQuotes = (mark: RegExp) => new RegExp(`(?:${SAME_COMMAND}[^'\\n])*?(?:${mark.source})`, 'y');
+const DOUBLE_QUOTE = beforeSingleQuotes(/"/);
+const CARET_IN_QUOTES = beforeSingleQuotes(/\^\\\^"|\^%\^\w|\^&\w+=|\^\\[[{]|\w\^\$\w/);
+const CARET_BETWEEN_WORDS = new RegExp(
+  String.raw`(?:${SAME_COMMAND}[^'"\n\\]|\\.|"(?:[^"\n\\]|\\.)*")*?(?:\s\^["\s]|(?<=")\^\r?\n)`,
+  'y',
+);
+/** Bash, PowerShell and cmd.exe each continue a line with a mark of their own, and pasting loses breaks or marks. */
+const BETWEEN_WORDS = /(?:\s+(?=--?[A-Za-z])|[^\S\r\n]+|[\\`^][^\S\r\n]*\r?\n|\\[ \t]|[2&]>\s*\S+|#.*)*/y;
+/** These only show what they get. */
+const VIEWER = /\|\s*(?:jq(?: +(['"]?)\.\1)?|python3? -m ?json\.tool|json_pp|less|more|cat)(?=[ \t]*(?:[\r\n;]|$))/y;
+const WINDOWS_PATH = /(?:[A-Za-z]:|\.\.?|%\w+%)\\\w[^\s'";&|<>]*/y;
 const END = /\r?\n|\r|;|&+(?=\s|$)|$/y;
 
 function unescapeC(text: string): string {
@@ -35,22 +42,15 @@ function unescapeC(text: string): string {
   });
 }
 
-function refuseExpansions(text: string): void {
-  const header = /^([\w-]+): /.exec(text)?.[1];
-  const meant = !header ? DOLLAR_IN_ADDRESS : CREDENTIAL.test(header) ? DOLLAR_IN_VALUE : DOLLAR_IN_TEXT;
-  const found = EXPANSION.exec(text.replace(/\\./gs, ' ').replace(meant, ' '))?.[0];
-  if (!found) return;
-  // What follows a dollar may be the rest of a password, so only the usual kind of name is shown.
-  const variable = /^(\$\{?|%)[A-Z_]+[}%]?$/.test(found) ? `the variable ${found}` : 'a $variable';
-  const name = { '$(': '$(...)', '`': 'a command in backticks' }[found] ?? variable;
-  refuse(`it uses ${name}, and Sluice runs no shell. Write the value in its place, in single quotes`);
-}
+const quoted = (text = ''): Word => ({ text, exposed: '' });
 
-function piece(scanner: Scanner, shell: 'posix' | 'quotes' | 'carets'): string {
+function piece(scanner: Scanner, shell: 'posix' | 'quotes' | 'carets'): Word {
   const single = scanner.take(/'([^']*)'|‘([^’]*)’/y);
-  if (single) return single[1] ?? single[2] ?? '';
+  if (single) return quoted(single[1] ?? single[2]);
   const ansi = scanner.take(/\$'((?:[^'\\]|\\.)*)'/sy);
-  if (ansi) return unescapeC(ansi[1] ?? '');
+  if (ansi) return quoted(unescapeC(ansi[1] ?? ''));
+  const path = scanner.take(WINDOWS_PATH)?.[0];
+  if (path) return { text: path, exposed: path };
   const double =
     scanner.take(shell === 'quotes' ? /"((?:[^"\\]|\\.|"")*)"/sy : /"((?:[^"\\]|\\.)*)"/sy) ??
     scanner.take(/“([^”]*)”/y);
@@ -58,34 +58,41 @@ function piece(scanner: Scanner, shell: 'posix' | 'quotes' | 'carets'): string {
   if (text === undefined) {
     if (scanner.sees(/[|<]/y)) refuse('it has a pipe (| or <), and Sluice runs no shell. Paste the download alone');
     const escaped = scanner.take(/\\(?:\r?\n|(.)|$)/sy) ?? refuse('it has a quote that is never closed');
-    return escaped[1] ?? '';
+    return quoted(escaped[1]);
   }
-  if (shell !== 'carets') refuseExpansions(text);
-  return text.replace(/\\\r?\n|\\(["\\$`])|"(")/g, '$1$2');
+  const exposed = shell === 'carets' ? '' : text.replace(/\\./gs, ' ');
+  return {
+    text: text.replace(/\\\r?\n|\\(["\\$`])|"(")/g, '$1$2'),
+    // Doubled quotes are for cmd.exe, to which a key such as `$type` is plain text.
+    exposed: exposed.replace(/""\$\w+"":/g, ' '),
+  };
 }
 
-function wordsOf(scanner: Scanner, shell: 'posix' | 'quotes' | 'carets'): string[] {
-  const words: string[] = [];
+function wordsOf(scanner: Scanner, shell: 'posix' | 'quotes' | 'carets'): Word[] {
+  const words: Word[] = [];
   for (;;) {
-    // A backslash before spaces ended a line, before the line breaks were lost. PowerShell ends one with a backtick.
-    scanner.take(/(?:[^\S\r\n]|[\\`][^\S\r\n]*\r?\n|\\[ \t]|2>\s*\S+|#.*)*/y);
+    scanner.take(BETWEEN_WORDS);
+    if (scanner.take(VIEWER)) continue;
     if (scanner.take(END)) return words;
     if (scanner.take(/>(?!>)/y)) {
-      words.push(REDIRECT);
+      words.push(quoted(REDIRECT));
       continue;
     }
     if (scanner.sees(/>/y)) refuse('it appends to a file (>>)');
-    let word = '';
-    do word += piece(scanner, shell);
-    while (!scanner.sees(/[\s>]/y) && !scanner.sees(END));
+    const word = quoted();
+    do {
+      const { text, exposed } = piece(scanner, shell);
+      word.text += text;
+      word.exposed += `${exposed} `;
+    } while (!scanner.sees(/[\s>]/y) && !scanner.sees(END) && !scanner.sees(VIEWER));
     words.push(word);
   }
 }
 
 /** Reads one command, undoing its quotes. `carets`: it was written for cmd.exe. */
-export function readWords(scanner: Scanner): { words: string[]; carets: boolean } {
+export function readWords(scanner: Scanner): { words: Word[]; carets: boolean } {
   // Older browsers for Windows start with a double quote, double the quotes inside, and leave them for a line break.
-  const windows = scanner.sees(/[^'\n]*?"/y);
+  const windows = scanner.sees(DOUBLE_QUOTE);
   const carets = scanner.sees(CARET_BETWEEN_WORDS) || (windows && scanner.sees(CARET_IN_QUOTES));
   if (!carets) return { words: wordsOf(scanner, windows ? 'quotes' : 'posix'), carets };
   const start = scanner.at;

@@ -1,9 +1,15 @@
 import { place } from '../describe/part';
 import { COLUMNS, ESCAPE_FORMULAS, FORMAT, formatInName, ITEMS } from '../describe/records';
 import { RECORDS } from '../describe/sections';
+import { SluiceError } from '../errors';
 import { displayUrl, shownNameInUrl } from '../urls';
 import { HEADERS, LINK, WEB_LINK } from './http';
+import { isSentOnce, REQUEST_OPTIONS } from './http-request';
 import { DOWNLOAD, STREAM } from './usual';
+
+function refuse(reason: string): never {
+  throw new SluiceError('unsupported-combination', reason);
+}
 
 export const pages = place({
   kind: 'pages',
@@ -14,6 +20,9 @@ export const pages = place({
   options: {
     url: LINK,
     headers: HEADERS,
+    ...REQUEST_OPTIONS,
+    /** It names one page, so it has no say in what all of them become. */
+    saveAs: { ...REQUEST_OPTIONS.saveAs, identity: false },
     style: {
       type: 'choice',
       choices: {
@@ -77,11 +86,16 @@ export const pages = place({
     escapeFormulas: ESCAPE_FORMULAS,
   },
   takes: (given, { target }) => ({ ...given, to: given.to ?? formatInName(target) ?? 'json' }),
-  source: ({ url }) => ({
-    ...DOWNLOAD,
-    label: 'Fetch pages',
-    flow: STREAM,
-    place: displayUrl(url),
-    title: shownNameInUrl(url) ?? 'Fetch pages',
-  }),
+  source({ url, method, body, checksum }) {
+    if (isSentOnce({ method, body }))
+      refuse('Pages are fetched with GET, but this request has a method or a body of its own.');
+    if (checksum) refuse('A checksum is of one file, and cannot be checked against many pages.');
+    return {
+      ...DOWNLOAD,
+      label: 'Fetch pages',
+      flow: STREAM,
+      place: displayUrl(url),
+      title: shownNameInUrl(url) ?? 'Fetch pages',
+    };
+  },
 });

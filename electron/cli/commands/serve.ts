@@ -14,7 +14,7 @@ import type { Engine } from '../../engine/main-thread/engine';
 import { attend } from '../attend';
 import { jsonOption, memoryOption } from '../options/common';
 import { addFlags, only } from '../options/flags';
-import { jobOf, savedConnections } from '../options/job';
+import { expanded, jobOf, savedConnections } from '../options/job';
 import { type CommonOptions, withEngine } from '../session';
 
 const { limitRate, onConflict } = JOB_OPTIONS;
@@ -36,7 +36,7 @@ function addShare(program: Command): void {
   const read = addFlags(command, [SPEED, ...questionsOf([share, follow])]);
   command.action((paths: string[], options: CommonOptions) => {
     const job = jobOf(read(), '', (composer) => ({
-      sources: composer.sources(paths.map((path) => ({ kind: file.kind, path }))),
+      sources: composer.sources(paths.flatMap((path) => expanded({ kind: file.kind, path }))),
       destination: composer.part(share),
     }));
     return withEngine(options, (engine) => serve(engine, job, options));

@@ -24,7 +24,7 @@ export const savedConnections = (engine: Engine): Connection[] =>
   engine.connections.list().map(({ connection }) => connection);
 
 /** A pattern that matches nothing stays, and fails as a missing file does. */
-function expanded(source: Addressed): Addressed[] {
+export function expanded(source: Addressed): Addressed[] {
   const { kind, path } = source;
   if (kind !== 'file' || typeof path !== 'string' || !hasWildcards(path)) return [source];
   try {

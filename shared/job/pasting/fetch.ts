@@ -28,7 +28,7 @@ export function readFetch(scanner: Scanner): Download {
   const text = (value: unknown) => (typeof value === 'string' ? value : notPlain());
   const request = new Request();
   for (const [key, value] of Object.entries(options ?? {})) {
-    if (value === null || HARMLESS.test(key)) continue;
+    if (value === null || (key === 'integrity' && value === '') || HARMLESS.test(key)) continue;
     if (key === 'headers') for (const [name, each] of Object.entries(value)) request.header(name, text(each));
     else if (key === 'referrer') request.fallback('Referer', text(value).replace(/^about:.*/, ''));
     else if (key === 'method' || key === 'body') request[key] = text(value);

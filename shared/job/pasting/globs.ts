@@ -5,12 +5,11 @@ const PART = /\\([[\]{}])|\{([^{}"':,]*,[^{}"':]*)\}|\[(\d+-\d+|[a-z]-[a-z]|[A-Z
 
 const tooMany = () => refuse(`its ranges and sets stand for more than ${MOST_LINKS} links`);
 
-function range(bounds: string, step: number): string[] {
+function range(bounds: string, step: number): string[] | undefined {
   const [first = '', last = ''] = bounds.split('-');
   const numeric = /\d/.test(first);
   const [from, to] = numeric ? [Number(first), Number(last)] : [first.charCodeAt(0), last.charCodeAt(0)];
-  if (to < from || step < 1 || !Number.isSafeInteger(to))
-    refuse('a range in its link is not valid. With -g it is plain text');
+  if (to < from || step < 1 || !Number.isSafeInteger(to)) return undefined;
   const length = Math.floor((to - from) / step) + 1;
   if (length > MOST_LINKS) tooMany();
   const write = (value: number) => (numeric ? String(value).padStart(first.length, '0') : String.fromCharCode(value));

@@ -32,7 +32,11 @@ export class ListEntry {
   constructor(
     private readonly text: string,
     private readonly line: number,
-  ) {}
+  ) {
+    // A server may answer such a garbled address with some other file.
+    if (/^[^#]*?(\t(?!\s|#|https?:\/\/)| (--[a-z][a-z-]+(=|\s|$)|(out|dir)=))/i.test(text))
+      refuseLine(line, 'has more than links. Put each option on an indented line below its link, as in out=NAME');
+  }
 
   option(name: string, value: string, line: number): void {
     this.#request ??= new Request();
@@ -57,8 +61,10 @@ export class ListEntry {
     else if (name === 'referer') request.fallback('Referer', value === '*' ? (this.text.split(/\s/)[0] ?? '') : value);
     else if (name === 'user-agent') request.fallback('User-Agent', value);
     else if (name === 'load-cookies') request.cookieFile = value;
-    else if (name === 'all-proxy') request.proxy = value || 'direct';
-    else if (
+    else if (name === 'all-proxy') request.proxy ??= value || 'direct';
+    else if (/^https?-proxy$/.test(name)) {
+      if (this.text.toLowerCase().startsWith(name.replace('-proxy', ':'))) request.proxy = value || 'direct';
+    } else if (
       !HARMLESS.test(name) &&
       !(value === 'false' && /^(dry-run|parameterized-uri|hash-check-only|no-netrc)$/.test(name))
     )

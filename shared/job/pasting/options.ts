@@ -1,4 +1,5 @@
 import { refuse } from './request';
+import { literalOf, type Word } from './variables';
 
 export interface Syntax {
   /** `xlong` for the short option `-x`. */
@@ -11,28 +12,36 @@ export interface Syntax {
 export type Handlers = Record<string, (value: string) => void>;
 
 /** Passes each option to its handler, refuses those that have none and are not harmless, and returns the other words. */
-export function readOptions(words: string[], syntax: Syntax, handlers: Handlers): string[] {
+export function readOptions(words: Word[], syntax: Syntax, handlers: Handlers): string[] {
   const longNames = new Map(syntax.short.split(/\s+/).map((pair) => [pair[0], pair.slice(1)]));
   const harmless = new Set(syntax.harmless.split(/\s+/));
   const rest = words.toReversed();
   const others: string[] = [];
   /** Says whether the option took a value. */
-  function apply(shown: string, name: string, attached: string | undefined): boolean {
+  function apply(shown: string, name: string, word: Word, attached: string | undefined): boolean {
     const handler = Object.hasOwn(handlers, name) ? handlers[name] : undefined;
     const takesValue = handler ? handler.length > 0 : harmless.has(`${name}=`);
     if (!handler && !takesValue && !harmless.has(name)) refuse(`Sluice does not support its option ${shown}`);
-    const value = takesValue ? (attached ?? rest.pop() ?? refuse(`${shown} has no value`)) : '';
-    handler?.(value);
+    const given = attached === undefined ? undefined : { ...word, text: attached };
+    const value = takesValue && (given ?? rest.pop() ?? refuse(`${shown} has no value`));
+    handler?.(value ? literalOf(value, name) : '');
     return takesValue;
   }
   for (let word = rest.pop(); word !== undefined; word = rest.pop()) {
-    const [, name, attached] = /^(?:--|[–—](?=\w\w))([\w.-]+)(?:=(.*))?$/s.exec(word) ?? [];
-    if (name) apply(`--${name}`, name, attached);
-    else if (word === '--') others.push(...rest.splice(0).reverse());
-    else if (!/^[-–]./.test(word)) others.push(word);
+    const { text } = word;
+    const [, name, attached] = /^(?:--|[–—](?=\w\w))([\w.-]+)(?:=(.*))?$/s.exec(text) ?? [];
+    if (name) apply(`--${name}`, name, word, attached);
+    else if (text === '--')
+      others.push(
+        ...rest
+          .splice(0)
+          .reverse()
+          .map((each) => literalOf(each)),
+      );
+    else if (!/^[-–]./.test(text)) others.push(literalOf(word));
     else {
-      for (let at = 1; at < word.length; at++)
-        if (apply(`-${word[at]}`, longNames.get(word[at]) ?? '?', word.slice(at + 1) || undefined)) break;
+      for (let at = 1; at < text.length; at++)
+        if (apply(`-${text[at]}`, longNames.get(text[at]) ?? '?', word, text.slice(at + 1) || undefined)) break;
     }
   }
   return others;

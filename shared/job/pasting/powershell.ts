@@ -59,7 +59,7 @@ export function readPowerShell(scanner: Scanner): Download {
   const request = new Request();
   let [url, output] = ['', ''];
   readSession(scanner, request);
-  expect(scanner, /Invoke-WebRequest|Invoke-RestMethod|iwr|irm/iy);
+  expect(scanner, /Invoke-WebRequest|Invoke-RestMethod|iwr|irm|curl|wget/iy);
   for (scanner.take(GAP); !scanner.take(/\r?\n|;|$/y); scanner.take(GAP)) {
     if (scanner.sees(/\|/y)) refuse('it has a pipe (|), and Sluice runs no shell. Paste the download alone');
     const given = scanner.take(/-([a-z]+)/iy)?.[1] ?? (url ? notPlain() : 'Uri');

@@ -11,6 +11,11 @@ export const FORM_TYPE = 'application/x-www-form-urlencoded';
 /** Sluice sets these itself. A browser's own would fetch a part of the file, or none of it. */
 const MANAGED_HEADER =
   /^(range|if-(range|none-match|modified-since)|accept-encoding|(proxy-)?connection|content-length|transfer-encoding|expect|te|upgrade|keep-alive)$/;
+/** A browser that resumes sends these, and a pasted copy would fail once the file has changed. */
+const RESUME_CONDITION = /^if-(match|unmodified-since)$/;
+const SINGLE_HEADER = /^(authorization|content-type|host|origin|referer|user-agent)$/;
+/** Sluice has values of its own for these, which an empty one keeps away. */
+const DEFAULT_HEADER = /^(accept|user-agent)$/;
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** `reason` never quotes a value, since any may be a secret. */
@@ -37,6 +42,7 @@ function linkOf(given: string): string {
 export function outputName(path: string): string | undefined {
   if (/^(-|\/dev\/(null|stdout)|nul|)$/i.test(path)) return undefined;
   const parts = plainText(path).split(/[\\/]/);
+  if (/^\.{0,2}$/.test(parts.at(-1) ?? '')) return undefined;
   const leaves = /^([\\/~]|[a-z]:)/i.test(path) || parts.includes('..');
   return leaves ? parts.at(-1) : parts.filter((part) => part !== '.').join('/');
 }
@@ -61,15 +67,15 @@ export class Request {
     if (/[\0\r\n]/.test(value ?? '')) refuse(`its ${name} header has a line break in it`);
     const key = name.toLowerCase();
     const [first = name, earlier] = this.#headers.get(key) ?? [];
-    const joined = earlier && value && earlier !== value && [earlier, value].join(key === 'cookie' ? '; ' : ', ');
-    this.#headers.set(key, [first, joined || (value ?? earlier)]);
+    const isList = earlier && value && earlier !== value && !SINGLE_HEADER.test(key);
+    const joined = isList && [earlier, value].join(key === 'cookie' ? '; ' : ', ');
+    this.#headers.set(key, [first, joined || (value ?? earlier ?? (DEFAULT_HEADER.test(key) ? '' : undefined))]);
   }
 
-  /** `Name: value`. As for curl, `Name;` is an empty header and `Name:` none. */
+  /** `Name: value`. As for curl, `Name;` is an empty header, and `Name:` or a line with neither mark is none. */
   headerLine(line: string): void {
-    const [, name, mark, value = ''] =
-      /^(:?[^:;]+)(:|;$)(.*)$/s.exec(line.trim()) ?? refuse('one of its headers is not written as "Name: value"');
-    this.header(name?.trim() ?? '', mark === ';' ? '' : value.trim() || undefined);
+    const [, name, mark, value = ''] = /^(:?[^:;]+)(:|;$)(.*)$/s.exec(line.trim()) ?? [];
+    if (name) this.header(name.trim(), mark === ';' ? '' : value.trim() || undefined);
   }
 
   /** Counts unless the header is given outright. */
@@ -93,7 +99,9 @@ export class Request {
     if (!TOKEN.test(method)) refuse('its method is not valid');
     if (method === 'HEAD' || method === 'CONNECT') refuse(`a ${method} request gives no file`);
     const body = method === 'GET' ? this.body || undefined : this.body;
-    const headers = this.#headersFor(url);
+    const headers = this.#headersFor(url).filter(
+      ([name]) => method !== 'GET' || !RESUME_CONDITION.test(name.toLowerCase()),
+    );
     const proxy = this.proxy && this.proxyUser ? withUser(this.proxy, this.proxyUser) : this.proxy;
     if (this.proxyUser && !proxy) refuse('it has a password for a proxy, but names no proxy');
     if (proxy && !PROXY_PATTERN[0].test(proxy)) refuse(`its proxy is not valid: ${PROXY_PATTERN[1]}`);
@@ -112,7 +120,9 @@ export class Request {
 
   #headersFor(url: string): [string, string][] {
     const host = /\/\/(?:[^/?#]*@)?([^/?#]*)/.exec(url)?.[1]?.toLowerCase();
-    const fallbacks = [...this.#fallbacks].filter(([key, [, value]]) => value !== '' && !this.#headers.has(key));
+    const fallbacks = [...this.#fallbacks].filter(
+      ([key, [, value]]) => (value !== '' || DEFAULT_HEADER.test(key)) && !this.#headers.has(key),
+    );
     return [...this.#headers, ...fallbacks].flatMap(([key, [name, value]]) =>
       value === undefined || MANAGED_HEADER.test(key) || (key === 'host' && value.toLowerCase() === host)
         ? []
