@@ -5,15 +5,16 @@ import { parseLinks } from '../../../shared/job/pasted';
 import { WORKER } from '../../support/command';
 import { until } from '../../support/processes';
 import { scripted } from '../../support/servers/scripted';
+import { listening } from '../../support/serving';
 import { workspace } from '../../support/workspace';
 
-/** A POST whose first reply never ends. */
+/** A POST whose first reply never ends. It has no body, which only a keychain would keep through a restart. */
 async function stuckPost(w) {
   const server = await scripted((_request, response, count) =>
     count === 1 ? response.writeHead(200, { 'content-length': 9 }).write('a') : response.end('ok'),
   );
   const job = {
-    sources: parseLinks(`curl ${server.url('a')} -d id=1`),
+    sources: parseLinks(`curl ${server.url('a')} -X POST`),
     destination: { kind: 'file', path: w.path('a') },
   };
   async function expectOnlyRetrySends({ rested, api }, id) {
@@ -66,4 +67,12 @@ test('a list may be gzipped', async () => {
   w.write({ 'session.gz': gzipSync(`${server.url('a')}\n out=b\n`) });
   await w.copy('--input-list', 'session.gz', 'out');
   expect(w.files('out')).toEqual(['b']);
+});
+
+test('share takes a pattern that matches a folder', async () => {
+  const w = workspace();
+  w.write({ 'a1.txt': 'one', 'a-folder/c.txt': 'two', 'b.txt': 'private' });
+  const { url } = await listening(w, ['share', 'a*']);
+  const page = await (await fetch(url)).text();
+  expect(['a1.txt', 'a-folder', 'b.txt'].map((name) => page.includes(name))).toEqual([true, true, false]);
 });
