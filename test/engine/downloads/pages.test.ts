@@ -52,6 +52,10 @@ test.for([
   ['a.zip', { ...HTML, 'content-encoding': 'gzip' }, gzipSync(PAGE)],
   ['a.zip', { 'content-encoding': 'br' }, brotliCompressSync(PAGE)],
   ['get', HTML, PAGE, { saveAs: 'in/a.zip' }],
+  ['uc?id=1&export=download', HTML],
+  ['s/abc?dl=1', HTML],
+  ['a.zip', HTML, '<section><h4>Gone</h4></section>'],
+  ['a.pdf', HTML, 'This link has expired.\n'],
 ])('a page at %s with %j is refused', async (row) => {
   expect(await outcomeOf(...row)).toBe('refused');
 });
@@ -71,13 +75,20 @@ test.for([
   ['a.csv', PLAIN, '<p>one</p>,2\n'],
   ['a.zip', HTML, PAGE, { saveAs: 'page.html' }],
   ['empty.zip', HTML, ''],
+  ['a.csv', HTML, 'first name,age\n'],
+  ['a.pdf', HTML, '%PDF-1.4 a short one'],
+  ['index.html?dl=1', HTML],
+  ['en/download', HTML],
 ])('what %s gives with %j is saved', async (row) => {
   expect(await outcomeOf(...row)).toBe('saved');
 });
 
-test('an ending that may be a part of a title brings a warning', async () => {
-  expect(await outcomeOf('users/john.doe', HTML)).toBe('warned');
-});
+test.for(['users/john.doe', 'download.php?id=7'])(
+  'a page at %s, which may mean a file, brings a warning',
+  async (path) => {
+    expect(await outcomeOf(path, HTML)).toBe('warned');
+  },
+);
 
 test("the destination's name counts, and a page can be kept on purpose", async () => {
   const w = workspace();

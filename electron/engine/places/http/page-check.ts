@@ -1,5 +1,6 @@
 import { advise } from '../../../../shared/advice';
 import { JOB_OPTIONS } from '../../../../shared/job/options';
+import { KiB } from '../../../../shared/units';
 import { nameInUrl } from '../../../../shared/urls';
 import type { StepContext } from '../../common/contracts';
 import { dispositionName } from '../../common/net/file-names';
@@ -12,6 +13,9 @@ import { kindOfName, type NameKind } from './name-kinds';
 /** Saved only for the few links that give a web page, so any other result is known not to be one. */
 const GAVE_PAGE_KEY = 'gave a page';
 const NAMING_PARAMETER = /file|name|path|disposition|^fn?$/i;
+/** As in ?export=download and ?dl=1. */
+const ASKS_FOR_FILE = /[?&]((export|action)=download|(dl|download|raw)=(1|true))(&|$)/i;
+const DOWNLOAD_WORD = /(?<![a-z])(download|attachment|getfile)(?![a-z])/i;
 const WIKI_TITLE = /\/wiki\/[^/:]*$/;
 
 export interface Expected {
@@ -43,17 +47,30 @@ async function meantBy(
   { names, chosen }: Expected,
   context: StepContext,
 ): Promise<NameKind | undefined> {
-  const [own] = (await kindsOf([context.resultName, chosen])).filter((kind) => kind === 'page' || kind === 'file');
+  const [own] = (await kindsOf([context.resultName, chosen])).filter(
+    (kind) => kind && kind !== 'text' && kind !== 'unknown',
+  );
   const [offered] = await kindsOf([dispositionName(reply.header('content-disposition') ?? '')]);
   const named = own ?? (offered === 'unknown' ? undefined : offered);
   if (named) return named;
   if (WIKI_TITLE.test(link.site.url.pathname)) return undefined;
   const kinds = await kindsOf([...names, ...namesIn(link.site.url), ...namesIn(link.resolved)]);
-  return (['file', 'text', 'unknown'] as const).find((kind) => kinds.includes(kind));
+  const { pathname, search } = link.site.url;
+  if (!kinds.includes('page') && ASKS_FOR_FILE.test(search)) kinds.push('text');
+  if (!kinds.includes('page') && search && DOWNLOAD_WORD.test(pathname)) kinds.push('unknown');
+  return (['binary', 'file', 'text', 'unknown'] as const).find((kind) => kinds.includes(kind));
+}
+
+/** A few words with no tag, as a script prints them when it gives up. */
+async function isNotice(reply: Reply): Promise<boolean> {
+  if (reply.header('content-disposition')) return false;
+  const start = await reply.peek(KiB);
+  return start.length < KiB && /^\s*\p{L}[^\p{Cc}\ufffd]* [^\p{Cc}\ufffd]+\s*$/u.test(start.toString());
 }
 
 /** Some servers call everything HTML, and others give their pages the type of the file that was asked for. */
-function contradicts(meant: NameKind | undefined, markup: Markup, reply: Reply): boolean {
+function contradicts(meant: NameKind | undefined, markup: Markup | undefined, reply: Reply): boolean {
+  if (meant === 'binary') return markup === 'document' || isPage(reply);
   if (meant === 'file') return markup === 'document' || (markup === 'fragment' && isPage(reply));
   return meant === 'text' && markup === 'document' && isPage(reply) && !reply.header('content-disposition');
 }
@@ -61,10 +78,11 @@ function contradicts(meant: NameKind | undefined, markup: Markup, reply: Reply):
 /** Throws if the reply is a web page where a file was plainly meant. */
 export async function refusePage(reply: Reply, link: Link, expected: Expected, context: StepContext): Promise<void> {
   const markup = await markupIn(reply);
-  if (!markup || (markup === 'other' && !isPage(reply))) return;
+  if ((!markup || markup === 'other') && !isPage(reply)) return;
   const { state, options } = context;
   const { site, resolved } = link;
   const meant = options.keepPages ? 'page' : await meantBy(reply, link, expected, context);
+  if (!markup && !(meant === 'binary' && (await isNotice(reply)))) return;
   const isShown = markup !== 'other' && isPage(reply) && !reply.header('content-disposition');
   const gavePage =
     expected.wasPage || (await kindOfName(site.url.pathname)) === 'page' || (await state.get(GAVE_PAGE_KEY));
