@@ -15,14 +15,22 @@ export function sentToSignIn({ place }: Site, where: URL): SluiceError {
   );
 }
 
+const isUnder = ({ pathname }: URL, folder: URL) =>
+  folder.pathname.length > 1 && pathname !== folder.pathname && pathname.startsWith(folder.pathname);
+
+/** A proxy that passes on only the host's name makes the server leave the port out of its own addresses. */
+export function withPortKept(to: URL, from: URL): URL {
+  const isLost = !to.port && to.protocol === from.protocol && to.hostname === from.hostname && isUnder(to, from);
+  return isLost ? Object.assign(new URL(to), { port: from.port }) : to;
+}
+
 /**
  * An address that a server gave for an upload, which never drops from https to http. A server behind a proxy often
  * does not know its own scheme or name, so what is plainly its own address is taken at the origin that it was reached by.
  */
 export function keptSecure(to: URL, from: URL): URL {
   if (from.protocol !== 'https:' || to.protocol === 'https:') return to;
-  const isOwn = to.hostname === from.hostname || (from.pathname.length > 1 && to.pathname.startsWith(from.pathname));
-  if (isOwn) return new URL(from.origin + to.pathname + to.search);
+  if (to.hostname === from.hostname || isUnder(to, from)) return new URL(from.origin + to.pathname + to.search);
   throw new SluiceError(
     'bad-reply',
     `${from.host} wants the upload to go on at http://${to.host}, which is not encrypted. Have the server give https addresses.`,
@@ -41,6 +49,7 @@ export class UploadRoute {
   constructor(
     private readonly site: Site,
     public url: URL,
+    private readonly fileName?: string,
   ) {}
 
   /** Moves on, if the reply says so. Throws where the data must not go. */
@@ -49,7 +58,7 @@ export class UploadRoute {
     const to = (reply.status === 307 || reply.status === 308) && locationOf(reply, url, site);
     if (!to) return false;
     reply.close();
-    if (leadsToSignIn(url, to)) throw sentToSignIn(site, to);
+    if (leadsToSignIn(url, to, this.fileName)) throw sentToSignIn(site, to);
     if (++this.#redirects > MOST_REDIRECTS)
       throw new SluiceError('rejected', `${site.place} redirects the upload in a loop.`);
     this.url = keptSecure(to, url);

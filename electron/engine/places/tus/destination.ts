@@ -10,7 +10,7 @@ import type { Delivery, Destination, Span, StepContext } from '../../common/cont
 import { contentTypeOf } from '../../common/formats/content-type';
 import type { Reply } from '../../common/net/reply';
 import type { SiteRequest } from '../../common/net/site';
-import { keptSecure, locationOf } from '../../common/net/upload-redirects';
+import { keptSecure, locationOf, withPortKept } from '../../common/net/upload-redirects';
 import { plainRefusal, uploadRefusal } from '../../common/net/upload-replies';
 import { Retry, StartOver, TransientError } from '../../common/stream/retry';
 import { TusServer } from './server';
@@ -94,7 +94,7 @@ class TusUpload implements ChunkedTarget {
         'bad-reply',
         `${site.place} gave no address for the upload. Check that it is a tus endpoint.`,
       );
-    const session = keptSecure(location, url).href;
+    const session = withPortKept(keptSecure(location, url), url).href;
     this.#offset = 0;
     this.#length = stated;
     if (stated === 0) await this.#remember('sent');

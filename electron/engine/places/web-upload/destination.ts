@@ -11,6 +11,7 @@ import { contentTypeOf } from '../../common/formats/content-type';
 import { formData } from '../../common/formats/form-data';
 import { Site } from '../../common/net/site';
 import { UploadRoute } from '../../common/net/upload-redirects';
+import { pageIn } from '../../common/net/web-pages';
 import { bytesOf } from '../../common/stream/chunks';
 import { trustedRanges } from '../../common/stream/digests';
 import { outgoing } from '../../common/stream/outgoing';
@@ -75,14 +76,14 @@ class RequestWriter implements Writer {
   async send(): Promise<void> {
     const retry = new Retry(this.context, this.site.url.host);
     this.#condition = await this.#chooseCondition();
-    let route = new UploadRoute(this.site, await this.#firstAddress());
+    let route = new UploadRoute(this.site, await this.#firstAddress(), this.#fileName);
     for (;;) {
       try {
         while (!(await this.#attempt(route))) await this.#requireRepeatable(route.url);
         return retry.progress();
       } catch (error) {
         this.#takeBack();
-        route = new UploadRoute(this.site, this.#url);
+        route = new UploadRoute(this.site, this.#url, this.#fileName);
         this.#wentWhole ||= this.#finished;
         // A POST that arrived whole may have taken effect, and sending it again could store it twice.
         const mayHaveLanded =
@@ -111,6 +112,10 @@ class RequestWriter implements Writer {
 
   get #method(): string {
     return this.spec.kind === 'form' ? 'POST' : (this.spec.method ?? 'PUT');
+  }
+
+  get #fileName(): string {
+    return baseName(this.delivery.item.name);
   }
 
   get #isSpent(): boolean {
@@ -255,11 +260,12 @@ class RequestWriter implements Writer {
     const reply = await site.send({ method, url, replyMs: 0, headers, body: repeats ? read : read() });
     if (STORES_NOTHING.includes(reply.status)) await this.#tracer?.withdraw();
     if (route.follows(reply)) return false;
+    const page = reply.status === 200 ? await pageIn(reply) : '';
     const body = await reply.text();
     const kept = { status: reply.status, body: site.withoutSecrets(body) };
     this.context.detail('reply', () => kept);
     if (reply.status === 412 && Object.keys(this.#condition).length > 0) throw await this.#takenError();
-    await requireTaken({ method, url, fileName: baseName(item.name), reply, body }, site);
+    await requireTaken({ method, asked: this.#url, url, fileName: this.#fileName, reply, body, page }, site);
     if (!this.#finished)
       throw new SluiceError(
         'bad-reply',

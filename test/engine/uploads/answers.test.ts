@@ -1,0 +1,71 @@
+import { buffer } from 'node:stream/consumers';
+import { gzipSync } from 'node:zlib';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { UploadPauses } from '../../../electron/engine/common/net/upload-pause';
+import { keptSecure, withPortKept } from '../../../electron/engine/common/net/upload-redirects';
+import { scripted } from '../../support/servers/scripted';
+import { workspace } from '../../support/workspace';
+
+const PASSWORD = '<input type="password">';
+
+test.for([
+  ['a form that keeps the way back', 'asks to sign in', `<html><form action="/in?next=/up/a.bin">${PASSWORD}`],
+  ['a SAML form', 'asks to sign in', '<html><form><input type="hidden" name="SAMLRequest" value="x">'],
+  ['a first step with no password', 'asks to sign in', '<!doctype html><title>Sign in to Files</title>'],
+  ['a form after much style', 'asks to sign in', `<html><style>${'a{}'.repeat(50_000)}</style>${PASSWORD}`],
+  ['a packed form', 'asks to sign in', gzipSync(`<html>${PASSWORD}`)],
+  ['the front page', 'does not say whether', '<html><title>Welcome</title>', '/'],
+  ['a receipt', 'done', '<html><title>Saved</title>'],
+  ['a receipt at another name', 'done', '<html><p>Saved a.bin', '/store/17'],
+  ['an account of Swift', 'done', '', '/v1/AUTH_9f/box/17'],
+  ['a folder that is called auth', 'done', '', '/auth/a.bin'],
+])('a PUT that meets %s: %s', async ([, outcome, page, location]) => {
+  const server = await scripted(async (request, response) => {
+    await buffer(request);
+    if (location && request.url !== location) return response.writeHead(307, { location }).end();
+    response.writeHead(200, Buffer.isBuffer(page) ? { 'content-encoding': 'gzip' } : {}).end(page);
+  });
+  const w = workspace();
+  w.write({ 'a.bin': 'a' });
+  const destination = { kind: 'put', url: server.url('up/a.bin') };
+  const job = await w.engine().run({ sources: [{ kind: 'file', path: w.path('a.bin') }], stages: [], destination });
+  expect(job.error?.message ?? job.state).toContain(outcome);
+});
+
+test.for([
+  ['https://a.test/files/1', 'https://a.test:8443/files/1'],
+  ['https://a.test:9000/files/1', 'https://a.test:9000/files/1'],
+  ['https://a.test/other/1', 'https://a.test/other/1'],
+  ['https://b.test/files/1', 'https://b.test/files/1'],
+])('a tus endpoint on port 8443 that gives %s means %s', ([given, meant]) => {
+  expect(withPortKept(new URL(given), new URL('https://a.test:8443/files/')).href).toBe(meant);
+});
+
+test('the same path on a plain host is another server, and is named', () => {
+  expect(() => keptSecure(new URL('http://node.test/v1/a'), new URL('https://a.test/v1/a'))).toThrow(
+    'http://node.test, which is not encrypted',
+  );
+});
+
+test('a body rests at first if it is long, and after a break, until one is taken', async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const pauses = new UploadPauses();
+  const piece = Buffer.alloc(2 ** 18);
+  async function restOf(pieces, answer = () => ({ ok: false })) {
+    async function* bytes() {
+      for (let count = 0; count < pieces; count++) yield piece;
+    }
+    const began = Date.now();
+    const send = async (body) => {
+      for await (const chunk of body) expect(chunk).toBe(piece);
+      return answer();
+    };
+    const sent = pauses.send(new URL('http://a.test'), bytes(), pieces * piece.length, send).catch(() => {});
+    await Promise.all([sent, vi.runAllTimersAsync()]);
+    return Date.now() - began;
+  }
+  const breaks = () => Promise.reject(new Error('reset'));
+  const takes = () => ({ ok: true });
+  expect([await restOf(2), await restOf(8, breaks), await restOf(2, takes), await restOf(8)]).toEqual([0, 50, 250, 0]);
+});
