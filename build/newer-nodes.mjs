@@ -22,6 +22,7 @@ const SLICE = [
   'serving/receive',
   'serving/download-limit',
   'uploads/web',
+  'web/mending',
 ];
 
 if (process.platform !== 'linux' || process.arch !== 'x64') {

@@ -2,11 +2,13 @@ import type { Dispatcher } from 'undici';
 import { version } from '../../../../package.json';
 import type { Bytes, StepContext } from '../contracts';
 import { CLOSED, onAbort } from '../stream/waiting';
-import { networkError, stalled } from './errors';
+import { networkError, StaleConnection, stalled } from './errors';
 import { type Aim, Pools } from './pools';
 import { Reply } from './reply';
 
 const DEFAULT_STALL_MS = 60_000;
+/** Each try uses one up, and a job may have this many open. */
+const MOST_STALE_CONNECTIONS = 64;
 
 export interface HttpRequest extends Aim {
   method: string;
@@ -21,12 +23,18 @@ export interface HttpRequest extends Aim {
   replyMs?: number;
 }
 
-/** Header values travel as bytes, so text beyond ASCII goes as UTF-8. */
+/** They are about the connection, which is ours, and undici refuses them. */
+const CONNECTION_HEADER = /^(expect|keep-alive|transfer-encoding|upgrade)$/;
+
+/** Header values travel as bytes, so text beyond ASCII goes as UTF-8. Names keep their case, and the last of a name counts. */
 function wireHeaders(headers: HttpRequest['headers'] = {}): Record<string, string> {
-  const wire: Record<string, string> = { 'user-agent': `Sluice/${version}` };
-  for (const [name, value] of Object.entries(headers))
-    if (value !== undefined) wire[name.toLowerCase()] = Buffer.from(value).toString('latin1');
-  return wire;
+  const wire = new Map<string, [string, string]>([['user-agent', ['user-agent', `Sluice/${version}`]]]);
+  for (const [name, value] of Object.entries(headers)) {
+    const key = name.toLowerCase();
+    if (value !== undefined && !CONNECTION_HEADER.test(key))
+      wire.set(key, [name, Buffer.from(value).toString('latin1')]);
+  }
+  return Object.fromEntries(wire.values());
 }
 
 /** The one way out to the network: proxies, certificates, stalls and errors are the same for every endpoint. */
@@ -42,7 +50,19 @@ export class HttpClient {
     this.#pools = new Pools(context);
   }
 
-  send({
+  /** As in a browser, a request that only reads is sent again at once if the connection that it took was stale. */
+  async send(request: HttpRequest): Promise<Reply> {
+    const onlyReads = /^(GET|HEAD|OPTIONS)$/.test(request.method) && request.body === undefined;
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.#sendOnce(request);
+      } catch (error) {
+        if (!(onlyReads && error instanceof StaleConnection && tries < MOST_STALE_CONNECTIONS)) throw error;
+      }
+    }
+  }
+
+  #sendOnce({
     method,
     url,
     proxy,

@@ -2,26 +2,14 @@ import { messageOf, SluiceError } from '../../../../shared/errors';
 import { TransientError } from '../stream/retry';
 import { codeOf } from '../system/errors';
 
-const CERTIFICATE_FAULT = /CERT|SELF_SIGNED|UNABLE_TO_(VERIFY|GET)|INVALID_CA/;
+/** A connection that had been kept open turned out to be closed, or unfit for more. */
+export class StaleConnection extends TransientError {}
 
 /** Words a failure below HTTP. `server` is a host and port, which hold no secret. */
 export function networkError(thrown: unknown, server: string): SluiceError {
   if (thrown instanceof SluiceError) return thrown;
   const error = thrown instanceof AggregateError ? thrown.errors.at(-1) : thrown;
   const code = codeOf(error) ?? '';
-  if (CERTIFICATE_FAULT.test(code)) {
-    return new SluiceError(
-      'bad-certificate',
-      `The certificate of ${server} cannot be trusted: ${messageOf(error)}. If it comes from your own authority, name that in NODE_EXTRA_CA_CERTS.`,
-    );
-  }
-  const proxyStatus = /Proxy (?:response|Authentication Required) \((\d+)\)/.exec(messageOf(error))?.[1];
-  if (proxyStatus) {
-    const message = `The proxy answered ${proxyStatus} when asked for ${server}. Check the proxy's address and password.`;
-    return Number(proxyStatus) >= 500
-      ? new TransientError('server-error', message)
-      : new SluiceError('bad-credentials', message);
-  }
   switch (code) {
     case 'ECONNREFUSED': {
       // Behind a proxy, it is the proxy that refused.
@@ -49,9 +37,6 @@ export function networkError(thrown: unknown, server: string): SluiceError {
     case 'UND_ERR_HEADERS_TIMEOUT':
     case 'UND_ERR_BODY_TIMEOUT':
       return stalled(server);
-    case 'ERR_SSL_WRONG_VERSION_NUMBER':
-    case 'ERR_SSL_PACKET_LENGTH_TOO_LONG':
-      return new SluiceError('bad-reply', `${server} does not speak HTTPS. Try http:// in its place.`);
     case 'UND_ERR_INVALID_ARG':
     case 'UND_ERR_NOT_SUPPORTED':
       return new SluiceError('invalid-job', `The request to ${server} cannot be sent: ${messageOf(error)}.`);

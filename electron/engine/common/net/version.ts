@@ -44,7 +44,7 @@ export function startOf(reply: Reply): number | undefined {
 
 export function versionOf(reply: Reply): Version {
   const range = contentRange(reply);
-  const encoding = reply.header('content-encoding')?.trim().toLowerCase();
+  const encoding = [reply.headers['content-encoding'] ?? []].flat().join(', ').toLowerCase();
   return {
     size: range?.total ?? (range || reply.status === 206 ? undefined : contentLength(reply)),
     etag: reply.header('etag'),

@@ -3,7 +3,8 @@ import type { Dispatcher } from 'undici';
 import type { StepContext } from '../contracts';
 import { Agent } from './agent';
 import { secured } from './certificates/secure';
-import { type Endpoint, serverOf } from './connecting';
+import { type Endpoint, hostAndPort, serverOf } from './connecting';
+import { LONGEST_HEAD } from './mending/replies';
 import { mended } from './mending/socket';
 
 export type Sending = Omit<Dispatcher.DispatchOptions, 'origin'>;
@@ -25,8 +26,11 @@ export class Way {
         await (isSecure
           ? secured({ ...server, proxy }, () => open(server, true), context, closed)
           : open(server, false)),
+        hostAndPort(server),
       );
     this.#agent = new Agent({
+      // Mending has the limit, and may lengthen a head.
+      maxHeaderSize: 2 * LONGEST_HEAD,
       connect: (target, done) =>
         void connect(serverOf(target), target.protocol === 'https:').then(
           (socket) => done(null, socket),

@@ -175,7 +175,7 @@ export class Download {
     const content = body?.length === pin.size ? arrivedContent(body, this.context) : this.#ranged(pin, open);
     const { name, validator, contentType } = pin;
     const item = { name, validator, contentType, modified: dateOf(pin.lastModified), ...content };
-    return decoded(withDigests(item, pin.digests), pin.encoding);
+    return decoded(withDigests(item, pin.digests), pin.encoding, this.context);
   }
 
   #ranged(pin: Pin, open: Reply | undefined): ReturnType<typeof rangedContent> {
@@ -214,7 +214,7 @@ export class Download {
     }
     const content = unpinnedContent(this.#link, reply, name, this.context);
     const item = { name, size, contentType: reply.header('content-type'), modified: dateOf(lastModified), ...content };
-    return decoded(withDigests(item, digestsIn(reply.headers, reply.status !== 206)), encoding);
+    return decoded(withDigests(item, digestsIn(reply.headers, reply.status !== 206)), encoding, this.context);
   }
 }
 

@@ -129,7 +129,7 @@ async function send(spec: SourceOf<'http'>, context: StepContext): Promise<Item>
     const stated = { contentType: reply.header('content-type'), modified: Date.parse(lastModified ?? '') || undefined };
     // No two replies are taken for the same, so their bytes are never joined.
     const raw = { name, size, validator: randomUUID(), ...stated, ...content };
-    const item = decoded(withDigests(raw, digestsIn(reply.headers, reply.status !== 206)), encoding);
+    const item = decoded(withDigests(raw, digestsIn(reply.headers, reply.status !== 206)), encoding, context);
     async function* read(): Bytes {
       yield* item.read();
       await record({ whole: { name, validator: item.validator, size: item.size } });

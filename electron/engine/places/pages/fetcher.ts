@@ -6,6 +6,7 @@ import { formatSize, MiB } from '../../../../shared/units';
 import type { StepContext } from '../../common/contracts';
 import { cleanPath } from '../../common/formats/records/json-values';
 import { transientStatus } from '../../common/net/errors';
+import { versionOf } from '../../common/net/version';
 import { readUpTo } from '../../common/stream/chunks';
 import { Retry, TransientError } from '../../common/stream/retry';
 import { decoded } from '../http/decoding';
@@ -90,7 +91,7 @@ export class Fetcher {
       throw (reply.status === 403 && retryAfter && transientStatus(429, retryAfter, url.host)) || refusal;
     }
     const body = await readUpTo(
-      decoded({ name: what, read: () => reply }, reply.header('content-encoding')).read(),
+      decoded({ name: what, read: () => reply }, versionOf(reply).encoding, this.context).read(),
       MAX_PAGE_BYTES + 1,
     );
     if (body.length > MAX_PAGE_BYTES)
