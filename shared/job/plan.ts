@@ -57,6 +57,12 @@ function checkLink(source: SourceSpec): void {
     refuse('A request with a method or a body of its own is sent once, so it cannot have mirrors.');
 }
 
+/** Where something else in the job can use the proxy, the query only warns. */
+function checkProxy({ sources, options: { proxy = '' } }: JobSpec, destination: DestinationTraits): void {
+  if (/^(direct)?$/i.test(proxy) || destination.remote || sources.some(({ kind }) => kind !== 'sql')) return;
+  refuse('PostgreSQL cannot be reached through a proxy, which carries only HTTP. Forward a local port to the database.');
+}
+
 function mergedFlow(sources: SourceTraits[]): Flow {
   const all = (ability: keyof Flow) => sources.every(({ flow }) => flow[ability]);
   return {
@@ -127,6 +133,7 @@ export function planJob(spec: JobSpec): Plan {
     flow = stage.output(flow);
   }
   checkDestination(destination, flow);
+  checkProxy(spec, destination);
 
   const source = sources.reduce((a, b) => (b.memory > a.memory ? b : a));
   const steps = [source, ...stages, destination].map(({ label, memory, takesLinks }) => ({

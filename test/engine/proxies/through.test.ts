@@ -212,7 +212,7 @@ describe.runIf(has('openssl'))('scripted proxies', () => {
     expect([code, proxy.requests[0]?.url, sts.connections()], stderr).toEqual([0, sts.url(), 0]);
   });
 
-  test('a query says that it does not use the proxy', async () => {
+  test('a query refuses a proxy, or warns where its upload can use it', async () => {
     const [database, proxy] = [await rawProxy((socket) => socket.destroy()), await origin(false)];
     const args = [
       `postgres://ann@${database}/d`,
@@ -224,7 +224,10 @@ describe.runIf(has('openssl'))('scripted proxies', () => {
       '--proxy',
       proxy.origin,
     ];
-    expect((await workspace().sluice(['copy', ...args])).stderr).toContain(
+    const refused = await workspace().sluice(['copy', ...args]);
+    expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('cannot be reached through a proxy')]);
+    const upload = [...args.with(1, proxy.url('rows.csv')), '--upload', 'post'];
+    expect((await workspace().sluice(['copy', ...upload])).stderr).toContain(
       "PostgreSQL is reached without the job's proxy",
     );
   });
