@@ -32,8 +32,12 @@ const QUICK = [
   'runtime.test.ts',
   'serving/receive.test.ts',
   'serving/share.test.ts',
+  'sign-in/cookies.test.ts',
+  'sign-in/passwords.test.ts',
+  'sign-in/redirects.test.ts',
   'store.test.ts',
   'uploads/object-destination.test.ts',
+  'web/mending.test.ts',
 ];
 
 const files = readdirSync(new URL('../test/engine', import.meta.url), { recursive: true })

@@ -4,7 +4,13 @@ import { CHECKSUM_FORM, readChecksum } from '../checksums';
 import { isTooDeep, TOO_DEEP } from '../csv/json-text';
 import type { Option, Options, Values } from './option';
 
-const webAddress = () => z.url({ protocol: /^https?$/, error: 'expected an http:// or https:// address' });
+const ESCAPES = '. In a name or password, write # as %23, ? as %3F and / as %2F';
+
+const webAddress = () =>
+  z.url({
+    protocol: /^https?$/,
+    error: ({ input }) => `expected an http:// or https:// address${String(input).includes('@') ? ESCAPES : ''}`,
+  });
 
 function textSchema(text: z.ZodString, { min = 1, max, pattern }: Option): z.ZodType {
   if (pattern) return text.regex(...pattern);

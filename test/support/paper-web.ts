@@ -25,7 +25,9 @@ export function paperWeb(answer = () => undefined, { netrc = '', ...setup } = {}
   const requests = [];
   async function send({ url, headers, body, ...rest }) {
     const text = body?.[Symbol.asyncIterator] ? String(await collect(body)) : body;
-    const present = Object.entries(headers).filter(([, value]) => value !== undefined);
+    const present = Object.entries(headers)
+      .filter(([, value]) => value !== undefined)
+      .map(([name, value]) => [name.toLowerCase(), value]);
     const request = { ...rest, href: url.origin + rest.path, headers: Object.fromEntries(present), body: text };
     requests.push(request);
     const [status, replyHeaders = {}] = (await answer(request)) ?? [200];

@@ -13,10 +13,12 @@ import { joinSecrets } from '../../../shared/job/secrets';
 import { type JobSpec, parseJob } from '../../../shared/job/spec';
 import { placeOf } from '../../../shared/places';
 import { HEADERS, WEB_LINK } from '../../../shared/places/http';
+import { looksLikeMetalink } from '../../../shared/places/metalink';
 import { UPLOAD_HEADERS } from '../../../shared/places/web-upload';
 import { listed } from '../../../shared/words';
+import { statsOf } from '../../engine/common/system/real-paths';
 import type { Engine } from '../../engine/main-thread/engine';
-import { withAbsolutePaths } from '../../engine/main-thread/queue/local-paths';
+import { absolute, withAbsolutePaths } from '../../engine/main-thread/queue/local-paths';
 import { attend } from '../attend';
 import { jsonOption, memoryOption } from '../options/common';
 import { readSentFile, readTextFile } from '../options/files';
@@ -53,7 +55,9 @@ function copyJob(places: string[], given: Given, list: string | undefined, saved
   const headers = given.choices[nameOf(HEADERS)];
   if (headers && placeOf('destination', destination).address === WEB_LINK && isOnlyServer(target, sources))
     given.choices[nameOf(UPLOAD_HEADERS)] ??= headers;
-  return jobOf(given, target, (composer) => ({
+  const intoFolder =
+    destination.kind === 'file' && sources.some(looksLikeMetalink) && statsOf(absolute(target))?.isDirectory();
+  return jobOf(given, intoFolder ? `${target}/` : target, (composer) => ({
     sources: composer.sources(sources),
     stages: composer.stages(),
     destination: composer.destination(destination),

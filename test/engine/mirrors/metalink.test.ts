@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { readMetalink } from '../../../electron/engine/places/metalink/document';
 import { Form } from '../../../renderer/form/draft';
 import { has, run as runProgram } from '../../support/processes';
+import { workspace } from '../../support/workspace';
 import { data, hashOf, MiB, run, serving, spoiled, stillWorkspace, together } from './servers';
 
 const v4 = (files) => `<?xml version="1.0"?><metalink xmlns="urn:ietf:params:xml:ns:metalink">${files}</metalink>`;
@@ -184,3 +185,10 @@ test.runIf(has('aria2c'))(
     expect(servers.flatMap(({ requests }) => requests).filter(({ headers }) => headers['x-key'])).toEqual([]);
   },
 );
+
+test('a folder that exists needs no final slash on the command line', async () => {
+  const w = workspace();
+  w.write({ 'x.meta4': '', 'out/other': '' });
+  const { stdout } = await w.sluice(['copy', 'x.meta4', 'out', '--print-job']);
+  expect(JSON.parse(stdout).sources[0].kind).toBe('metalink');
+});

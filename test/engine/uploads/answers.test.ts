@@ -1,7 +1,6 @@
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { UploadPauses } from '../../../electron/engine/common/net/upload-pause';
+import { expect, test } from 'vitest';
 import { keptSecure, withPortKept } from '../../../electron/engine/common/net/upload-redirects';
 import { scripted } from '../../support/servers/scripted';
 import { workspace } from '../../support/workspace';
@@ -45,27 +44,4 @@ test('the same path on a plain host is another server, and is named', () => {
   expect(() => keptSecure(new URL('http://node.test/v1/a'), new URL('https://a.test/v1/a'))).toThrow(
     'http://node.test, which is not encrypted',
   );
-});
-
-test('a body rests at first if it is long, and after a break, until one is taken', async () => {
-  vi.useFakeTimers();
-  onTestFinished(() => void vi.useRealTimers());
-  const pauses = new UploadPauses();
-  const piece = Buffer.alloc(2 ** 18);
-  async function restOf(pieces, answer = () => ({ ok: false })) {
-    async function* bytes() {
-      for (let count = 0; count < pieces; count++) yield piece;
-    }
-    const began = Date.now();
-    const send = async (body) => {
-      for await (const chunk of body) expect(chunk).toBe(piece);
-      return answer();
-    };
-    const sent = pauses.send(new URL('http://a.test'), bytes(), pieces * piece.length, send).catch(() => {});
-    await Promise.all([sent, vi.runAllTimersAsync()]);
-    return Date.now() - began;
-  }
-  const breaks = () => Promise.reject(new Error('reset'));
-  const takes = () => ({ ok: true });
-  expect([await restOf(2), await restOf(8, breaks), await restOf(2, takes), await restOf(8)]).toEqual([0, 50, 250, 0]);
 });

@@ -14,7 +14,7 @@ export interface HttpRequest extends Aim {
   method: string;
   /** Sent as it is. `URL` would fold the `..` that an object's key may hold. */
   path?: string;
-  headers?: Record<string, string | undefined>;
+  headers?: Record<string, string | Buffer | undefined>;
   body?: Bytes | Uint8Array | string;
   signal?: AbortSignal;
   /** How long the connection may be silent while a body moves. */
@@ -34,6 +34,8 @@ function wireHeaders(headers: HttpRequest['headers'] = {}): Record<string, strin
     if (value !== undefined && !CONNECTION_HEADER.test(key))
       wire.set(key, [name, Buffer.from(value).toString('latin1')]);
   }
+  // As with curl, an empty value is how these two are left out.
+  for (const key of ['user-agent', 'accept']) if (wire.get(key)?.[1] === '') wire.delete(key);
   return Object.fromEntries(wire.values());
 }
 

@@ -38,12 +38,21 @@ const roughSite = ({ protocol, hostname }: URL) => protocol + hostname.split('.'
 
 export class GivenHeaders {
   readonly all: Headers;
+  readonly #spellings: Map<string, string>;
 
   constructor(
     headers: Record<string, string> = {},
     private readonly own: URL,
   ) {
     this.all = Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]));
+    this.#spellings = new Map(Object.keys(headers).map((name) => [name.toLowerCase(), name]));
+  }
+
+  /** With each name as the user wrote it, since some scripts know a header only so. */
+  spelled<Value>(headers: Record<string, Value>): Record<string, Value> {
+    return Object.fromEntries(
+      Object.entries(headers).map(([name, value]) => [this.#spellings.get(name) ?? name, value]),
+    );
   }
 
   for(url: URL, trail: Trail, hasBody: boolean): Headers {

@@ -8,13 +8,13 @@ import { GivenHeaders, type Trail, withoutBodyHeaders } from './given-headers';
 import { discard, isRedirect, locationIn, requestTarget } from './redirects';
 import type { Reply } from './reply';
 import { Signer } from './sign-in/signer';
-import { UploadPauses } from './upload-pause';
 
 const MOST_REDIRECTS = 20;
 /** Shorter values would strike out ordinary words and numbers. */
 const SHORTEST_SECRET = 6;
 
-export interface SiteRequest extends Omit<HttpRequest, 'url' | 'body'> {
+export interface SiteRequest extends Omit<HttpRequest, 'url' | 'body' | 'headers'> {
+  headers?: Record<string, string | undefined>;
   url?: URL;
   /** A function gives the same bytes at each call. A plain stream is never sent twice. */
   body?: HttpRequest['body'] | (() => Bytes);
@@ -39,9 +39,9 @@ export function headerText(value: string): string {
 
 /** The client encodes text as UTF-8 and leaves a buffer as it is, which is how a server gets its own bytes back. */
 const asBytes = (value: string | undefined) =>
-  value && /[\x80-\xff]/.test(value) ? (Buffer.from(value, 'latin1') as unknown as string) : value;
+  value && /[\x80-\xff]/.test(value) ? Buffer.from(value, 'latin1') : value;
 
-const isStream = (body: SiteRequest['body']): body is Bytes => typeof body === 'object' && Symbol.asyncIterator in body;
+const isStream = (body: SiteRequest['body']) => typeof body === 'object' && Symbol.asyncIterator in body;
 
 /** An address that the user gave, with its credentials. Those go to its own origin, and nowhere else. */
 export class Site {
@@ -52,7 +52,6 @@ export class Site {
   readonly #signer: Signer;
   /** How each address that `follow` made was reached, so that going straight there sends the same headers. */
   readonly #trails = new WeakMap<URL, Trail>();
-  readonly #pauses = new UploadPauses();
   #session: Session | undefined;
   /** A server that wants a password may hang up on an upload before its 401 can be read. */
   #uploadBroke = false;
@@ -81,12 +80,7 @@ export class Site {
     const { url = this.url, method, body } = request;
     const isLong = typeof body === 'function' || isStream(body);
     if (isLong && (this.#uploadBroke || (await this.#signer.holdsBack(url)))) await this.signInFirst(url);
-    const length = Number(request.headers?.['content-length'] ?? Number.POSITIVE_INFINITY);
-    const send = (authorization?: string) => {
-      const content = typeof body === 'function' ? body() : body;
-      const sendWith = (body: HttpRequest['body']) => this.#sendOnce({ ...request, body }, url, authorization);
-      return isStream(content) ? this.#pauses.send(url, content, length, sendWith) : sendWith(content);
-    };
+    const send = (authorization?: string) => this.#sendOnce(request, url, authorization);
     const errand = { url, method, hasBody: body !== undefined, isRepeatable: !isStream(body), isOnlyChance: isLong };
     return this.#signer.send({ ...errand, send }).catch((error: unknown) => {
       this.#uploadBroke ||= isLong;
@@ -152,23 +146,24 @@ export class Site {
     throw new SluiceError('bad-reply', `${this.place} points to something that is not an http(s) address.`);
   }
 
-  async #sendOnce(request: Omit<HttpRequest, 'url'>, url: URL, authorization: string | undefined): Promise<Reply> {
+  async #sendOnce({ body, ...request }: SiteRequest, url: URL, authorization: string | undefined): Promise<Reply> {
     this.lastHost = url.host;
     if (this.#cookieFile || this.hasHeader('cookie')) await this.#openSession();
-    const given = this.#headers.for(url, this.#trails.get(url) ?? {}, request.body !== undefined);
+    const given = this.#headers.for(url, this.#trails.get(url) ?? {}, body !== undefined);
     const asked = Object.entries(request.headers ?? {}).filter(([, value]) => value !== undefined);
     const reply = await HttpClient.of(this.context).send({
       proxy: this.spec.proxy,
       path: requestTarget(url),
       ...request,
       url,
-      headers: {
+      body: typeof body === 'function' ? body() : body,
+      headers: this.#headers.spelled({
         accept: '*/*',
         ...given,
         authorization: asBytes(authorization) ?? given.authorization,
         cookie: asBytes(this.#session?.header(url)),
         ...Object.fromEntries(asked),
-      },
+      }),
     });
     if (reply.headers['set-cookie']) (await this.#openSession()).receive(reply, url);
     return reply;
