@@ -72,7 +72,7 @@ export function standingOf(
   return comparable && (item.size ?? record.bytes) === record.bytes ? 'doubtful' : other;
 }
 
-async function hashOf(bytes: Bytes, signal: AbortSignal): Promise<string> {
+export async function hashOf(bytes: Bytes, signal: AbortSignal): Promise<string> {
   const hash = createHash('sha256');
   for await (const chunk of bytes) {
     signal.throwIfAborted();
@@ -82,8 +82,6 @@ async function hashOf(bytes: Bytes, signal: AbortSignal): Promise<string> {
   return hash.digest('hex');
 }
 
-/** Reads both to their ends. An item without ranges is used up, whatever the answer. */
-export async function hasSameBytes(found: Occupant, item: Item, signal: AbortSignal): Promise<boolean> {
-  const bytes = trustedRanges(item)?.read({ start: 0, end: item.size ?? 0 }, true) ?? item.read();
-  return found.read !== undefined && (await hashOf(bytes, signal)) === (await hashOf(found.read(), signal));
-}
+/** An item without ranges is used up by this. */
+export const hashOfItem = (item: Item, signal: AbortSignal) =>
+  hashOf(trustedRanges(item)?.read({ start: 0, end: item.size ?? 0 }, true) ?? item.read(), signal);

@@ -1,4 +1,5 @@
 import type { Problem } from '../../../shared/errors';
+import { Namesakes } from './namesakes';
 
 const MOST_RESTARTS_OF_AN_ITEM = 3;
 
@@ -8,6 +9,7 @@ export class Passes {
   readonly settled = new Set<string>();
   /** `Entry.doubt` of the sources' entries, by their keys. */
   readonly doubts = new Map<string, (error: Problem) => boolean>();
+  readonly namesakes = new Namesakes();
   readonly #restarts = new Map<string, number>();
   readonly #kept = new Map<string, unknown>();
 
@@ -20,6 +22,13 @@ export class Passes {
   isDoubted(key: string, error: Problem, joined: boolean): boolean {
     const own = [...this.doubts].filter(([source]) => key === source || key.startsWith(`${source}/`));
     return (own.length === 0 && joined ? [...this.doubts] : own).filter(([, doubt]) => doubt(error)).length > 0;
+  }
+
+  /** True if some item was skipped for a name that proved to be shared, and so needs another pass. */
+  unsettleDoubted(): boolean {
+    const keys = this.namesakes.doubted.splice(0);
+    for (const key of keys) this.settled.delete(key);
+    return keys.length > 0;
   }
 
   /** A watch may deliver an item any number of times, and each delivery has its own tries. */

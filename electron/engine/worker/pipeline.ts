@@ -12,6 +12,7 @@ import { hasResult } from './earlier-results';
 import { Failures, isItemError } from './failures';
 import { HeldParcels } from './held-parcels';
 import { cameFromUpstream } from './metering';
+import { mayHaveNamesakes } from './namesakes';
 import { naming, requireRoomForMany } from './naming';
 import { Overlap } from './overlap';
 import type { Passes } from './passes';
@@ -122,6 +123,7 @@ export class Pipeline {
       await peeked?.close();
     }
     await this.#commitRest();
+    if (this.passes.unsettleDoubted()) this.#failures.startOver = true;
     this.#failures.throwIfAny();
     captureOf(this.#context(0)).requireWhole(plan.to);
   }
@@ -170,6 +172,7 @@ export class Pipeline {
         destination,
         place: plan.to,
         onConflict: spec.options.onConflict ?? 'fail',
+        namesakes: mayHaveNamesakes(this.order) ? this.passes.namesakes : undefined,
         replayable: plan.flow.replayable,
         feed: plan.feed,
         capture: captureOf(this.#context(0)),

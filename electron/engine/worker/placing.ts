@@ -5,7 +5,8 @@ import type { Delivery, Entry, Item, Occupant } from '../common/contracts';
 import { trustedRanges } from '../common/stream/digests';
 import { StartOver } from '../common/stream/retry';
 import { sameVersion } from '../common/stream/versions';
-import { hasResult, hasSameBytes, lookAt, type Sight, type Standing, standingOf } from './earlier-results';
+import { hashOf, hashOfItem, hasResult, lookAt, type Sight, type Standing, standingOf } from './earlier-results';
+import type { Namesakes } from './namesakes';
 import { type Claim, checkpointScope, FROM_KIN, type ItemRecord } from './protocol';
 import type { Route } from './route';
 import { Safekeeping } from './safekeeping';
@@ -58,6 +59,7 @@ export class Placing {
   #unfinished = false;
   /** The item was read for a comparison, and cannot be read again. */
   #usedUp = false;
+  #hash: string | undefined;
 
   private constructor(
     private readonly entry: Listed,
@@ -88,7 +90,12 @@ export class Placing {
     const { destination, onConflict } = this.route;
     this.#goOnFrom(record);
     if (record?.unfinished && !this.#earlier) await this.#discard();
+    // Within a folder or an archive, names are those of their own files.
+    const namesakes = this.wanted.includes('/') || hasResult(record) ? undefined : this.route.namesakes;
+    namesakes?.note(this.entry.key, this.wanted);
     for (; ; this.#number++) {
+      const twin = namesakes?.isShared(this.wanted) && (await this.#twin(namesakes));
+      if (twin) return this.#skip(twin);
       const name = this.#nameAt(this.#number);
       if (name !== this.#earlier?.name) this.#earlier = undefined;
       if (this.#unfinished && !this.#earlier && !destination.namesLate) await this.#discard();
@@ -103,9 +110,11 @@ export class Placing {
       const standing = standingOf(earlier, found, this.entry, this.item, this.route);
       if (earlier && standing === 'current') return this.#keep(name, earlier, found);
       const replace = this.#termsOfSending(standing, found, overwrites);
+      if (replace !== undefined) namesakes?.sentTo.add(name);
       if (replace !== undefined) return { action: 'send', name, replace, unfinished: this.#unfinished };
       if (earlier && standing === 'doubtful' && (await this.#provesSame(found as Occupant)))
         return this.#keep(name, earlier, found);
+      if (namesakes && !namesakes.skipByName(this.wanted)) continue;
       if (onConflict === 'skip') return this.#skip(name);
       if (onConflict !== 'rename' || !this.canNumber) throw this.#refusal(name);
     }
@@ -153,9 +162,26 @@ export class Placing {
   }
 
   async #provesSame(found: Occupant): Promise<boolean> {
-    if (this.#usedUp) return false;
+    if (!found.read) return false;
+    const { signal } = this.scope;
     this.#usedUp = !trustedRanges(this.item);
-    return hasSameBytes(found, this.item, this.scope.signal);
+    this.#hash ??= await hashOfItem(this.item, signal);
+    return this.#hash === (await hashOf(found.read(), signal));
+  }
+
+  /** The file that has this item's bytes, among those that were there under its name and its numbers. */
+  async #twin({ twins, sentTo }: Namesakes): Promise<string | null> {
+    const { entry, item, route } = this;
+    for (let number = 1; !twins.has(entry.key); number++) {
+      const name = this.#nameAt(number);
+      if (sentTo.has(name) || (await this.scope.host.ledger.findOutput(name))) continue;
+      const found = await lookAt(route.destination, name);
+      if (!(found instanceof Object)) twins.set(entry.key, null);
+      else if (sentTo.has(name) || (item.size ?? found.size) !== found.size) continue;
+      // Where a file cannot be read, its size is all that can be compared.
+      else if (!found.read || (await this.#provesSame(found))) twins.set(entry.key, name);
+    }
+    return twins.get(entry.key) ?? null;
   }
 
   async #keep(name: string, earlier: ItemRecord, found: Sight): Promise<Placement> {

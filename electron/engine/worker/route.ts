@@ -2,6 +2,7 @@ import type { ConflictPolicy } from '../../../shared/job/options';
 import type { DestinationSpec } from '../../../shared/places';
 import type { Bounds, Destination, Entry, Item } from '../common/contracts';
 import type { Capture } from '../common/stream/capture';
+import type { Namesakes } from './namesakes';
 import type { ProgressMeter } from './progress';
 
 /** One destination of a run, and the rules for what goes there. */
@@ -11,6 +12,8 @@ export interface Route {
   /** The destination as people see it. */
   place: string;
   onConflict: ConflictPolicy;
+  /** Present where several sources may be skipped one by one. */
+  namesakes?: Namesakes;
   replayable: boolean;
   /** Its results are meant to be taken away. */
   feed: boolean;
