@@ -100,6 +100,17 @@ test('a reset does not end a body that has no length', async () => {
   await expect(collect(reply)).rejects.toThrow('broke before the end (it was reset)');
 });
 
+test.for(['', 'stray'])('a body that fills the queue with its last byte is whole, with %j after it', async (more) => {
+  const body = 'x'.repeat(1024 * 1024);
+  const closed = [];
+  const { send } = await rawServer((socket) => closed.push(once(socket.end(saying(body) + more), 'finish')));
+  const reply = await send();
+  await Promise.all([reply.peek(body.length), ...closed]);
+  // The end is on its way, and a few turns bring it to the paused parser.
+  for (let turn = 0; turn < 10; turn++) await setImmediate();
+  expect((await collect(reply)).length).toBe(body.length);
+});
+
 test('a refusal is heard although the server hangs up on the upload', async () => {
   const { send } = await rawServer((socket) => {
     socket.write('HTTP/1.1 413 Too Large\r\nContent-Length: 0\r\n\r\n');

@@ -130,6 +130,9 @@ export const WHOLE = [
     (more) => withStatus(OK) + more,
   ),
   ['no length', framed()],
+  ...each('a total that is one short, under', [[LENGTH], [CHUNKED]], ([framing]) =>
+    reply([OK, TYPE, 'ETag: "a"', 'Content-Range: bytes 0-2999/2999', framing], framing === LENGTH ? BODY : chunks()),
+  ),
   ['no headers', reply(['HTTP/1.0 200 OK'])],
   ['a first line that is indented', reply([OK, ` ${TYPE}`, LENGTH])],
   ['a 206 with all of the file', reply(['HTTP/1.1 206 Partial', TYPE, 'Content-Range: bytes 0-2999/3000', LENGTH])],
@@ -147,6 +150,7 @@ export const WHOLE = [
     (lines) => chunked(chunks(), lines),
   ),
   ['chunks under HTTP/1.0', reply(['HTTP/1.0 200 OK', TYPE, CHUNKED], chunks())],
+  ['no chunks under HTTP/1.0, which claims them', reply(['HTTP/1.0 200 OK', TYPE, CHUNKED])],
   ...each('a chunk size with', ['  ', '\t', ';a=b', ' ; a="b c"', ';'], (more) => chunked(chunks((hex) => hex + more))),
   ['chunk sizes with zeros', chunked(chunks((hex) => hex.toUpperCase().padStart(16, '0')))],
   ['chunk lines that end in LF', chunked(chunks(undefined, '\n'))],
@@ -170,6 +174,10 @@ export const WHOLE = [
   ['gzip and then Brotli, in two lines', encoded(brotliCompressSync(gzipSync(FILE)), 'gzip', 'br')],
   ['Deflate', encoded(deflateSync(FILE), 'deflate')],
   ['bare Deflate', encoded(deflateRawSync(FILE), 'deflate')],
+  ['Deflate that is called gzip', encoded(deflateSync(FILE), 'gzip')],
+  ['gzip that is called Deflate', encoded(gzipSync(FILE), 'deflate')],
+  ['a line break after Deflate', encoded(Buffer.concat([deflateSync(FILE), Buffer.from('\r\n')]), 'deflate')],
+  ['gzip with an empty member last', encoded(Buffer.concat([gzipSync(FILE), gzipSync('')]), 'gzip')],
   ['Brotli', encoded(brotliCompressSync(FILE), 'br')],
   ['zstd', encoded(zstd, 'zstd')],
   ...fc
@@ -209,6 +217,13 @@ export const UNREADABLE = [
 export const WRONG = [
   ['a body that is cut', withStatus(OK).slice(0, -1), 'broke before the end'],
   ['chunks with no last one', chunked(chunks(undefined, undefined, '')), 'broke before the end'],
+  ['a head that is cut', `${OK}\r\n${TYPE}\r\n`, 'broke before the end'],
+  ['chunks under HTTP/1.0 that are cut in a size', reply(['HTTP/1.0 200 OK', CHUNKED], 'fa'), 'broke before the end'],
+  ...Object.entries({ deflate: deflateSync, br: brotliCompressSync }).map(([coding, pack]) => [
+    `two streams of ${coding}`,
+    encoded(Buffer.concat([pack(FILE.subarray(0, 999)), pack(FILE.subarray(999))]), coding),
+    'more follows its end mark',
+  ]),
   ['gzip that is cut', encoded(gzipSync(FILE).subarray(0, 2000), 'gzip'), 'cannot be unpacked'],
   [
     'gzip for the transfer',

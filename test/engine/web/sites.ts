@@ -56,6 +56,14 @@ export const SITES = [
     'a redirect with more body than it says',
     ({ path }) => (path === 'a.bin' ? `${go('b.bin')}<html>Moved</html>` : PLAIN),
   ],
+  [
+    'a redirect with no blank line after its head',
+    ({ path }) => (path === 'a.bin' ? 'HTTP/1.1 302 Found\r\nLocation: b.bin\r\n' : PLAIN),
+  ],
+  [
+    'a redirect whose chunks are none',
+    ({ path }) => (path === 'a.bin' ? `${go('b.bin', 'Transfer-Encoding: chunked')}<html>Moved</html>\n` : PLAIN),
+  ],
   ['fifteen redirects', ({ path }) => (path.length < 20 ? go(`a${path}`) : PLAIN)],
   cookie('id=1', 'id=1'),
   cookie('id="a b"; Expires=never; SameSite=', 'id="a b"'),

@@ -42,11 +42,19 @@ export function startOf(reply: Reply): number | undefined {
   return fits && (length === stated || length === stated - 1) ? range.start : undefined;
 }
 
+function sizeOf(reply: Reply): number | undefined {
+  const [range, length] = [contentRange(reply), contentLength(reply)];
+  if (range?.total === undefined) return range || reply.status === 206 ? undefined : length;
+  if (range.start > 0) return range.total;
+  // Some servers give the last byte's offset as the total. Believing that would cut the file.
+  if (length !== undefined) return Math.max(length, range.total);
+  return reply.status !== 206 && (range.end ?? 0) > range.total ? undefined : range.total;
+}
+
 export function versionOf(reply: Reply): Version {
-  const range = contentRange(reply);
   const encoding = [reply.headers['content-encoding'] ?? []].flat().join(', ').toLowerCase();
   return {
-    size: range?.total ?? (range || reply.status === 206 ? undefined : contentLength(reply)),
+    size: sizeOf(reply),
     etag: reply.header('etag'),
     lastModified: reply.header('last-modified'),
     encoding: encoding === 'identity' ? undefined : encoding || undefined,

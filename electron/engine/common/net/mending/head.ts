@@ -13,6 +13,8 @@ export interface Head {
   text: string;
   /** How the body ends: after so many bytes, with its last chunk, or with the connection. */
   ending: number | 'chunked' | 'close';
+  /** The text for a body that turns out to have no chunks. HTTP/1.0 knows none, so browsers ignore its claim to them. */
+  unchunked?: string;
 }
 
 /** Browsers pass over blank lines and a few stray bytes, such as a byte order mark. */
@@ -92,8 +94,11 @@ export function readHead(raw: string, method: string): Head {
   const fields = fieldsIn(lines);
   const ending = status < 200 || status === 204 || status === 304 ? 0 : endingOf(fields);
   const kept = fields.filter((field) => !isFraming(field));
+  const start = `HTTP/${Number(version) > 1 ? '1.1' : '1.0'} ${status} \r\n`;
+  const isDoubtful = ending === 'chunked' && Number(version) <= 1 && listIn(fields, 'content-length').length === 0;
+  const unchunked = isDoubtful ? start + textOf(kept) : undefined;
   if (ending === 'chunked') kept.push(['transfer-encoding', ending]);
   else if (ending !== 'close' && status !== 204 && status !== 304) kept.push(['content-length', String(ending)]);
-  const text = `HTTP/${Number(version) > 1 ? '1.1' : '1.0'} ${status} \r\n${textOf(kept)}`;
-  return { status, text, ending: method === 'HEAD' ? 0 : ending };
+  const text = start + textOf(kept);
+  return method === 'HEAD' ? { status, text, ending: 0 } : { status, text, ending, unchunked };
 }

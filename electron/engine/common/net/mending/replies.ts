@@ -1,11 +1,14 @@
 import { KiB } from '../../../../../shared/units';
-import { fieldsIn, isFraming, readHead, startOfHead, textOf, Unreadable } from './head';
+import { fieldsIn, type Head, isFraming, readHead, startOfHead, textOf, Unreadable } from './head';
 
 /** Chromium's limit. */
 export const LONGEST_HEAD = 256 * KiB;
 const LONGEST_CHUNK_LINE = 16 * KiB;
 const HEAD_END = /\n\r*\n/;
 const CHUNK_SIZE = /^[ \t]*0*([\da-f]{1,13})[ \t]*(?:;[^\n]*|\r*)\n$/i;
+/** Stricter, where the body may as well be a text that starts with a number. */
+const FIRST_CHUNK = /^[\da-f]+[ \t]*(;.*)?\r\n$/i;
+const REDIRECT = /^\S+ 30[12378]\b.*\nlocation:.*\n$/is;
 const PROPER_LINE = /^[\da-f]{0,13}\r\n$/i;
 const LF = 0x0a;
 
@@ -22,6 +25,8 @@ export class ReplyMender {
   #trailers = '';
   /** Of the body or the chunk. */
   #left = 0;
+  /** It waits for the body's first line to show if there are chunks. */
+  #held: Head | undefined;
 
   constructor(private readonly emit: (bytes: Buffer) => void) {}
 
@@ -33,6 +38,10 @@ export class ReplyMender {
   /** A request went out on a connection that had been used, and no reply to it has begun. */
   get awaitsLaterReply(): boolean {
     return this.#isUsed && this.#isAsked;
+  }
+
+  get isBetweenReplies(): boolean {
+    return this.#place === 'idle' || this.#place === 'spoiled';
   }
 
   get endsWithConnection(): boolean {
@@ -75,7 +84,14 @@ export class ReplyMender {
 
   /** The server has closed the connection. Throws `Unreadable`. */
   end(): void {
-    if (this.#place === 'head') startOfHead(this.#text, true);
+    if (this.#place === 'head') {
+      const head = this.#text.slice(startOfHead(this.#text, true));
+      // Only the blank line is missing, and all that a redirect has to say is there.
+      if (REDIRECT.test(head)) this.write(Buffer.from('\n'));
+    }
+    // Nothing, or the start of a size, may be chunks that were cut.
+    if (this.#held && /[^\da-f\s]/i.test(this.#text))
+      this.emit(Buffer.from(this.#release(this.#held, this.#text), 'latin1'));
     // The last chunk has said that the body is whole.
     if (this.#place === 'trailers' && this.#trailers + this.#text.trim() === '') this.emit(Buffer.from('\r\n'));
   }
@@ -107,13 +123,24 @@ export class ReplyMender {
       return [end];
     }
     const length = searched + found.index + found[0].length;
-    const { status, text, ending } = readHead(this.#text.slice(start, length), this.#method);
+    const head = readHead(this.#text.slice(start, length), this.#method);
+    const { status, text, ending, unchunked } = head;
     this.#text = '';
     if (status < 200) return [at + length - before];
     if (ending === 0) this.#finish();
     else if (typeof ending === 'number') [this.#place, this.#left] = ['body', ending];
     else this.#place = ending === 'chunked' ? 'chunk size' : 'until close';
-    return [at + length - before, text];
+    this.#held = unchunked ? head : undefined;
+    return [at + length - before, unchunked ? '' : text];
+  }
+
+  /** The head that was held, and the body's first line. */
+  #release({ text, unchunked }: Head, line: string): string {
+    this.#held = undefined;
+    this.#text = '';
+    if (FIRST_CHUNK.test(line)) return text + this.#readLine(line);
+    this.#place = 'until close';
+    return unchunked + line;
   }
 
   /** Takes a line of a chunked body, or a piece of one, and gives what goes in its place. */
@@ -121,6 +148,7 @@ export class ReplyMender {
     const line = this.#text + piece;
     const isWhole = line.endsWith('\n');
     this.#text = isWhole ? '' : line;
+    if (this.#held && (isWhole || line.length > LONGEST_CHUNK_LINE)) return this.#release(this.#held, line);
     if (this.#place === 'trailers') return this.#readTrailer(isWhole ? line : '');
     if (line.length > LONGEST_CHUNK_LINE || (this.#place === 'chunk end' && !/^\r*\n?$/.test(line)))
       throw new Unreadable('has a chunk that is not as long as it says');

@@ -37,18 +37,24 @@ function hearOut(socket: Socket): void {
 export function mended(socket: Socket, server: string): Socket {
   const [push, write, destroy] = [socket.push.bind(socket), socket.write.bind(socket), socket.destroy.bind(socket)];
   let hasRoom = true;
+  let hasFailed = false;
   const replies = new ReplyMender((bytes) => (hasRoom = push(bytes)));
   socket.push = (data: Buffer | null) => {
-    if (replies.isSpoiled) return false;
+    if (replies.isSpoiled || hasFailed) return false;
     hasRoom = true;
     try {
       if (data) replies.write(data);
       else replies.end();
     } catch (error) {
-      socket.destroy(error as Error);
+      hasFailed = true;
+      // A head that came before the fault is read first: a redirect or a refusal needs no body.
+      setImmediate(() => socket.destroy(error as Error));
       return false;
     }
-    return data && !replies.isSpoiled ? hasRoom : push(null);
+    if (data && !replies.isSpoiled) return hasRoom;
+    // Paused at a body's last byte, undici would take the end for a break. An unread blank line holds the end back.
+    if (replies.isBetweenReplies) push(Buffer.from('\r\n'));
+    return push(null);
   };
   socket.write = ((data: Buffer | string, ...rest: []) => {
     const method = typeof data === 'string' && REQUEST_HEAD.exec(data)?.[1];
