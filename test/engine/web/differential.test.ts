@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
+import { ReplyMender } from '../../../electron/engine/common/net/mending/replies';
 import { cleanEnv } from '../../support/command';
 import { sha256 } from '../../support/data';
 import { HANG_MS } from '../../support/hang';
@@ -18,8 +19,8 @@ const ROWS = [...GOOD, ...UNREADABLE.map(asSite), ...WRONG.map(asSite)];
 const RIGHT = sha256(FILE);
 const TABS = 4;
 
-/** Serves each row in a folder of its own, on two origins, and hangs up after each reply. */
-async function serve() {
+/** Serves each row in a folder of its own, on two origins, and hangs up after each reply unless `staysOpen(reply)`. */
+async function serve(staysOpen = (_reply) => false) {
   const requests = ROWS.map(() => 0);
   const listen = async () => {
     const server = createServer((socket) => {
@@ -32,7 +33,9 @@ async function serve() {
           const [, top, index, path] = /^GET (\/(\d+)\/)([^ ]*)/.exec(head) ?? [];
           if (!top) return void socket.end();
           requests[index]++;
-          socket.end(ROWS[index].answer({ top, path, head, other: origins[1] + top }), 'latin1');
+          const reply = ROWS[index].answer({ top, path, head, other: origins[1] + top });
+          head = '';
+          socket[staysOpen(reply) ? 'write' : 'end'](reply, 'latin1');
         });
     });
     await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -108,6 +111,16 @@ test('every sloppy reply gives the file at the first request, or a refusal with 
     named(ROWS.map(({ words }) => (words ? expect.stringContaining(words) : RIGHT))),
   );
   expect(new Set(requests.slice(0, WHOLE.length))).toEqual(new Set([1]));
+});
+
+test('a reply that marks its own end needs no hang-up, and does not spoil the next on its connection', async () => {
+  const { links } = await serve((reply) => {
+    const mender = new ReplyMender(() => {});
+    mender.write(Buffer.from(reply, 'latin1'));
+    return mender.isBetweenReplies;
+  });
+  const outcomes = await bySluice(links.slice(0, WHOLE.length), '--retries', '0');
+  expect(named(outcomes)).toEqual(named(WHOLE.map(() => RIGHT)));
 });
 
 test('a reply that cannot be read is not asked for again', async () => {
