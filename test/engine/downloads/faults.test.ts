@@ -242,6 +242,12 @@ describe('a Content-Encoding that was not asked for', () => {
     expect((await download(encoded('gzip', packed), { name: 'a.tar.gz' })).hash).toBe(sha256(packed));
   });
 
+  test('is undone once where a large .gz file was compressed again, across a break too', async () => {
+    const packed = gzipSync(text);
+    const { hash } = await download(encoded('gzip', gzipSync(packed), { cutAfter: 1_000_000 }), { name: 'a.tar.gz' });
+    expect(hash).toBe(sha256(packed));
+  });
+
   test('that is cut short inside a whole reply is a failure', async () => {
     const { code, w } = await download(encoded('gzip', gzipSync(text).subarray(0, 100_000)), { name: 'a.txt' });
     expect([code, w.files()]).toEqual([1, []]);

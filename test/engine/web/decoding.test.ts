@@ -16,7 +16,7 @@ test.for([
   expect(await collect(decoded({ name: 'a.tar.gz', read }, 'gzip', stepContext().context).read())).toEqual(PACKED);
 });
 
-test('a large .gz file keeps its ranges', () => {
+test('a .gz file that is known to be gzipped once keeps its ranges', () => {
   const item = { name: 'a.tar.gz', size: 5_000_000, ranges: {} };
-  expect(decoded(item, 'gzip', stepContext().context)).toBe(item);
+  expect(decoded(item, 'gzip', stepContext().context, true)).toBe(item);
 });

@@ -100,6 +100,14 @@ test('a reset does not end a body that has no length', async () => {
   await expect(collect(reply)).rejects.toThrow('broke before the end (it was reset)');
 });
 
+test('nor does a reset that arrives together with the last bytes', async () => {
+  const { send } = await rawServer((socket) => {
+    socket.write('HTTP/1.0 200 OK\r\n\r\nThe start');
+    socket.resetAndDestroy();
+  });
+  await expect(send().then(collect)).rejects.toThrow('broke before the end (it was reset)');
+});
+
 test.for(['', 'stray'])('a body that fills the queue with its last byte is whole, with %j after it', async (more) => {
   const body = 'x'.repeat(1024 * 1024);
   const closed = [];

@@ -1,7 +1,7 @@
 import type { Transform } from 'node:stream';
 import { constants, createBrotliDecompress, createInflate, createInflateRaw, gunzipSync, type Zlib } from 'node:zlib';
 import { messageOf, SluiceError } from '../../../../shared/errors';
-import { KiB, MiB } from '../../../../shared/units';
+import { KiB } from '../../../../shared/units';
 import type { Bytes, Item, StepContext } from '../../common/contracts';
 import { lookAhead, through } from '../../common/stream/chunks';
 import { derivedItem } from '../../common/stream/entries';
@@ -83,7 +83,8 @@ async function* unpacked(item: Item, decode: Decode, context: StepContext): Byte
   if (start.length > 0) yield* decode(bytes, { name: item.name, start, context });
 }
 
-function holdsGzip(start: Buffer): boolean {
+/** Whether these first bytes are of gzip within gzip. */
+export function holdsGzip(start: Buffer): boolean {
   try {
     return isGzip(gunzipSync(start, { finishFlush: constants.Z_SYNC_FLUSH }));
   } catch {
@@ -97,15 +98,16 @@ async function* gzippedOnce(item: Item, context: StepContext): Bytes {
   yield* holdsGzip(start) ? byCodec('gzip')(bytes, { name: item.name, start, context }) : bytes;
 }
 
-/** Undoes a Content-Encoding that was sent unasked, unless the name says that the file is meant to be compressed. */
-export function decoded(item: Item, encoding: string | undefined, context: StepContext): Item {
+/**
+ * Undoes a Content-Encoding that was sent unasked, unless the name says that the file is meant to be compressed.
+ * `isGzippedOnce`: its first bytes have been seen, so such a file needs no look and keeps its ranges.
+ */
+export function decoded(item: Item, encoding: string | undefined, context: StepContext, isGzippedOnce = false): Item {
   // Values such as `utf-8` or `none` are mistakes, not codings.
   const codings = (encoding ?? '').split(/\s*,\s*/).filter((name) => Object.hasOwn(CODINGS, name));
   const first = CODINGS[codings[0] ?? ''];
   if (first?.names.test(item.name)) codings.shift();
-  // A large file with ranges is a stored one, and must keep them to go on after a break.
-  const isStored = item.ranges && (item.size ?? 0) > MiB;
-  if (first === GZIP && codings.length === 0 && !isStored)
+  if (first === GZIP && codings.length === 0 && !isGzippedOnce)
     return derivedItem(item, { contentType: item.contentType, read: () => gzippedOnce(item, context) });
   return codings.reduceRight((inner, coding) => {
     const { decode } = CODINGS[coding] as Coding;

@@ -13,7 +13,7 @@ import { withDigests } from '../../common/stream/digests';
 import { Retry, TransientError } from '../../common/stream/retry';
 import { sameOrigin } from '../../common/stream/versions';
 import { askAgain } from './asking-again';
-import { decoded } from './decoding';
+import { decoded, holdsGzip } from './decoding';
 import { isPage, Link } from './link';
 import { refusePage } from './page-check';
 import { type Pin, type PinEvents, PinnedDownload } from './pinned';
@@ -130,6 +130,7 @@ export class Download {
       name,
       contentType,
       isPage: isPage(reply),
+      holdsGzip: encoding !== undefined && holdsGzip(first),
       digest,
       digests,
       address: this.#address,
@@ -175,7 +176,7 @@ export class Download {
     const content = body?.length === pin.size ? arrivedContent(body, this.context) : this.#ranged(pin, open);
     const { name, validator, contentType } = pin;
     const item = { name, validator, contentType, modified: dateOf(pin.lastModified), ...content };
-    return decoded(withDigests(item, pin.digests), pin.encoding, this.context);
+    return decoded(withDigests(item, pin.digests), pin.encoding, this.context, !pin.holdsGzip);
   }
 
   #ranged(pin: Pin, open: Reply | undefined): ReturnType<typeof rangedContent> {

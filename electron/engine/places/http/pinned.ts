@@ -20,6 +20,8 @@ export interface Pin extends Version {
   name: string;
   contentType?: string;
   isPage: boolean;
+  /** What is sent is gzip within gzip. */
+  holdsGzip?: boolean;
   /** The server's own. */
   digests: Digest[];
   /** One that the whole will be checked against, the user's or the server's. */

@@ -1,5 +1,6 @@
 // undici's parser has no lenient mode, and Node's lenient one still refuses much that browsers read. Asking a second
 // time with another parser would spend a link that works once, so replies are mended on their way to undici.
+import { readSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { SluiceError } from '../../../../../shared/errors';
 import { codeOf } from '../../system/errors';
@@ -33,6 +34,18 @@ function hearOut(socket: Socket): void {
   socket._writev = writeMany && ((chunks, done) => writeMany(chunks, patient(done)));
 }
 
+/**
+ * libuv reports a clean end for a reset that arrives together with data, and skips the read that would have told.
+ * Windows has neither that shortcut nor a descriptor.
+ */
+function checkEnd(socket: Socket & { _handle?: { fd?: number } }): void {
+  try {
+    readSync(socket._handle?.fd ?? -1, Buffer.alloc(1));
+  } catch (error) {
+    if (codeOf(error) === 'ECONNRESET') throw error;
+  }
+}
+
 /** The connection as undici reads it. `server` is for messages. */
 export function mended(socket: Socket, server: string): Socket {
   const [push, write, destroy] = [socket.push.bind(socket), socket.write.bind(socket), socket.destroy.bind(socket)];
@@ -45,6 +58,7 @@ export function mended(socket: Socket, server: string): Socket {
     try {
       if (data) replies.write(data);
       else replies.end();
+      if (!data && replies.endsWithConnection) checkEnd(socket);
     } catch (error) {
       hasFailed = true;
       // A head that came before the fault is read first: a redirect or a refusal needs no body.
