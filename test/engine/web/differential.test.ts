@@ -106,7 +106,9 @@ const named = (outcomes) => Object.fromEntries(outcomes.map((outcome, index) => 
 
 test('every sloppy reply gives the file at the first request, or a refusal with its cause', async () => {
   const { links, requests } = await serve();
-  const outcomes = await bySluice(links, '--retries', '0');
+  // Two jobs, since a result lists only its first 20 failures.
+  const halves = [links.slice(0, -WRONG.length), links.slice(-WRONG.length)];
+  const outcomes = (await Promise.all(halves.map((half) => bySluice(half, '--retries', '0')))).flat();
   expect(named(outcomes.map((outcome) => outcome.message ?? outcome))).toEqual(
     named(ROWS.map(({ words }) => (words ? expect.stringContaining(words) : RIGHT))),
   );

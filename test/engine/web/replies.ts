@@ -170,6 +170,8 @@ export const WHOLE = [
   ...each('after the gzip', ['\0\0', '\n'], (more) =>
     encoded(Buffer.concat([gzipSync(FILE), Buffer.from(more)]), 'gzip'),
   ),
+  ['gzip with no trailer', encoded(gzipSync(FILE).subarray(0, -8), 'gzip')],
+  ['a gzip header before zlib data', encoded(Buffer.concat([gzipSync('').subarray(0, 8), deflateSync(FILE)]), 'gzip')],
   ['gzip twice, in one line', encoded(gzipSync(gzipSync(FILE)), 'gzip,gzip')],
   ['gzip and then Brotli, in two lines', encoded(brotliCompressSync(gzipSync(FILE)), 'gzip', 'br')],
   ['Deflate', encoded(deflateSync(FILE), 'deflate')],
@@ -225,6 +227,8 @@ export const WRONG = [
     'more follows its end mark',
   ]),
   ['gzip that is cut', encoded(gzipSync(FILE).subarray(0, 2000), 'gzip'), 'cannot be unpacked'],
+  ['gzip that lacks its last byte of data', encoded(gzipSync(FILE).subarray(0, -9), 'gzip'), 'cannot be unpacked'],
+  ['gzip with a wrong checksum', encoded(gzipSync(FILE).fill(1, gzipSync(FILE).length - 8), 'gzip'), 'checksum'],
   [
     'gzip for the transfer',
     reply([OK, TYPE, 'Transfer-Encoding: gzip'], bytes(gzipSync(FILE))),

@@ -50,7 +50,7 @@ const byCodec = (codec: 'gzip' | 'zstd') =>
   async function* (bytes: Bytes, { name, context }: About): Bytes {
     const { decode } = await import('../../common/formats/codecs');
     try {
-      yield* decode(codec, bytes, { name, context });
+      yield* decode(codec, bytes, { name, context, mayLackTrailer: true });
     } catch (error) {
       throw error instanceof SluiceError && error.code.startsWith('invalid-') ? unreadable(name, error) : error;
     }

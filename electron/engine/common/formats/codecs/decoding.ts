@@ -13,6 +13,8 @@ export interface About {
   size?: number;
   /** A zip member's general purpose flags. */
   zipFlags?: number;
+  /** Gzip may stop soon after Deflate's end mark, as that of old PHP scripts does. */
+  mayLackTrailer?: boolean;
 }
 
 export type Decoder = (run: Decoding) => Bytes;

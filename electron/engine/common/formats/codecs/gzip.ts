@@ -105,6 +105,7 @@ export function gzip(run: Decoding): Bytes {
       size += chunk.length;
       yield chunk;
     }
+    if (run.about.mayLackTrailer && !(await run.fill(8))) return await run.drain();
     const trailer = await run.take(8);
     if (trailer.readUInt32LE() !== crc || trailer.readUInt32LE(4) !== size % 2 ** 32) throw run.wrongChecksum();
   }
