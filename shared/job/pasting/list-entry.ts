@@ -1,9 +1,9 @@
 /** A line of links, with the indented options that aria2 allows below it. */
+import { checksumText, readChecksum } from '../../checksums';
 import { SluiceError } from '../../errors';
 import { shownNameInUrl } from '../../urls';
 import { type Download, Request } from './request';
 
-const HEX_LENGTHS: Record<string, number> = { md5: 32, sha1: 40, sha224: 56, sha256: 64, sha384: 96, sha512: 128 };
 /** They tune aria2, or concern protocols that a link does not use. */
 const HARMLESS = new RegExp(
   `^(${`gid pause split continue timeout connect-timeout max-(tries|connection-per-server|download-limit|upload-limit|file-not-found|resume-failure-tries|mmap-limit)
@@ -48,14 +48,13 @@ export class ListEntry {
       refuseLine(line, `has ${name}= with a path that leads outside the destination`);
     if (name === 'dir') this.absolute = ABSOLUTE.test(value) ? partsOf(value) : undefined;
     if (name === 'checksum') {
-      const [, kind = '', hex = ''] = /^([\w-]+)=([\da-f]+)$/.exec(value.toLowerCase()) ?? [];
-      const algorithm = kind.replace('-', '');
-      if (HEX_LENGTHS[algorithm] !== hex.length)
+      const checksum =
+        (value.includes('=') && readChecksum(value)) ||
         refuseLine(
           line,
           'has a checksum= that is not md5, sha-1, sha-224, sha-256, sha-384 or sha-512, then = and all its hex digits',
         );
-      this.#values.checksum = `${algorithm}:${hex}`;
+      this.#values.checksum = checksumText(checksum);
     } else if (/^(out|dir|(http|all-proxy)-(user|passwd))$/.test(name)) this.#values[name] = value;
     else if (name === 'header') request.headerLine(value);
     else if (name === 'referer') request.fallback('Referer', value === '*' ? (this.text.split(/\s/)[0] ?? '') : value);

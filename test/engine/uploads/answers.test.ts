@@ -31,6 +31,19 @@ test.for([
   expect(job.error?.message ?? job.state).toContain(outcome);
 });
 
+test('a refusal with no length is the cause, although a reset ends it', async () => {
+  const server = await scripted(async (request) => {
+    await buffer(request);
+    if (request.method !== 'PUT') return request.socket.end('HTTP/1.0 404 Not Found\r\n\r\n');
+    request.socket.write('HTTP/1.0 413 Too Large\r\n\r\nAt most 0 bytes');
+    request.socket.resetAndDestroy();
+  });
+  const w = workspace();
+  w.write({ 'a.bin': 'a' });
+  const { result } = await w.copy('a.bin', server.url('a.bin'), '--retries', '0');
+  expect(result.error).toMatchObject({ code: 'too-large', message: expect.stringContaining('At most 0 bytes') });
+});
+
 test.for([
   ['https://a.test/files/1', 'https://a.test:8443/files/1'],
   ['https://a.test:9000/files/1', 'https://a.test:9000/files/1'],

@@ -91,6 +91,14 @@ export class Reply implements Bytes {
     return Buffer.concat(chunks, Math.min(length, limit)).toString();
   }
 
+  /** The same, but a refusal stands even if its words break off, as they do when a server hangs up on an upload. */
+  async answer(): Promise<string> {
+    if (this.ok) return this.text();
+    const words = await this.peek(TEXT_LIMIT);
+    this.close();
+    return words.toString();
+  }
+
   /** Breaks the connection, unless the body has all arrived. */
   close(): void {
     if (!this.#ending) this.flow.abort();

@@ -6,11 +6,11 @@ import { bareUrl } from '../../../../shared/urls';
 import type { Item, SavedState, StepContext } from '../../common/contracts';
 import { downloadName } from '../../common/net/file-names';
 import type { Reply } from '../../common/net/reply';
-import { compare, digestsIn, startOf, strongValidator, versionOf } from '../../common/net/version';
+import { compare, digestsIn, strongValidator, versionOf } from '../../common/net/version';
 import { arrivedContent } from '../../common/ranged/arrived';
 import { rangedContent } from '../../common/ranged/reader';
 import { withDigests } from '../../common/stream/digests';
-import { Retry, TransientError } from '../../common/stream/retry';
+import { Retry } from '../../common/stream/retry';
 import { sameOrigin } from '../../common/stream/versions';
 import { askAgain } from './asking-again';
 import { decoded, holdsGzip } from './decoding';
@@ -58,7 +58,7 @@ export class Download {
     // Going on needs no request yet: the first range, wherever it starts, is checked against the pin.
     if (pin && !hasResult && this.#isOwn(pin) && this.#isGuarded(pin)) return this.#pinned(pin);
 
-    const ask = () => this.#ask();
+    const ask = async () => link.whole(await link.get({}, this.context.signal, { stallMs: FIRST_STALL_MS }));
     const reply = await (hasResult
       ? askAgain(link, this.context, ask)
       : new Retry(this.context, link.site.url.host).run(ask));
@@ -94,18 +94,6 @@ export class Download {
   /** A pin with no validator joins pieces on the strength of a checksum, which this run must verify too. */
   #isGuarded({ ifRange, digest, digests }: Pin): boolean {
     return ifRange !== undefined || digests.length > 0 || this.#checksums.includes(digest ?? '');
-  }
-
-  async #ask(): Promise<Reply> {
-    const link = this.#link;
-    const reply = await link.get({}, this.context.signal, { stallMs: FIRST_STALL_MS });
-    if (!reply.ok || reply.status === 202) throw link.refusal(reply);
-    if (startOf(reply) === 0 && (reply.status !== 206 || versionOf(reply).size !== undefined)) return reply;
-    reply.close();
-    throw new TransientError(
-      'bad-reply',
-      `${link.site.url.host} sent a part of the file although all of it was asked for.`,
-    );
   }
 
   async #pin(reply: Reply, name: string): Promise<Pin | undefined> {

@@ -6,7 +6,8 @@ import { transientStatus } from '../../common/net/errors';
 import { isRedirect } from '../../common/net/redirects';
 import type { Reply } from '../../common/net/reply';
 import { Site, type SiteSpec } from '../../common/net/site';
-import { Withheld } from '../../common/stream/retry';
+import { startOf, versionOf } from '../../common/net/version';
+import { TransientError, Withheld } from '../../common/stream/retry';
 
 /** A server may think for a while before its first byte. The wait doubles each time that it runs out. */
 const FIRST_REPLY_MS = 30_000;
@@ -59,6 +60,17 @@ export class Link {
         this.#replyMs = Math.min(LONGEST_REPLY_MS, replyMs * 2);
       throw error;
     }
+  }
+
+  /** Throws unless the reply is all of the file. */
+  whole(reply: Reply): Reply {
+    if (!reply.ok || reply.status === 202) throw this.refusal(reply);
+    if (startOf(reply) === 0 && (reply.status !== 206 || versionOf(reply).size !== undefined)) return reply;
+    reply.close();
+    throw new TransientError(
+      'bad-reply',
+      `${this.site.url.host} sent a part of the file although all of it was asked for.`,
+    );
   }
 
   /** Closes a reply that is not the file, and words it. */

@@ -7,7 +7,7 @@ import type { Bytes, Item, StepContext } from '../../common/contracts';
 import { downloadName } from '../../common/net/file-names';
 import type { Reply } from '../../common/net/reply';
 import { Site, type SiteRequest } from '../../common/net/site';
-import { digestsIn, startOf, versionOf } from '../../common/net/version';
+import { digestsIn, versionOf } from '../../common/net/version';
 import { withDigests } from '../../common/stream/digests';
 import { Retry, TransientError } from '../../common/stream/retry';
 import { decoded } from './decoding';
@@ -72,24 +72,17 @@ function final(error: unknown): unknown {
   );
 }
 
-function checked(reply: Reply, link: Link): Reply {
-  if (!reply.ok || reply.status === 202) throw link.refusal(reply);
-  if (startOf(reply) === 0 && (reply.status !== 206 || versionOf(reply).size !== undefined)) return reply;
-  reply.close();
-  throw new TransientError('bad-reply', `${link.site.url.host} sent only a part of the file.`);
-}
-
 function ask(spec: SourceOf<'http'>, link: PostedLink, context: StepContext): Promise<Reply> {
   const { site } = link;
   const body = spec.body === undefined ? undefined : bodyBytes(spec.body);
   const request = { method: spec.method ?? 'POST', body, headers: HEADERS, replyMs: REPLY_MS };
   return new Retry(context, site.url.host).run(async () => {
-    if (site.result) return checked(await link.get({}, context.signal), link);
+    if (site.result) return link.whole(await link.get({}, context.signal));
     site.sent = 0;
     try {
       const { reply, url } = await site.follow(request);
       link.resolved = url;
-      return checked(reply, link);
+      return link.whole(reply);
     } catch (error) {
       const unsent = site.sent === 1 && error instanceof SluiceError && NEVER_CONNECTED.includes(error.code);
       throw site.result || unsent ? error : final(error);

@@ -4,6 +4,7 @@ import { safePath } from '../../../../shared/names';
 import { type SourceOf, sourceTraits } from '../../../../shared/places';
 import { formatSize, MiB } from '../../../../shared/units';
 import type { Bytes, Entry, Source, StepContext } from '../../common/contracts';
+import { readUpTo } from '../../common/stream/chunks';
 import { givenDigests } from '../../common/stream/digests';
 import { memberKeys, NO_STATE, stateUnder } from '../../common/stream/entries';
 import { fileError } from '../../common/system/errors';
@@ -16,15 +17,9 @@ import { type ListedFile, readMetalink } from './document';
 const LARGEST_DOCUMENT = 16 * MiB;
 
 async function collected(bytes: Bytes, place: string): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let length = 0;
-  for await (const chunk of bytes) {
-    length += chunk.length;
-    if (length > LARGEST_DOCUMENT)
-      throw new SluiceError('too-large', `${place} is over ${formatSize(LARGEST_DOCUMENT)}, the limit for a Metalink.`);
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
+  const document = await readUpTo(bytes, LARGEST_DOCUMENT + 1);
+  if (document.length <= LARGEST_DOCUMENT) return document;
+  throw new SluiceError('too-large', `${place} is over ${formatSize(LARGEST_DOCUMENT)}, the limit for a Metalink.`);
 }
 
 async function documentOf(spec: SourceOf<'metalink'>, place: string, context: StepContext): Promise<Buffer> {

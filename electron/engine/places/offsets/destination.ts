@@ -142,7 +142,7 @@ class OffsetsUpload implements ChunkedTarget {
 
   async #call(request: Partial<SiteRequest>): Promise<Answer> {
     const { reply } = await sendFollowing(this.site, { ...request, method: 'POST', replyMs: REPLY_MS });
-    const body = await reply.text();
+    const body = await reply.answer();
     const kept = { status: reply.status, body: this.site.withoutSecrets(body) };
     this.context.detail('reply', () => kept);
     const answer = parseAnswer(body);

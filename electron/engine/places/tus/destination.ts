@@ -231,7 +231,7 @@ class TusUpload implements ChunkedTarget {
     // The status is the verdict, even if the words after it never come.
     const isVerdict = !isLostReply(reply.status) && !(isRepeat && reply.status === 423);
     if (isLast && !reply.ok && isVerdict) await this.#remember('refused');
-    const body = await reply.text().catch(() => '');
+    const body = await reply.answer().catch(() => '');
     const kept = { status: reply.status, body: this.tus.site.withoutSecrets(body) };
     if (body) this.context.detail('reply', () => kept);
     if (reply.status === 404 || reply.status === 410) throw this.#expired();

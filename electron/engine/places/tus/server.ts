@@ -49,7 +49,7 @@ export class TusServer {
 
   async ask(...request: Parameters<TusServer['send']>): Promise<{ reply: Reply; url: URL; body: string }> {
     const answer = await this.send(...request);
-    return { ...answer, body: await answer.reply.text() };
+    return { ...answer, body: await answer.reply.answer() };
   }
 
   /** After a request of this size did not get through. False if none smaller is worth trying. */

@@ -261,7 +261,7 @@ class RequestWriter implements Writer {
     if (STORES_NOTHING.includes(reply.status)) await this.#tracer?.withdraw();
     if (route.follows(reply)) return false;
     const page = reply.status === 200 ? await pageIn(reply) : '';
-    const body = await reply.text();
+    const body = await reply.answer();
     const kept = { status: reply.status, body: site.withoutSecrets(body) };
     this.context.detail('reply', () => kept);
     if (reply.status === 412 && Object.keys(this.#condition).length > 0) throw await this.#takenError();

@@ -2,6 +2,7 @@
 import type { X509Certificate } from 'node:crypto';
 import { messageOf } from '../../../../../shared/errors';
 import type { StepContext } from '../../contracts';
+import { readUpTo } from '../../stream/chunks';
 import { ChildAbort } from '../../stream/waiting';
 import { stalled } from '../errors';
 import type { Reply } from '../reply';
@@ -50,14 +51,9 @@ function certificatesIn(answer: Buffer): X509Certificate[] {
 }
 
 async function bodyOf(reply: Reply): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let length = 0;
-  for await (const chunk of reply) {
-    length += chunk.length;
-    if (length > LARGEST_ANSWER) throw new Error('The answer is too large.');
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
+  const body = await readUpTo(reply, LARGEST_ANSWER + 1);
+  if (body.length > LARGEST_ANSWER) throw new Error('The answer is too large.');
+  return body;
 }
 
 async function download(start: URL, get: (url: URL) => Promise<Reply>): Promise<Buffer> {

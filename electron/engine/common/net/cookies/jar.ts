@@ -2,9 +2,11 @@
  * Matching, dates and public suffixes are tough-cookie's. Its jar is not used: it trims bytes of 8-bit values, unescapes
  * paths, and takes no Domain on a local name.
  */
+
 import { isIP } from 'node:net';
 import { defaultPath, getPublicSuffix, parseDate, pathMatch } from 'tough-cookie';
 import { isLoopback } from '../../../../../shared/urls';
+import { serverOf } from '../connecting';
 
 /** Both as in Chromium. */
 const MOST_FOR_A_DOMAIN = 180;
@@ -45,7 +47,7 @@ export const isFor = (cookie: Cookie, url: URL) =>
   isForHost(cookie, url) &&
   pathMatch(url.pathname, cookie.path) &&
   (!cookie.secure || isSecure(url)) &&
-  (!cookie.port || cookie.port === (url.port || (url.protocol === 'https:' ? '443' : '80')));
+  (!cookie.port || Number(cookie.port) === serverOf(url).port);
 
 function split(pair: string): [string, string] | undefined {
   const at = pair.indexOf('=');

@@ -4,6 +4,7 @@ import { messageOf } from '../../../../../shared/errors';
 import { MiB } from '../../../../../shared/units';
 import type { StepContext } from '../../contracts';
 import { codeOf, fileError } from '../../system/errors';
+import { serverOf } from '../connecting';
 import type { SignIn } from '../network';
 import { readSmallFile, utf8OrLatin1 } from '../small-files';
 import { Login } from './login';
@@ -21,8 +22,8 @@ function netrcPaths(): string[] {
 
 /** People write a machine with its port too, and an IPv6 address with or without brackets. */
 function names(machine: string | undefined, url: URL): boolean {
-  const port = url.port || (url.protocol === 'https:' ? 443 : 80);
-  const hosts = [url.hostname, url.hostname.replace(/^\[|]$/g, ''), `${url.hostname}:${port}`];
+  const { host, port } = serverOf(url);
+  const hosts = [url.hostname, host, `${url.hostname}:${port}`];
   return machine !== undefined && hosts.includes(machine);
 }
 
