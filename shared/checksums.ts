@@ -49,7 +49,7 @@ export const checksumText = ({ algorithm, hex }: Checksum) => `${algorithm}:${he
 /** All that these state, be they a job's options or a link. */
 export function checksumsIn(...holders: { sha256?: string; checksum?: string }[]): Checksum[] {
   return holders.flatMap(({ sha256, checksum }) =>
-    [sha256, checksum].flatMap((text) => readChecksum(text ?? '') ?? []),
+    [sha256, checksum].flatMap((text) => (text && readChecksum(text)) || []),
   );
 }
 

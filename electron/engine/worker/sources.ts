@@ -20,13 +20,13 @@ export async function openSources(
 ): Promise<Sources> {
   const sources: Source[] = [];
   const canStartOver = plan.destination.atomic && plan.flow.replayable;
+  // A spread that adds a key gives its copy a shape of its own, which a list of links would pay for with each one.
+  const pattern = { ...context, canStartOver, acrossPasses: undefined, origin: undefined };
   for (const [index, source] of spec.sources.entries()) {
     const state = stateUnder(`${index}:`, context.state);
     const acrossPasses = <T>(key: string, create: () => T) => passes.kept(`${index}:${key}`, create);
     const kinStates = <T>(key: string) => context.kinStates<T>(`${index}:${key}`);
-    sources.push(
-      await openSource(source, { ...context, state, kinStates, acrossPasses, canStartOver, origin: origins[index] }),
-    );
+    sources.push(await openSource(source, { ...pattern, state, kinStates, acrossPasses, origin: origins[index] }));
   }
   const many = sources.length > 1 || sources.some((source) => source.many);
   const digests = givenDigests(spec.options);

@@ -1,4 +1,5 @@
 /** Tells a web page by its first bytes, and a place to sign in by its address or its form. */
+import { StringDecoder } from 'node:string_decoder';
 import { percentDecode } from '../../../../shared/addresses';
 import { KiB, MiB } from '../../../../shared/units';
 import type { Reply } from './reply';
@@ -35,7 +36,9 @@ async function unpacked(start: Buffer, encoding = ''): Promise<Buffer> {
 
 function textOf(start: Buffer): string {
   const wide = start[0] === 0xff ? 'utf-16le' : start[0] === 0xfe ? 'utf-16be' : undefined;
-  return new TextDecoder(wide).decode(start, { stream: true });
+  if (wide) return new TextDecoder(wide).decode(start, { stream: true });
+  // Every reply comes here, and a TextDecoder holds native memory until a full collection.
+  return new StringDecoder().write(start);
 }
 
 /** What kind of markup a reply starts with, whatever its label. The bytes are left in place. */
