@@ -4,6 +4,7 @@ const SERVERS = ['radosgw', 'ceph-mon', 'ceph-osd', 'nginx-light', 'openssl', 'r
 // Chromium brings the libraries that Electron needs, and is the browser for `sluice ui`.
 const DESKTOP = ['chromium', 'xvfb', 'xauth', 'fonts-inter', 'libnotify4', 'libsecret-1-0', 'xdg-utils'];
 const CLIENTS = ['curl', 'aria2', 'zip', 'postgresql'];
+const FILE_SERVERS = ['openssh-server', 'openssh-client', 'apache2-bin', 'pure-ftpd'];
 const PROXIES = ['squid', 'tinyproxy-bin', 'microsocks'];
 const PACKERS = ['7zip', 'xz-utils', 'zstd', 'bzip2'];
 
@@ -15,16 +16,16 @@ export const SYSTEM_PACKAGES = {
     ...CLIENTS,
     ...PACKERS,
     ...PROXIES,
+    ...FILE_SERVERS,
     'chromium',
-    'apache2-bin',
     'logrotate',
     'default-jdk-headless',
     'exfatprogs',
     'exfat-fuse',
   ],
   nodes: [...SERVERS, ...CLIENTS, ...PACKERS],
-  e2e: [...SERVERS, ...DESKTOP, ...PACKERS, ...PROXIES, 'procps'],
-  bench: [...SERVERS, ...CLIENTS, ...PACKERS, ...DESKTOP, 'awscli', 'time'],
+  e2e: [...SERVERS, ...DESKTOP, ...PACKERS, ...PROXIES, ...FILE_SERVERS, 'procps'],
+  bench: [...SERVERS, ...CLIENTS, ...PACKERS, ...DESKTOP, ...FILE_SERVERS, 'awscli', 'time'],
 };
 
 const isInstalled = (name) =>

@@ -17,6 +17,13 @@ export interface FolderEntry {
   special?: 'link' | 'other';
   size?: number;
   modified?: number;
+  /** Why it cannot be asked for by its path. */
+  unreachable?: string;
+  /** These three are its marks. This one changes with the content, and is what a destination gives as its identity. */
+  version?: string;
+  /** How finely `modified` keeps a time that a writer gave. Absent where it is only the time of arrival. */
+  grainMs?: number;
+  etag?: string;
 }
 
 export interface FolderPage {

@@ -8,6 +8,8 @@ export interface ValueTypes {
   longText: string;
   choice: string;
   names: string[];
+  /** Wildcards, which may hold commas. */
+  patterns: string[];
   count: number;
   /** Bytes, typed as `5M`. */
   size: number;

@@ -31,6 +31,8 @@ function valueSchema(option: Option, trimmed: boolean): z.ZodType {
       return z.enum(Object.keys(option.choices ?? {}));
     case 'names':
       return z.array(z.string()).min(1);
+    case 'patterns':
+      return z.array(z.string().min(1).max(1000)).min(1);
     case 'count':
     case 'size':
     case 'rate':

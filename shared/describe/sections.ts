@@ -7,6 +7,7 @@ const TIMING = 'Timing, limits and sign-in';
 export const GENERAL: Section = { fold: TIMING };
 export const LINKS: Section = { heading: 'Links', fold: TIMING };
 export const MIRRORING: Section = { heading: 'Checksum and mirrors', fold: 'Checksum and mirrors' };
+export const CHOOSING: Section = { heading: 'Choosing files', fold: 'Which files' };
 export const TO_A_URL: Section = { heading: 'To a URL' };
 export const GROWING: Section = { heading: 'Growing files' };
 export const ARCHIVES: Section = { heading: 'Archives', fold: PACKING };

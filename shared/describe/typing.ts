@@ -82,6 +82,13 @@ const TYPINGS: { [Type in Exclude<keyof ValueTypes, 'toggle' | 'tableSchema'>]: 
   },
   secret: text('secret'),
   names: { argument: 'names', read: (typed) => typed.split(/\s*,\s*/), show: (names) => names.join(', ') },
+  patterns: {
+    argument: 'glob',
+    repeats: true,
+    expected: () => 'a name or a pattern such as *.jpg',
+    read: (typed) => (typed === '' ? undefined : [typed]),
+    show: (patterns) => patterns.join('\n'),
+  },
   count: {
     argument: 'n',
     expected: ({ min = 1, max }) =>
@@ -125,7 +132,7 @@ export function readTyped(option: Option, pieces: string[], refuse: (expected: s
   const typing = typingOf(option);
   const values = pieces.map((piece) => typing?.read(piece, option) ?? refuse(typing?.expected?.(option) ?? 'valid'));
   if (!typing?.repeats) return values[0];
-  if (option.type === 'links') return values.flat();
+  if (option.type === 'links' || option.type === 'patterns') return values.flat();
   const entries = values.flatMap(Object.entries);
   const merged = Object.fromEntries(entries);
   // A later header overrides an earlier one, but a field is data, and a job holds one value for each name.

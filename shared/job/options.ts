@@ -1,6 +1,6 @@
 import type { Options, Values } from '../describe/option';
 import type { Part } from '../describe/part';
-import { GENERAL, LINKS, MIRRORING } from '../describe/sections';
+import { CHOOSING, GENERAL, LINKS, MIRRORING } from '../describe/sections';
 import { NETWORK_OPTIONS } from './network-options';
 
 export const JOB_OPTIONS = {
@@ -12,6 +12,22 @@ export const JOB_OPTIONS = {
     argument: 'policy',
     help: 'when the name is taken',
     label: 'If the name is taken',
+  },
+  include: {
+    type: 'patterns',
+    flag: '--include',
+    help: 'take only the files of a folder or an archive that match',
+    label: 'Only these',
+    example: '*.jpg',
+    section: CHOOSING,
+  },
+  exclude: {
+    type: 'patterns',
+    flag: '--exclude',
+    help: 'leave out the files and folders that match',
+    label: 'Leave out',
+    example: 'node_modules',
+    section: CHOOSING,
   },
   limitRate: {
     type: 'rate',

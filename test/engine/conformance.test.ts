@@ -187,8 +187,9 @@ async function slowJob(w, far, api) {
   ]);
   const job = JSON.parse(printed.stdout);
   if (far.connection) await api['connections.save'](far.connection);
+  const { password: _, ...destination } = job.destination;
   return {
     ...job,
-    destination: { ...job.destination, ...(far.connection && { connection: far.connection.connection.name }) },
+    destination: { ...destination, ...(far.connection && { connection: far.connection.connection.name }) },
   };
 }

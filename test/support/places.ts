@@ -1,24 +1,17 @@
-import { existsSync, mkdirSync, readdirSync, statSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ListObjectsV2Command } from '@aws-sdk/client-s3';
 import { describe, onTestFinished, test } from 'vitest';
 import { PLACES } from '../../shared/places';
-import { filesIn, writeTree } from './data';
 import { all, s3Client } from './folders';
+import { inFolder } from './in-folder';
 import { hasCeph } from './servers/ceph';
+import { FTP_SERVERS } from './servers/ftp';
 import { hasNginx, startNginx } from './servers/nginx';
+import { SFTP_SERVERS } from './servers/openssh';
+import { RCLONE_REMOTES } from './servers/rclone';
 import { formServer, offsetsServer, tusServer } from './servers/receivers';
+import { WEBDAV_SERVERS } from './servers/webdav';
 import { bucket, container } from './stores';
-
-function inFolder(folder) {
-  mkdirSync(folder, { recursive: true });
-  return {
-    keys: async () => (existsSync(folder) ? filesIn(folder) : []),
-    read: (key) => readFile(join(folder, key)),
-    write: async (key, data) => writeTree(folder, { [key]: data }),
-  };
-}
 
 const inMap = (files) => ({ keys: async () => [...files.keys()].sort(), read: async (key) => files.get(key) });
 
@@ -28,14 +21,7 @@ async function nginx() {
   return server;
 }
 
-function onDisk(w) {
-  const top = w.path('place/');
-  const folders = async () =>
-    readdirSync(top, { recursive: true })
-      .filter((key) => statSync(top + key).isDirectory())
-      .sort();
-  return { url: (key = '') => `place/${key}`, ...inFolder(top), top, folders };
-}
+const onDisk = (w) => ({ url: (key = '') => `place/${key}`, ...inFolder(w.path('place/')), top: w.path('place/') });
 
 /** Every folder that these keys lie in or stand for. */
 const foldersIn = (keys) =>
@@ -69,12 +55,16 @@ async function onAzure() {
  *
  * `open` gives `url(key)`, the flags and environment that reach it, and `keys`, `read` and `write`, which go through
  * something other than Sluice. A place with folders adds `folders`, which lists them all, and `top`, the path of the
- * test's own folder.
+ * test's own folder. One with several `servers` has `available` and `open` for each.
  */
 export const REACHED = {
   file: { keepsPaths: true, conflicts: true, open: async (w) => onDisk(w) },
   s3: { keepsPaths: true, conflicts: true, available: hasCeph, open: onS3 },
   azure: { keepsPaths: true, conflicts: true, open: onAzure },
+  sftp: { keepsPaths: true, conflicts: true, servers: SFTP_SERVERS },
+  webdav: { keepsPaths: true, conflicts: true, servers: WEBDAV_SERVERS },
+  ftp: { keepsPaths: true, conflicts: true, servers: FTP_SERVERS },
+  rclone: { keepsPaths: true, conflicts: true, servers: RCLONE_REMOTES },
   http: {
     available: hasNginx,
     async open() {
@@ -120,11 +110,14 @@ export const LEFT_OUT = {
 /** Runs a suite for each place whose description has this part. One whose server is missing shows as skipped. */
 export function eachPlace(part, title, suite) {
   for (const described of PLACES.filter((place) => place[part] && place.kind in REACHED)) {
-    const place = { ...described, ...REACHED[described.kind] };
-    // Under CI, a server that is missing throws here.
-    const available = place.available?.() ?? true;
-    if (!available) console.warn(`SKIPPING the conformance of ${place.kind} ${title}: its server is not to be had`);
-    describe.runIf(available)(`${place.kind} ${title}`, () => suite(place));
+    for (const [name, server] of Object.entries(REACHED[described.kind].servers ?? { '': {} })) {
+      const place = { ...described, ...REACHED[described.kind], ...server };
+      const called = `${place.kind}${name && ` on ${name}`} ${title}`;
+      // Under CI, a server that is missing throws here.
+      const available = place.available?.() ?? true;
+      if (!available) console.warn(`SKIPPING the conformance of ${called}: its server is not to be had`);
+      describe.runIf(available)(called, () => suite(place));
+    }
   }
 }
 

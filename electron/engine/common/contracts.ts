@@ -186,6 +186,10 @@ export interface Occupant {
   identity: string;
   size: number;
   modified?: number;
+  /** How finely `modified` keeps a time that a writer gave. Absent where it is only the time of arrival. */
+  grainMs?: number;
+  /** What may be an MD5 of its bytes, or of its parts' MD5s, as S3 writes those. */
+  etag?: string;
   /** Absent for what has no bytes, such as a folder. */
   read?(): Bytes;
 }
@@ -306,6 +310,8 @@ export interface StepContext {
   kinStates<T>(key: string): Promise<T[]>;
   /** For a source that is a link: see `Entry.origin`. */
   origin?: string;
+  /** For a source: the job's filter is for what a step unpacks, and not for its own files. */
+  filtersMembers?: boolean;
   /** For a source: what was sent can be taken back, so an item may start over. */
   canStartOver?: boolean;
   /** For a source: one value under this key for the whole run, however often items start over. */

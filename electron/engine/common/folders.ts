@@ -10,9 +10,10 @@ import type { FolderEntry, FolderPage } from '../../../shared/folders';
 export interface Folders {
   /**
    * What lies directly in a folder, each entry once, in the place's own order. There is at least one page, and a page
-   * is fetched only when it is asked for. `from` is the `next` of an earlier page.
+   * is fetched only when it is asked for. `from` is the `next` of an earlier page. `marks` adds what a sync
+   * tells versions apart by.
    */
-  list(folder: string, options?: { from?: string; pageSize?: number }): AsyncIterable<FolderPage>;
+  list(folder: string, options?: { from?: string; pageSize?: number; marks?: boolean }): AsyncIterable<FolderPage>;
   /** Undefined if nothing is there. A path with no final slash finds a folder too, if no file has that name. */
   stat(path: string): Promise<FolderEntry | undefined>;
   /** Makes the folders above it as well. One that is there already is no fault. */
@@ -24,6 +25,10 @@ export interface Folders {
   rename(from: string, to: string, options?: { replace?: boolean }): Promise<void>;
   /** A folder must be empty unless `recursive`. A link is removed, never followed. */
   remove(path: string, options?: { recursive?: boolean }): Promise<void>;
+  /** Ends in a slash, and is the same for every way to one folder, as far as the place can tell. */
+  locate?(folder: string): Promise<string>;
+  /** Does nothing where the place will not. */
+  setTime?(file: string, modified: number): Promise<void>;
   /** Present where the abilities say `signsLinks`. */
   signLink?(file: string, seconds: number): Promise<string>;
 }

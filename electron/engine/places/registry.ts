@@ -1,5 +1,13 @@
 import type { Having } from '../../../shared/describe/part';
-import type { DescribedPlace, DestinationOf, DestinationSpec, SourceOf, SourceSpec } from '../../../shared/places';
+import type {
+  DescribedPlace,
+  DestinationOf,
+  DestinationSpec,
+  FolderPlace,
+  Role,
+  SourceOf,
+  SourceSpec,
+} from '../../../shared/places';
 import type { Destination, Source, StepContext } from '../common/contracts';
 import type { Folders } from '../common/folders';
 import * as file from './file';
@@ -27,6 +35,10 @@ const PLACES: { [K in Kind]: () => Code<K> | Promise<Code<K>> } = {
   sql: () => import('./sql'),
   s3: () => import('./s3'),
   azure: () => import('./azure'),
+  sftp: () => import('./sftp'),
+  webdav: () => import('./webdav'),
+  ftp: () => import('./ftp'),
+  rclone: () => import('./rclone'),
   put: () => import('./web-upload'),
   form: () => import('./web-upload'),
   tus: () => import('./tus'),
@@ -36,10 +48,16 @@ const PLACES: { [K in Kind]: () => Code<K> | Promise<Code<K>> } = {
   sample: () => import('./sample'),
 };
 
+/** For a place whose address says where its server is. */
+interface Standpoint {
+  place: object;
+  side: Role;
+}
+
 interface AnyCode {
   source: Opens<SourceSpec, Source>;
   destination: Opens<DestinationSpec, Destination>;
-  folders: Opens<string | undefined, Folders>;
+  folders(connection: string | undefined, context: StepContext, at?: Standpoint): Folders | Promise<Folders>;
 }
 
 export const loadPlace = (kind: Kind) => PLACES[kind]() as AnyCode | Promise<AnyCode>;
@@ -59,4 +77,12 @@ export async function openFolders(
   context: StepContext,
 ): Promise<Folders> {
   return (await loadPlace(kind)).folders(connection, context);
+}
+
+/** The folders of the disk, store or server that this place lies on. */
+export async function openFoldersAt(place: FolderPlace, context: StepContext, side: Role = 'source'): Promise<Folders> {
+  return (await loadPlace(place.kind)).folders('connection' in place ? place.connection : undefined, context, {
+    place,
+    side,
+  });
 }

@@ -19,8 +19,8 @@ const isFolder = (path: string) => orNothing(() => statSync(path))?.isDirectory(
 
 export const hasWildcards = (path: string) => /[*?]|\[.+\]/.test(path.slice(parse(path).root.length));
 
-/** Each run between stars is matched where it first fits, which keeps many stars quick. */
-function matcher(part: string): (name: string) => boolean {
+/** Matches one name, hidden or not. Each run between stars is matched where it first fits, which keeps many stars quick. */
+export function nameMatcher(part: string): (name: string) => boolean {
   const runs = [''];
   for (const [token, not, set] of part.matchAll(/\[([!^]?)(.[^\]]*)\]|./gsu)) {
     const literal = token.replace(/[$()*+./?[\\\]^{|}]/g, '\\$&');
@@ -36,7 +36,7 @@ function matcher(part: string): (name: string) => boolean {
   const source = `^${runs[0]}${middle.join('')}${runs.length > 1 ? `.*${runs.at(-1)}` : ''}$`;
   try {
     const pattern = new RegExp(source, WINDOWS ? 'isu' : 'su');
-    return (name) => pattern.test(name) && (part.startsWith('.') || !name.startsWith('.'));
+    return (name) => pattern.test(name);
   } catch {
     // A range such as [z-a] holds nothing.
     return () => false;
@@ -49,7 +49,8 @@ function* matchesBelow(folder: string, [part, ...rest]: string[]): Iterable<stri
   if (exists(join(folder, part))) return yield* matchesBelow(join(folder, part), rest);
   if (!hasWildcards(part)) return;
   const entries = orNothing(() => readdirSync(folder || '.', { withFileTypes: true })) ?? [];
-  const matches = matcher(part);
+  const fits = nameMatcher(part);
+  const matches = (name: string) => fits(name) && (part.startsWith('.') || !name.startsWith('.'));
   const deep = part === '**' && rest.some(Boolean);
   if (deep) yield* matchesBelow(folder, rest);
   for (const entry of entries) {

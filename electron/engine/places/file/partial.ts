@@ -1,20 +1,15 @@
-import { randomUUID } from 'node:crypto';
 import { basename, dirname, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import { fitName } from '../../../../shared/names';
 import type { Delivery } from '../../common/contracts';
+import { newPartialName } from '../../common/partial-names';
 import { sameVersion } from '../../common/stream/versions';
 import { codeOf, ignoreMissing } from '../../common/system/errors';
 import { fileValidator } from '../../common/system/file-identity';
 import { disk } from './disk';
 
-export function isPartialName(name: string): boolean {
-  return /\.[\da-f]{8}\.sluice-part$/.test(name);
-}
-
-/** Beside the final name, so that the commit is a rename on one disk. Two deliveries never share one. */
+/** Beside the final name, so that the commit is a rename on one disk. */
 export function newPartialPath(target: string): string {
-  return join(dirname(target), fitName(basename(target), `.${randomUUID().slice(0, 8)}.sluice-part`));
+  return join(dirname(target), newPartialName(basename(target)));
 }
 
 export async function pathExists(path: string): Promise<boolean> {

@@ -4,9 +4,9 @@ import { opendir, readlink, realpath, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import type { StepContext } from '../../common/contracts';
+import { isPartialName } from '../../common/partial-names';
 import { isStateFile } from '../../common/system/real-paths';
 import { disk } from './disk';
-import { isPartialName } from './partial';
 
 const OWN_STATE = "it is Sluice's own state, which is in use";
 

@@ -4,9 +4,9 @@ import { lstat, readdir, realpath, stat } from 'node:fs/promises';
 import { basename, join, sep } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import type { StepContext } from '../../common/contracts';
+import { isPartialName } from '../../common/partial-names';
 import { fileError } from '../../common/system/errors';
 import { liesIn, pathBelow, realPath } from '../../common/system/real-paths';
-import { isPartialName } from '../file/partial';
 
 export interface SharedNode {
   name: string;

@@ -18,7 +18,8 @@ function fromVariables(url: URL, env: NodeJS.ProcessEnv): Choice | undefined {
   const http = env.http_proxy === undefined ? 'HTTP_PROXY' : 'http_proxy';
   const all = ['all_proxy', 'ALL_PROXY'];
   // curl has neither HTTP_PROXY nor the last resort for HTTPS, but people rely on both here.
-  const names = url.protocol === 'https:' ? ['https_proxy', 'HTTPS_PROXY', ...all, http] : [http, ...all];
+  const names =
+    { 'https:': ['https_proxy', 'HTTPS_PROXY', ...all, http], 'http:': [http, ...all] }[url.protocol] ?? all;
   const from = names.find((name) => env[name]?.trim());
   return from ? { value: env[from] ?? '', from } : undefined;
 }
@@ -31,6 +32,7 @@ function stated(url: URL, own: string | undefined, { options, network }: StepCon
 }
 
 async function fromSystem(url: URL, { network }: StepContext): Promise<Choice | undefined> {
+  if (!url.protocol.startsWith('http')) return undefined;
   // A PAC file is another's script. Browsers show it no password, and no path of an HTTPS address.
   const value = await network.systemProxy(url.origin + (url.protocol === 'https:' ? '/' : url.pathname));
   return value ? { value, isPac: true, from: "the system's settings" } : undefined;

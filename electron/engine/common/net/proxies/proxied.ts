@@ -47,6 +47,11 @@ export class Proxied {
     else this.#forward(url, options, handler, 0);
   }
 
+  /** A bare connection, for a protocol other than HTTP. */
+  connect(server: Endpoint): Promise<Socket> {
+    return this.#open(server, true);
+  }
+
   close(): Promise<void> {
     return this.#way.close();
   }

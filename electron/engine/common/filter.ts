@@ -1,0 +1,89 @@
+import type { JobOptions } from '../../../shared/job/options';
+import type { StepContext } from './contracts';
+import { nameMatcher } from './system/wildcards';
+
+const MOST_ALTERNATIVES = 256;
+
+/** `*.{jpg,png}` gives `*.jpg` and `*.png`. */
+function alternatives(pattern: string): string[] {
+  let patterns = [pattern];
+  for (let before = 0; patterns.length > before && patterns.length < MOST_ALTERNATIVES; ) {
+    before = patterns.length;
+    patterns = patterns.flatMap((each) => {
+      const [, start = '', choices, end = ''] = /^(.*?)\{([^{}]*,[^{}]*)\}(.*)$/s.exec(each) ?? [];
+      return choices?.split(',').map((choice) => start + choice + end) ?? each;
+    });
+  }
+  return patterns;
+}
+
+type Rule = (segments: string[], isFolder: boolean) => boolean;
+
+/** True for what the pattern names, and for all that lies in it. */
+function ruleOf(pattern: string): Rule {
+  const slashed = process.platform === 'win32' ? pattern.replaceAll('\\', '/') : pattern;
+  const onlyFolders = /\/(\*\*)?$/.test(slashed);
+  const parts = slashed
+    .normalize('NFC')
+    .replace(/(?<=.)\/(\*\*)?$/, '')
+    .split('/')
+    .filter((part) => part !== '' && part !== '.');
+  const matchers = [...(/^\.?\//.test(slashed) ? [] : ['**']), ...parts].map((part) =>
+    part === '**' ? undefined : nameMatcher(part),
+  );
+  return (segments, isFolder) => {
+    /** How many segments the parts so far may have taken. */
+    let taken = [0];
+    for (const matches of matchers) {
+      const [least] = taken;
+      if (least === undefined) return false;
+      taken = matches
+        ? taken
+            .filter((count) => count < segments.length && matches(segments[count] as string))
+            .map((count) => count + 1)
+        : Array.from({ length: segments.length - least + 1 }, (_, more) => least + more);
+    }
+    return taken.some((count) => count < segments.length || isFolder || !onlyFolders);
+  };
+}
+
+/** Chooses files by their paths in a folder or an archive. */
+export class Filter {
+  readonly #included: Rule[];
+  readonly #excluded: Rule[];
+
+  /** Undefined if all is chosen. */
+  static of({ include, exclude }: JobOptions): Filter | undefined {
+    return include || exclude ? new Filter(include ?? [], exclude ?? []) : undefined;
+  }
+
+  /** For a source that can spare itself the folders that are left out. */
+  static ofSource({ options, filtersMembers }: StepContext): Filter | undefined {
+    return filtersMembers ? undefined : Filter.of(options);
+  }
+
+  private constructor(include: string[], exclude: string[]) {
+    this.#included = include.flatMap(alternatives).map(ruleOf);
+    this.#excluded = exclude.flatMap(alternatives).map(ruleOf);
+  }
+
+  /** For a folder: whether anything in it may be chosen. */
+  admits(path: string, isFolder: boolean): boolean {
+    const segments = path.normalize('NFC').split('/');
+    return !this.#excluded.some((rule) => rule(segments, isFolder)) && (isFolder || this.#includes(segments, false));
+  }
+
+  /** The same for a name that starts with its source's folder. */
+  admitsBelowRoot(name: string, isFolder: boolean): boolean {
+    return !name.includes('/') || this.admits(name.slice(name.indexOf('/') + 1), isFolder);
+  }
+
+  /** Whether it is chosen for its own sake, as an empty folder must be. */
+  chooses(path: string, isFolder: boolean): boolean {
+    return this.admits(path, isFolder) && (!isFolder || this.#includes(path.normalize('NFC').split('/'), true));
+  }
+
+  #includes(segments: string[], isFolder: boolean): boolean {
+    return this.#included.length === 0 || this.#included.some((rule) => rule(segments, isFolder));
+  }
+}
