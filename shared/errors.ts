@@ -58,6 +58,7 @@ export const ERROR_KINDS = {
   'server-error': stopped('retry'),
   'bad-reply': stopped('retry'),
   'job-busy': stopped('retry'),
+  'program-missing': stopped('retry'),
   'cannot-listen': stopped('edit-job'),
   'database-damaged': stopped('retry'),
   'database-too-new': stopped('retry'),
