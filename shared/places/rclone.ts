@@ -9,6 +9,9 @@ const REMOTE_NAME = [
   'expected the name of a remote, as "rclone listremotes" gives it',
 ] as const;
 
+export const GET_RCLONE =
+  'Sluice reaches Google Drive, Dropbox, OneDrive and others through rclone. Get it from https://rclone.org/install/, then add a drive with "rclone config".';
+
 const options = {
   remote: { type: 'text', pattern: REMOTE_NAME },
   /** What follows the colon in rclone's own `REMOTE:path`. */
