@@ -52,6 +52,16 @@ export interface Written {
   correct(offset: number, bytes: Buffer): Promise<boolean>;
 }
 
+/** One version of an object in a store. */
+export interface StoredObject {
+  /** The same for every connection that reaches its bucket. */
+  store: string;
+  bucket: string;
+  key: string;
+  size: number;
+  etag: string;
+}
+
 export interface Item {
   /** Relative, with `/` between folders. */
   name: string;
@@ -80,6 +90,8 @@ export interface Item {
   /** Present only with `size` and `validator`. */
   ranges?: Ranges;
   records?: Records;
+  /** Where these very bytes lie, so that their store can copy them by itself. No stage is given this. */
+  stored?: StoredObject;
   /** The file with this name in the same folder, such as another volume of an archive. Only a disk offers it. */
   beside?(name: string): Promise<Item | undefined>;
   /** For a stream that cannot seek but can go on: the last point, up to `offset`, at which an earlier run's bytes can be continued. */

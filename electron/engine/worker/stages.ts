@@ -1,8 +1,19 @@
-import type { Stage, StepContext } from '../common/contracts';
+import type { Entry, Stage, StepContext } from '../common/contracts';
 import { createStage } from '../steps/registry';
 import { metered } from './metering';
 import type { ProgressMeter } from './progress';
 import type { RunOrder } from './protocol';
+
+/** A stage may hand on an item's other facts with new bytes, or need to see the bytes pass. */
+async function* asBytesOnly(entries: AsyncIterable<Entry>): AsyncIterable<Entry> {
+  for await (const entry of entries) {
+    const load: Entry['load'] = async (afresh) => {
+      const item = await entry.load(afresh);
+      return item.stored ? { ...item, stored: undefined } : item;
+    };
+    yield { ...entry, load };
+  }
+}
 
 /** All the stages of a job as one, with a meter before and after each. `contexts` starts with the source's. */
 export async function openStages(
@@ -11,7 +22,7 @@ export async function openStages(
   contexts: StepContext[],
   signal: AbortSignal,
 ): Promise<Stage> {
-  const stages: Stage[] = [];
+  const stages: Stage[] = spec.stages.length > 0 ? [asBytesOnly] : [];
   for (const [index, link] of links.entries()) {
     stages.push((entries) => metered(entries, link, plan.linkBytes, signal));
     const [stage, input, context] = [spec.stages[index], plan.inputs[index], contexts[index + 1]];

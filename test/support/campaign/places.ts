@@ -65,7 +65,8 @@ async function nginx({ through }) {
 /** One bucket serves all the seeds of a process, since making one and starting rclone cost more than a small seed. */
 let sharedBucket = null;
 
-async function s3({ through, large }) {
+async function s3({ through, large, from, kindName, stepName }) {
+  const copies = from === 's3' && stepName === 'none' && ['file', 'folder'].includes(kindName);
   sharedBucket ??= bucket();
   const store = await sharedBucket;
   const { endpoint, accessKeyId, secretAccessKey } = store.ceph;
@@ -102,9 +103,13 @@ async function s3({ through, large }) {
     edit: write,
     create: (name, Body) =>
       client.putObject({ ...object(name), Body, IfNoneMatch: '*' }).then(() => true, unless('PreconditionFailed')),
-    /** Ceph takes no condition on the commit of parts, so only a name whose part is being held is sure to be looked at again. */
-    canGuard: (name, { request }) =>
-      !large || (request.url.includes(`${object(name).Key}?`) && /partNumber/.test(request.url)),
+    /** Ceph heeds no condition on a copy or on the commit of parts, so a name is safe only if a look at it is still to come. */
+    canGuard(name, { request, replying }) {
+      const [path, query = ''] = request?.url.split('?') ?? [''];
+      const isAbout = path.endsWith(object(name).Key);
+      if (copies && isAbout && request.method === 'HEAD') return !replying;
+      return large ? isAbout && query.includes('partNumber') : !copies;
+    },
   };
   onTestFinished(async () => {
     for (const upload of await uploads()) await client.abortMultipartUpload(upload);

@@ -5,25 +5,11 @@ import { isTaken } from '../conflict';
 import { nameTaken } from '../folders';
 import { batches, eachOf } from '../stream/batches';
 import { TransientError } from '../stream/retry';
-import { objectBytes } from './content';
+import { isFaithful, type Stored, sameContent } from './copies';
 import { removeHusk } from './removing';
 import { changedMeanwhile } from './replies';
-import { isDescribed, type ListedObject, type ObjectInfo, type ObjectName, PAGE_LIMIT } from './store';
+import { isDescribed, type ListedObject, type ObjectName, PAGE_LIMIT } from './store';
 import { isFolderBlob, type ObjectTree, pathOf } from './tree';
-
-type Stored = ObjectName & ObjectInfo;
-
-/** Reads both unless their MD5s agree, since what looks like an MD5 may be none. */
-async function sameContent({ store, context }: ObjectTree, one: Stored, other: Stored): Promise<boolean> {
-  if (one.size !== other.size) return false;
-  if (one.size === 0 || (one.md5 && one.md5 === other.md5)) return true;
-  const digestOf = async (object: Stored) => {
-    const hash = createHash('sha256');
-    for await (const chunk of objectBytes(store, object.bucket, object, context)) hash.update(chunk);
-    return hash.digest('hex');
-  };
-  return (await digestOf(one)) === (await digestOf(other));
-}
 
 async function copyChecked(tree: ObjectTree, listed: Stored, to: ObjectName, replace: boolean): Promise<void> {
   const { store } = tree;
@@ -37,7 +23,7 @@ async function copyChecked(tree: ObjectTree, listed: Stored, to: ObjectName, rep
   };
   let unanswered = false;
   const receipt = await tree.retried(() =>
-    store.copy({ from: source, to, replace, look }).catch((error: unknown) => {
+    store.copy({ from: source, to, condition: replace ? undefined : 'absent', look }).catch((error: unknown) => {
       // What has taken the name may be the copy whose reply was lost.
       if (unanswered && isTaken(error)) return undefined;
       unanswered ||= error instanceof TransientError;
@@ -52,8 +38,7 @@ async function copyChecked(tree: ObjectTree, listed: Stored, to: ObjectName, rep
     throw nameTaken(pathOf(to));
   }
   if (!copy || (receipt && receipt !== copy.etag)) throw changedMeanwhile(pathOf(to));
-  const doubtful = copy.size !== source.size || (copy.md5 && source.md5 && copy.md5 !== source.md5);
-  if (!doubtful || (await sameContent(tree, source, copy))) return;
+  if (await isFaithful(tree, source, copy)) return;
   // It would pass for finished. With no receipt it may be another's.
   if (receipt) await store.remove(to, copy.etag).catch(() => {});
   if ((await tree.head(source))?.etag !== source.etag) throw changedMeanwhile(pathOf(source));

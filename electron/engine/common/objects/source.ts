@@ -31,7 +31,8 @@ export async function objectSource(place: ObjectPlace, store: ObjectStore, conte
           'unsafe-name',
           `The key "${key}" would land outside the destination folder, so it was refused.`,
         );
-      return { name, validator, modified, contentType, ...objectContent(store, bucket, object, context) };
+      const stored = { store: store.id, bucket, key, size, etag };
+      return { name, validator, modified, contentType, stored, ...objectContent(store, bucket, object, context) };
     };
     return { key, name, validator, location: addressOf(key), load };
   }

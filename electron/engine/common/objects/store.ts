@@ -58,7 +58,13 @@ export interface StoreUpload extends Pick<ChunkedTarget, 'rules' | 'begin' | 're
 export interface CopyRequest {
   from: ObjectName & Version;
   to: ObjectName;
-  replace: boolean;
+  condition?: Condition;
+  /** For a job's copy, which has this mark and its bucket's defaults. Without, all that the source has is kept, as for a rename. */
+  tag?: string;
+  /** Told the id of an upload in parts before its first part, which `abort` needs after a crash. */
+  begun?(session: string): Promise<void>;
+  /** Counts the parts as they are copied. */
+  copied?(bytes: number): void;
   /** Throws if the source has changed or the name is taken. Called just before the commit, since a store may ignore conditions. */
   look(): Promise<void>;
 }
@@ -80,6 +86,8 @@ export interface ObjectStore {
   id: string;
   /** A commit may carry a condition, as far as is known before trying. */
   conditionalWrites: boolean;
+  /** A copy is certain to be of the version that was named. */
+  pinsCopies: boolean;
   /** A folder may be an empty blob with its name, and no slash. Otherwise it is an empty object with the slash. */
   folderBlobs: boolean;
   buckets(next?: string): Promise<{ names: string[]; next?: string }>;

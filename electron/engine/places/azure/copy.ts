@@ -1,10 +1,13 @@
 import type { BlobBeginCopyFromURLOptions, BlobClient } from '@azure/storage-blob';
 import { SluiceError } from '../../../../shared/errors';
+import { ofOneItem } from '../../common/chunked/record';
 import { bareEtag, changedMeanwhile, ownReason } from '../../common/objects/replies';
-import type { CopyRequest } from '../../common/objects/store';
+import { type CopyRequest, TAG_KEY } from '../../common/objects/store';
 import { pathOf } from '../../common/objects/tree';
+import { TransientError } from '../../common/stream/retry';
 import { sleep } from '../../common/stream/waiting';
-import { ignoreMissing, statusOf } from './errors';
+import { codeOf, ignoreMissing, statusOf } from './errors';
+import { conditionsFor } from './upload';
 
 const FIRST_POLL_MS = 50;
 const SLOWEST_POLL_MS = 2000;
@@ -13,20 +16,22 @@ const SLOWEST_POLL_MS = 2000;
 export async function azureCopy(
   source: BlobClient,
   target: BlobClient,
-  { from, to, replace, look }: CopyRequest,
+  { from, to, condition, tag, look }: CopyRequest,
   retried: <T>(work: () => Promise<T>) => Promise<T>,
   signal: AbortSignal,
 ): Promise<string> {
   await look();
   // A copy takes the headers and the metadata with it, but not these.
-  const { accessTier, accessTierInferred, tagCount } = await source.getProperties();
+  const { accessTier, accessTierInferred, tagCount, metadata } = await source.getProperties();
   const tags = tagCount ? (await source.getTags()).tags : undefined;
   const started = await startCopy(target, source.url, {
     tags,
-    tier: accessTierInferred ? undefined : accessTier,
+    metadata: tag ? { ...metadata, [TAG_KEY]: tag } : undefined,
+    tier: accessTierInferred || tag ? undefined : accessTier,
     sourceConditions: { ifMatch: `"${from.etag}"` },
-    conditions: replace ? undefined : { ifNoneMatch: '*' },
+    conditions: conditionsFor(condition),
   }).catch(async (error: unknown) => {
+    if (tag && codeOf(error) === 'PendingCopyOperation') await endEarlierCopy(target, tag);
     if ([404, 412].includes(statusOf(error) ?? 0)) await look();
     throw error;
   });
@@ -42,6 +47,14 @@ export async function azureCopy(
   if (state.etag) await target.delete({ conditions: { ifMatch: state.etag } }).catch(() => {});
   const reason = ownReason(state.copyStatus, state.copyStatusDescription);
   throw new SluiceError('server-error', `Azure did not finish copying ${pathOf(from)}${reason}, so that was kept.`);
+}
+
+/** A copy that a stopped run began goes on by itself, and until it ends nothing else can be written there. */
+async function endEarlierCopy(target: BlobClient, tag: string): Promise<void> {
+  const { copyId, metadata } = await target.getProperties();
+  if (!copyId || !ofOneItem(metadata?.[TAG_KEY], tag)) return;
+  await target.abortCopyFromURL(copyId).catch(() => {});
+  throw new TransientError('server-busy', `Azure was still busy with an earlier copy to ${target.name}.`);
 }
 
 /** The SDK's poller would wait with no retry, and take another program's later copy for this one. So it only starts. */

@@ -19,7 +19,7 @@ export const statusOf = (error: unknown) => (error as AzureError).statusCode;
 const headerOf = (error: unknown, name: string) => (error as AzureError).response?.headers?.get(name);
 
 /** The reply to a HEAD has it only in a header. */
-const codeOf = (error: unknown) => headerOf(error, 'x-ms-error-code') ?? (error as AzureError).code;
+export const codeOf = (error: unknown) => headerOf(error, 'x-ms-error-code') ?? (error as AzureError).code;
 
 export const ignoreMissing = (error: unknown) =>
   statusOf(error) === 404 && codeOf(error) !== 'ContainerNotFound' ? undefined : Promise.reject(error);

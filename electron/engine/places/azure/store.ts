@@ -101,6 +101,7 @@ export function azureStore(saved: OpenConnection<'azure'> | undefined, context: 
     server,
     id: server + pathname.replace(/\/$/, ''),
     conditionalWrites: true,
+    pinsCopies: true,
     folderBlobs: true,
 
     buckets: (continuationToken) =>

@@ -16,7 +16,7 @@ const SELF_PROVING_ID_BYTES = 16;
 const md5Of = (part: Part) => Buffer.from(part.checksum, 'hex');
 const bodyOf = (part: Part) => () => Readable.from(part.read(), { highWaterMark: 0 });
 
-const conditionsFor = (condition: Condition | undefined) =>
+export const conditionsFor = (condition: Condition | undefined) =>
   condition === 'absent' ? { ifNoneMatch: '*' } : condition && { ifMatch: `"${condition.etag}"` };
 
 /** All ids of a blob must have one length, so a session is that length: our own, or that of another tool's leftovers. */

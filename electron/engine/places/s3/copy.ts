@@ -2,8 +2,10 @@ import {
   AbortMultipartUploadCommand,
   CompleteMultipartUploadCommand,
   CopyObjectCommand,
+  type CopyObjectRequest,
   CreateMultipartUploadCommand,
   GetObjectTaggingCommand,
+  type HeadObjectCommandOutput,
   type HeadObjectOutput,
   PutObjectTaggingCommand,
   type S3Client,
@@ -13,12 +15,13 @@ import {
 import { GiB } from '../../../../shared/units';
 import type { StepContext } from '../../common/contracts';
 import { bareEtag, changedMeanwhile, strangeReply } from '../../common/objects/replies';
-import type { CopyRequest, ObjectName } from '../../common/objects/store';
+import { type CopyRequest, type ObjectName, TAG_KEY } from '../../common/objects/store';
 import { eachOf } from '../../common/stream/batches';
 import { Retry } from '../../common/stream/retry';
+import type { SdkRequest } from './carrier';
 import type { S3Access } from './client';
-import { statusOf } from './errors';
-import { addressOf, guarded, isDated, objectOf, storedHeaders } from './objects';
+import { isCephsId, statusOf } from './errors';
+import { addressOf, conditionHeaders, guarded, isDated, objectOf, storedHeaders } from './objects';
 
 /** The most that S3 copies in one request. */
 export const LARGEST_COPY = 5 * GiB;
@@ -58,9 +61,24 @@ async function partSource(client: S3Client, request: UploadPartCopyRequest, { bu
   );
 }
 
+/** Ceph 16 heeds the source's ETag only under a name of its own. */
+function copyCommand(request: CopyObjectRequest, isCeph: boolean): CopyObjectCommand {
+  const command = new CopyObjectCommand(request);
+  const etag = request.CopySourceIfMatch;
+  if (!isCeph || !etag) return command;
+  command.middlewareStack.add(
+    (next) => (args) => {
+      (args.request as SdkRequest).headers['x-amz-copy-if-match'] = etag;
+      return next(args);
+    },
+    { step: 'build' },
+  );
+  return command;
+}
+
 export async function s3Copy(
   access: S3Access,
-  { from, to, replace, look }: CopyRequest,
+  { from, to, condition, tag, look, begun, copied }: CopyRequest,
   largestCopy: number,
   context: StepContext,
 ): Promise<string> {
@@ -69,18 +87,23 @@ export async function s3Copy(
   const target = objectOf(to);
   const source = { CopySource: `${from.bucket}/${from.key}`.split('/').map(encodeURIComponent).join('/') };
   const pin = isDated(from.etag) ? {} : { CopySourceIfMatch: `"${from.etag}"` };
-  const free = replace || !access.preset.conditionalWrites ? {} : { IfNoneMatch: '*' };
+  const free = (access.preset.conditionalWrites && conditionHeaders(access, condition)) || {};
   const headers = await access.use(addressOf(from), (client) =>
     storedHeaders(client, from).catch((error: unknown) => {
       throw statusOf(error) === 404 ? changedMeanwhile(addressOf(from)) : error;
     }),
   );
+  const facts = tag
+    ? { ...describing(headers), Metadata: { ...headers.Metadata, [TAG_KEY]: tag } }
+    : { ...keeping(headers), ...describing(headers) };
 
   await look();
   if (from.size <= largestCopy) {
+    const isCeph = isCephsId((headers as HeadObjectCommandOutput).$metadata.requestId);
+    const told = tag ? { ...facts, MetadataDirective: 'REPLACE' as const } : keeping(headers);
     const { CopyObjectResult } = await use((client) =>
       guarded({ ...pin, ...free }, look, (conditions) =>
-        client.send(new CopyObjectCommand({ ...target, ...source, ...keeping(headers), ...conditions })),
+        client.send(copyCommand({ ...target, ...source, ...told, ...conditions }, isCeph)),
       ),
     );
     if (!CopyObjectResult?.ETag) throw strangeReply(access.server, addressOf(to), 'is no receipt for a copy');
@@ -90,9 +113,7 @@ export async function s3Copy(
   const TagSet = await access.use(addressOf(from), (client) => tagsOf(client, from, headers));
   const UploadId = await use(async (client) => {
     const Tagging = TagSet?.map(({ Key = '', Value = '' }) => [Key, Value].map(encodeURIComponent).join('=')).join('&');
-    const made = await client.send(
-      new CreateMultipartUploadCommand({ ...target, ...keeping(headers), ...describing(headers), Tagging }),
-    );
+    const made = await client.send(new CreateMultipartUploadCommand({ ...target, ...facts, Tagging }));
     if (!made.UploadId) throw strangeReply(access.server, addressOf(to), 'gives the upload no id');
     return made.UploadId;
   });
@@ -104,16 +125,19 @@ export async function s3Copy(
   }));
   const copyPart = (PartNumber: number, CopySource: string | undefined) =>
     retried(async (client) => {
-      const CopySourceRange = `bytes=${(PartNumber - 1) * partBytes}-${Math.min(PartNumber * partBytes, from.size) - 1}`;
+      const [start, end] = [(PartNumber - 1) * partBytes, Math.min(PartNumber * partBytes, from.size)];
+      const CopySourceRange = `bytes=${start}-${end - 1}`;
       const part = { ...target, CopySource, UploadId, PartNumber, CopySourceRange };
       const { CopyPartResult } = await guarded(pin, look, (conditions) =>
         client.send(new UploadPartCopyCommand({ ...part, ...conditions })),
       );
       if (!CopyPartResult?.ETag) throw strangeReply(access.server, addressOf(to), 'is no receipt for a part');
+      copied?.(end - start);
       return CopyPartResult.ETag;
     });
 
   try {
+    await begun?.(UploadId);
     const first = { ...target, ...source, ...pin, UploadId, PartNumber: 1 };
     const spelled = await use((client) => partSource(client, first, from));
     await eachOf(Parts, async (part) => {

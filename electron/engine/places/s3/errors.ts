@@ -23,8 +23,8 @@ const headersOf = (error: unknown) => (error as SdkError).$response?.headers ?? 
 export const hasExpired = (error: unknown) => EXPIRED.includes(nameOf(error));
 
 /** Ceph gives itself away by the form of its request ids. */
-export const isFromCeph = (error: unknown) =>
-  /^tx[0-9a-f]{21}-[0-9a-f]{10}-/.test(headersOf(error)['x-amz-request-id'] ?? '');
+export const isCephsId = (requestId = '') => /^tx[0-9a-f]{21}-[0-9a-f]{10}-/.test(requestId);
+export const isFromCeph = (error: unknown) => isCephsId(headersOf(error)['x-amz-request-id']);
 
 export function regionNamedBy(error: unknown): string | undefined {
   const region = headersOf(error)['x-amz-bucket-region'] ?? (error as SdkError).Region;

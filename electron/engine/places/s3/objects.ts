@@ -1,7 +1,8 @@
 import { GetObjectCommand, HeadObjectCommand, type HeadObjectOutput, type S3Client } from '@aws-sdk/client-s3';
 import { bareEtag, type ReplyStream } from '../../common/objects/replies';
-import type { ObjectName } from '../../common/objects/store';
+import type { Condition, ObjectName } from '../../common/objects/store';
 import type { SendOptions } from './carrier';
+import type { S3Access } from './client';
 import { nameOf, regionNamedBy, statusOf } from './errors';
 
 export const addressOf = ({ bucket, key }: ObjectName) => `s3://${bucket}/${key}`;
@@ -43,6 +44,12 @@ export async function storedHeaders(client: S3Client, name: ObjectName): Promise
   const plain = await headers(client, name, { encoding: 'identity' });
   const unchanged = plain.ContentLength !== undefined && !plain.ETag?.startsWith('W/');
   return unchanged || accepting.ContentLength === undefined ? plain : accepting;
+}
+
+export function conditionHeaders({ isCeph }: S3Access, condition: Condition | undefined) {
+  if (condition === 'absent') return { IfNoneMatch: '*' };
+  // Ceph 16 finds no quoted ETag equal.
+  return condition && { IfMatch: isCeph ? condition.etag : `"${condition.etag}"` };
 }
 
 /** Some stores know no conditions, and some find no ETag equal. So after a refusal `look` decides, by throwing or not. */

@@ -57,6 +57,7 @@ export function s3Store(
     server,
     id: access.preset.pathStyle ? server : 'aws',
     conditionalWrites: access.preset.conditionalWrites,
+    pinsCopies: !access.preset.pathStyle,
     folderBlobs: false,
     head,
 

@@ -22,6 +22,7 @@ import {
 import { TransientError } from '../../common/stream/retry';
 import type { S3Access } from './client';
 import { nameOf, statusOf } from './errors';
+import { conditionHeaders } from './objects';
 import { base64Of, isDirectoryBucket, type PartChecks, refusesMd5 } from './parts';
 import { type Send, StreamUpload } from './stream';
 
@@ -41,11 +42,6 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
 
   /** Once there is one, the requests that it has waiting are sent in place of our own. */
   let stream: StreamUpload | undefined;
-
-  /** Ceph 16 finds no quoted ETag equal. */
-  const quoted = (etag: string) => (access.isCeph ? etag : `"${etag}"`);
-  const headersFor = (condition: Condition | undefined) =>
-    condition === 'absent' ? { IfNoneMatch: '*' } : condition && { IfMatch: quoted(condition.etag) };
 
   const commit = (condition: Condition | undefined, send: (client: S3Client) => Promise<string>) =>
     access.use(address, (client) =>
@@ -74,7 +70,7 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
         .send(bucket, address, part, (body, doubted) => {
           // A second try may replace only the object that the first one has just made.
           const guard = condition && doubted ? { etag: bareEtag(doubted) } : condition;
-          return (stream?.put ?? ownPut)(client, { ...body, ...headersFor(guard) });
+          return (stream?.put ?? ownPut)(client, { ...body, ...conditionHeaders(access, guard) });
         })
         .catch((error: unknown) => {
           throw nameOf(error) === 'ConditionalRequestConflict'
@@ -150,7 +146,7 @@ export function s3Upload(access: S3Access, checks: PartChecks, request: UploadRe
     finish: (session, tokens, condition) =>
       commit(condition, async (client) => {
         const send = stream?.complete ?? completeOf(session, tokens);
-        const { ETag = '', Key } = await send(client, { ...headersFor(condition) });
+        const { ETag = '', Key } = await send(client, { ...conditionHeaders(access, condition) });
         // Ceph 16 leaves the ETag empty, and some stores encode the key or put a prefix before it.
         const ours =
           Key === undefined
