@@ -17,6 +17,8 @@ const DESCRIPTIONS = {
 export const node = {
   ...common,
   ssr: { noExternal: true },
+  // ssh2 reads it as it loads, and a module has none.
+  define: { __dirname: 'import.meta.dirname' },
   build: {
     ssr: true,
     outDir: 'dist/node',
@@ -24,7 +26,8 @@ export const node = {
     license: { fileName: 'THIRD-PARTY-LICENSES.md' },
     rolldownOptions: {
       input: { cli: 'electron/cli/main.ts', worker: 'electron/engine/worker/main.ts', main: 'electron/main/main.ts' },
-      external: ['electron', '@photostructure/sqlite', /^node:/, ...builtinModules],
+      // ssh2 tries its optional add-ons, and does without them.
+      external: ['electron', '@photostructure/sqlite', /^node:/, /\.node$/, ...builtinModules],
       // Chunks lie beside the entries, so that any of them finds the worker and the renderer by one relative path.
       output: {
         entryFileNames: '[name].js',

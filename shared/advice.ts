@@ -15,10 +15,12 @@ interface AdviceValues {
   give: { option: string };
   'raise-memory': object;
   'replace-link': { job: string };
-  /** `origin` asked for a name and password. */
-  'sign-in': { job: string; origin: string; proxy?: true };
+  /** `origin` asked for a name and password. With `user` the name is settled, and `secret` names what else is wanted. */
+  'sign-in': { job: string; origin: string; proxy?: true; user?: string; secret?: string };
   /** `server` is a `host:port`, and `fingerprint` is as `SHA256:AB:CD:...`. */
   'trust-certificate': { job: string; server: string; fingerprint: string };
+  /** `fingerprint` is as OpenSSH shows it. */
+  'trust-host-key': { job: string; server: string; fingerprint: string };
   'cancel-job': { job: string };
   'list-jobs': object;
   'enter-secret': { variable: string };

@@ -17,11 +17,16 @@ const WORDING: Wording = {
   give: ({ option }) => `with ${option}`,
   'raise-memory': () => 'raise it with --memory or in Settings',
   'replace-link': ({ job }) => `go on from a fresh link with "sluice resume ${job} --link NEW-LINK"`,
-  'sign-in': ({ proxy }) =>
-    proxy
-      ? 'write the proxy as name:password@host:port'
-      : 'put name:password@ in the link, or a line for its host in ~/.netrc',
+  'sign-in': ({ proxy, origin, secret }) => {
+    if (proxy) return 'write the proxy as name:password@host:port';
+    if (origin.startsWith('key:'))
+      return 'run this on a terminal, add the key to ssh-agent, or put name:passphrase@ in the address';
+    return secret
+      ? 'run this on a terminal, which will ask for it'
+      : 'put name:password@ in the link, or a line for its host in ~/.netrc';
+  },
   'trust-certificate': ({ fingerprint }) => `add --trust-certificate ${fingerprint}`,
+  'trust-host-key': ({ fingerprint }) => `add --trust-host-key ${fingerprint}`,
   'cancel-job': ({ job }) => `end it with "sluice cancel ${job}"`,
   'list-jobs': () => '"sluice jobs" lists them',
   'enter-secret': ({ variable }) => `enter it again in the window, or set ${variable}`,

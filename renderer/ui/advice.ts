@@ -28,6 +28,7 @@ const WORDING: Wording = {
   'replace-link': () => 'use Replace link',
   'sign-in': () => 'use Sign in',
   'trust-certificate': () => 'use Trust certificate',
+  'trust-host-key': () => 'use Trust host key',
   'cancel-job': () => 'cancel it',
   'list-jobs': () => undefined,
   'enter-secret': () => 'edit the connection, and enter it again',

@@ -43,6 +43,7 @@ export const sftp = place({
       port: { ...PORT, example: '22' },
       user: USER,
       identity: { type: 'localPath', label: 'Key file', example: 'Optional' },
+      hostKey: { type: 'text', label: 'Host key to trust', example: 'Optional: SHA256:...' },
       folder: TOP,
     },
     secrets: {
