@@ -4,6 +4,7 @@ import type { JobSummary } from '../../shared/job/status';
 import { formatCount, formatDuration, formatSize } from '../../shared/units';
 import type { Engine } from '../engine/main-thread/engine';
 import { withAdviceWorded, withErrorWorded, worded } from './advice';
+import { askingForJob } from './asking';
 import { issueLines, verdict } from './csv-report';
 import { print, printable, printJson, say } from './output';
 import { progressLine } from './progress-line';
@@ -23,7 +24,11 @@ interface Watching {
 }
 
 /** Shows a job's progress until it comes to rest. Ctrl+C pauses it; a second one leaves at once. */
-export async function watchJob(engine: Engine, id: string, { emitJson }: Watching = {}): Promise<JobSummary> {
+export function watchJob(engine: Engine, id: string, watching: Watching = {}): Promise<JobSummary> {
+  return askingForJob(engine, () => watchRun(engine, id, watching));
+}
+
+async function watchRun(engine: Engine, id: string, { emitJson }: Watching): Promise<JobSummary> {
   const terminal = process.stderr.isTTY;
   const show = (every: number, draw: (job: JobSummary) => void) => setInterval(() => draw(engine.summary(id)), every);
   const timers = [

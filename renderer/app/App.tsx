@@ -63,7 +63,7 @@ function Overlays() {
       {picker && <FilePicker {...picker} />}
       {question && <QuestionDialog {...question} />}
       {asking?.question.code === 'sign-in' && <SignInDialog {...asking} question={asking.question} />}
-      {asking?.question.code === 'trust-certificate' && <TrustDialog {...asking} question={asking.question} />}
+      {asking && asking.question.code !== 'sign-in' && <TrustDialog {...asking} question={asking.question} />}
       {toast && (
         <div className={toast.problem ? 'toast problem' : 'toast'} role={toast.problem ? 'alert' : 'status'}>
           <span>{toast.text}</span>

@@ -8,6 +8,8 @@ import { Dialog } from '../ui/Dialog';
 import { Check, Note, Text } from '../ui/fields';
 import { closeAsking, watch } from './asking';
 
+const ENCRYPTED = /^(https|davs|ftpe?s|sftp|key|prompt):/;
+
 /** A link's own site may move it from http to https. */
 function isOwnSite(origin: string, links: string[]): boolean {
   const origins = links.flatMap((link) => (URL.canParse(link) ? new URL(link).origin : []));
@@ -15,18 +17,20 @@ function isOwnSite(origin: string, links: string[]): boolean {
 }
 
 export function SignInDialog({ question, cause, job, links = [], tried, onAnswered }: Asking<SignInAdvice>) {
-  const { origin, proxy } = question;
+  const { origin, proxy, secret } = question;
   const refused = tried?.origin === origin ? tried : undefined;
   const { keychain, settings } = usePreferences();
-  const [user, setUser] = useState(refused?.user ?? '');
+  const [user, setUser] = useState(question.user ?? refused?.user ?? '');
+  const asksName = !secret && question.user === undefined;
   const [password, setPassword] = useState('');
   const [remember, setRemember] = useState(refused?.remember ?? false);
   const needsChoice = remember && !keychain;
   const warnings = [
     !proxy &&
+      origin.startsWith('http') &&
       !isOwnSite(origin, links) &&
       "This is not the link's own site. Enter only a password that is meant for it.",
-    !origin.startsWith('https:') && 'The connection is not encrypted, so others on the network may learn the password.',
+    !ENCRYPTED.test(origin) && 'The connection is not encrypted, so others on the network may learn the password.',
   ].filter(Boolean);
 
   async function signIn(): Promise<void> {
@@ -39,32 +43,40 @@ export function SignInDialog({ question, cause, job, links = [], tried, onAnswer
     <Dialog
       title={proxy ? 'Sign in to the proxy' : 'Sign in'}
       button="Sign in"
-      disabled={user + password === '' || (needsChoice && settings.secretFallback === 'ask')}
+      disabled={(asksName ? user : '') + password === '' || (needsChoice && settings.secretFallback === 'ask')}
       onSubmit={signIn}
       onClose={closeAsking}
       about={
         <>
-          <p>
-            {proxy && 'The proxy '}
-            <strong>{origin}</strong> asks for a name and password.
-          </p>
-          {refused && <Note kind="problem">That name or password was not accepted. Try again.</Note>}
-          {!refused && <p className="muted">{cause}</p>}
+          {!secret && (
+            <p>
+              {proxy && 'The proxy '}
+              <strong>{origin}</strong> asks for {asksName ? 'a name and password' : `the password of ${user}`}.
+            </p>
+          )}
+          {refused && <Note kind="problem">That {asksName && 'name or password '}was not accepted. Try again.</Note>}
+          {!refused && <p className={secret ? undefined : 'muted'}>{cause}</p>}
           {warnings.length > 0 && <Note kind="warning">{warnings.join(' ')}</Note>}
         </>
       }
     >
-      <div className="grid two">
-        <Text label="Name" value={user} onChange={setUser} />
+      <div className={asksName ? 'grid two' : 'grid'}>
+        {asksName && <Text label="Name" value={user} onChange={setUser} />}
         <Text
-          label="Password"
+          label={secret ?? 'Password'}
           type="password"
           value={password}
           onChange={setPassword}
-          ref={(input) => void input?.toggleAttribute('autofocus', refused !== undefined)}
+          ref={(input) => void input?.toggleAttribute('autofocus', refused !== undefined || !asksName)}
         />
       </div>
-      <Check label={`Remember for this ${proxy ? 'proxy' : 'site'}`} value={remember} onChange={setRemember} />
+      {!origin.startsWith('prompt:') && (
+        <Check
+          label={`Remember for this ${proxy ? 'proxy' : secret ? 'key' : 'site'}`}
+          value={remember}
+          onChange={setRemember}
+        />
+      )}
       {needsChoice && <SecretsChoice />}
     </Dialog>
   );

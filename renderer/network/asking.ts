@@ -1,4 +1,4 @@
-/** Opens the dialog for a password or a certificate: at a click, or by itself for a job that the user started here. */
+/** Opens the dialog for a password, a certificate or a host key: at a click, or by itself for a job that the user started here. */
 import type { Message } from '../../shared/advice';
 import type { JobSummary } from '../../shared/job/status';
 import { questionIn, subjectOf } from '../../shared/questions';
@@ -10,7 +10,11 @@ import { useEngine } from '../app/store';
 const watched = new Map<string, { since: number; tried?: Asking['tried'] }>();
 let isOpening = false;
 
-export const QUESTION_LABELS = { 'sign-in': 'Sign in', 'trust-certificate': 'Trust certificate' };
+export const QUESTION_LABELS = {
+  'sign-in': 'Sign in',
+  'trust-certificate': 'Trust certificate',
+  'trust-host-key': 'Trust host key',
+};
 
 export function ask(failure: Message, more: Omit<Asking, 'question' | 'cause'>): void {
   const question = questionIn(failure);

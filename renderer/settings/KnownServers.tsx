@@ -1,4 +1,5 @@
 import { Trash2 } from 'lucide-react';
+import { HOST_KEY_FINGERPRINT, shownOrigin } from '../../shared/questions';
 import { api } from '../app/api';
 import { attempt } from '../app/navigation';
 import { usePreferences } from '../app/store';
@@ -34,20 +35,20 @@ export function KnownServers() {
       {signIns.map(({ origin, remembered }) => (
         <Known
           key={origin}
-          name={origin}
+          name={shownOrigin(origin)}
           detail={remembered ? 'Remembered' : 'Until Sluice quits'}
-          label={`Forget the sign-in for ${origin}`}
+          label={`Forget the sign-in for ${shownOrigin(origin)}`}
           forget={() => api('network.forgetSignIn', { origin })}
         />
       ))}
-      <h2>Trusted certificates</h2>
+      <h2>Trusted certificates and host keys</h2>
       {certificates.length === 0 && <p className="muted">None. Sluice asks when it cannot verify a server.</p>}
       {certificates.map(({ server, fingerprint }) => (
         <Known
           key={server}
           name={server}
           detail={fingerprint}
-          label={`Forget the certificate of ${server}`}
+          label={`Forget the ${HOST_KEY_FINGERPRINT.test(fingerprint) ? 'host key' : 'certificate'} of ${server}`}
           forget={() => api('network.forgetCertificate', { server })}
         />
       ))}

@@ -6,6 +6,7 @@ import type { FolderPage } from '../folders';
 import { NETWORK_OPTIONS } from '../job/network-options';
 import { jobSpec, sourceSpec } from '../job/spec';
 import type { ItemStatus, JobDetail, JobSummary } from '../job/status';
+import { HOST_KEY_FINGERPRINT } from '../questions';
 import { type Settings, settingsSchema } from '../settings';
 import { CSV_READING } from '../steps/csv';
 import { call } from './call';
@@ -97,7 +98,10 @@ export const engineCalls = {
   'network.trust': call(
     z.strictObject({
       server,
-      fingerprint: z.string().regex(...NETWORK_OPTIONS.trustCertificate.pattern),
+      fingerprint: z
+        .string()
+        .regex(...NETWORK_OPTIONS.trustCertificate.pattern)
+        .or(z.string().regex(HOST_KEY_FINGERPRINT)),
       job: id.optional(),
     }),
   ).returning<void>(),

@@ -12,7 +12,7 @@ export type SystemProxy = (url: string) => Promise<SystemRoute>;
 /** Hashed, since the vault tells long names apart only by their start. */
 const vaultName = (origin: string) => `sign-in ${createHash('sha256').update(origin).digest('hex')}`;
 
-/** What the user has said about servers: sign-ins and trusted certificates. A password leaves it only for a worker. */
+/** What the user has said about servers: sign-ins, certificates and host keys. A password leaves it only for a worker. */
 export class NetworkStore {
   /** Each origin's stamp, which changes with its password. */
   readonly #remembered: PreferenceTable<string>;

@@ -1,5 +1,8 @@
-import type { Advice } from '../../../../shared/advice';
+import { basename } from 'node:path';
+import { type Advice, advise } from '../../../../shared/advice';
 import { SluiceError } from '../../../../shared/errors';
+import { IDENTITY } from '../../../../shared/places/sftp';
+import { secretOrigin } from '../../../../shared/questions';
 import { listed } from '../../../../shared/words';
 import type { StepContext } from '../../common/contracts';
 import { hostAndPort } from '../../common/net/connecting';
@@ -101,7 +104,7 @@ export class Login {
     if (shut) {
       const lack = this.#hadPassphrase ? 'The passphrase is wrong for' : 'A passphrase is needed for';
       const also = refused.some((each) => 'text' in each) ? ' The server refused it as a password too.' : '';
-      const question = { origin: keyOrigin(shut), secret: `Passphrase of ${shut.name}` };
+      const question = { origin: keyOrigin(shut), secret: `Passphrase of ${basename(shut.name)}` };
       return this.#error(`${lack} the key ${shut.name}, to sign in to ${server}.${also}`, question);
     }
     const takesPassword = methods.includes('password') || methods.includes('keyboard-interactive');
@@ -121,7 +124,7 @@ export class Login {
   #error(message: string, question?: { origin: string; user?: string; secret?: string }): SluiceError {
     const advice: Advice = question
       ? { code: 'sign-in', job: this.context.jobId, ...question }
-      : { code: 'set', option: '--identity', purpose: 'to name the right one' };
+      : advise.set(IDENTITY, { purpose: 'to the right one' });
     return new SluiceError('bad-credentials', message, { advice: [advice] });
   }
 
@@ -130,8 +133,8 @@ export class Login {
   }
 
   #promptOrigin(prompt: string): string {
-    return `prompt://${encodeURIComponent(`${prompt} for ${hostAndPort(this.hop)}`)}`;
+    return secretOrigin('prompt', `${prompt} for ${hostAndPort(this.hop)}`);
   }
 }
 
-const keyOrigin = ({ name }: Identity) => `key://${encodeURIComponent(name)}`;
+const keyOrigin = ({ name }: Identity) => secretOrigin('key', name);

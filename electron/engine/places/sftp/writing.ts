@@ -85,6 +85,7 @@ export class Writing {
 
   async #openFirst(session: Session): Promise<Lane> {
     const { path, offset, mode } = this.request;
+    // The server's umask applies, as a disk's does. Other connections and later tries must be able to open it.
     const attributes = mode === undefined ? {} : { mode: (mode & PERMISSIONS) | OWNER_MAY_WRITE };
     const open = () =>
       session.ask<Buffer>((sftp, done) => sftp.open(path, offset ? WRITE : WRITE | CREAT | TRUNC, attributes, done));
@@ -188,7 +189,7 @@ export class Writing {
           if (!isRefusal(error, STATUS.unsupported, STATUS.denied, STATUS.badMessage)) throw error;
         });
     await Promise.all([
-      mode !== undefined && set({ mode: mode & PERMISSIONS }).catch(unlessRefused),
+      mode !== undefined && !(mode & 0o200) && set({ mode: mode & 0o555 }).catch(unlessRefused),
       modified !== undefined && set(timesOf(modified)).catch(withoutTimes),
       session.offers('fsync') && sync(),
       close(first),
