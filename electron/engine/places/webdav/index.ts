@@ -1,6 +1,34 @@
+import type { OpenConnection } from '../../../../shared/connections';
+import { SluiceError } from '../../../../shared/errors';
 import type { SourceOf } from '../../../../shared/places';
-import { remotePlace } from '../../common/remote/place';
+import { serverAddress } from '../../../../shared/places/servers';
+import type { StepContext } from '../../common/contracts';
+import { type Reached, remotePlace } from '../../common/remote/place';
+import { DavClient } from './client';
+import { namesInHref } from './hrefs';
+import { DavServer } from './server';
 
-export const { source, destination, folders } = remotePlace('webdav', (_place: SourceOf<'webdav'>) => {
-  throw new Error('webdav is not written yet');
-});
+type Place = SourceOf<'webdav'>;
+
+function urlOf({ scheme, host = '', port }: Place): URL {
+  const url = `${scheme === 'dav' ? 'http' : 'https'}://${host.includes(':') ? `[${host}]` : host}:${port ?? ''}`;
+  if (!URL.canParse(url)) throw new SluiceError('invalid-job', 'Name a WebDAV server or a saved connection.');
+  return new URL(url);
+}
+
+function reach(place: Place, saved: OpenConnection<'webdav'> | undefined, context: StepContext): Reached {
+  const { origin, pathname } = saved ? new URL(saved.connection.url) : urlOf(place);
+  const { user, password } = saved ? { user: saved.connection.user, password: saved.secrets.password } : place;
+  const base = namesInHref(pathname);
+  const addressOf = (path: string) => serverAddress({ ...place, path });
+  const addressOfNames = (names: string[]) =>
+    base.every((name, index) => names[index] === name)
+      ? addressOf(`/${names.slice(base.length).join('/')}`)
+      : `${origin}/${names.join('/')}`;
+  return { server: new DavServer(new DavClient({ origin, user, password }, context, addressOfNames), base), addressOf };
+}
+
+export const { source, destination, folders } = remotePlace(
+  'webdav',
+  (place: Place, saved: OpenConnection<'webdav'> | undefined, _side, context) => reach(place, saved, context),
+);
