@@ -4,7 +4,8 @@ const SERVERS = ['radosgw', 'ceph-mon', 'ceph-osd', 'nginx-light', 'openssl', 'r
 // Chromium brings the libraries that Electron needs, and is the browser for `sluice ui`.
 const DESKTOP = ['chromium', 'xvfb', 'xauth', 'fonts-inter', 'libnotify4', 'libsecret-1-0', 'xdg-utils'];
 const CLIENTS = ['curl', 'aria2', 'zip', 'postgresql'];
-const FILE_SERVERS = ['openssh-server', 'openssh-client', 'apache2-bin', 'pure-ftpd'];
+// vsftpd conflicts with Pure-FTPd, so its tests unpack it into a cache. It needs libwrap0.
+const FILE_SERVERS = ['openssh-server', 'openssh-client', 'apache2-bin', 'pure-ftpd', 'libwrap0'];
 const PROXIES = ['squid', 'tinyproxy-bin', 'microsocks'];
 const PACKERS = ['7zip', 'xz-utils', 'zstd', 'bzip2'];
 

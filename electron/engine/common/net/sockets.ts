@@ -19,13 +19,14 @@ export class Sockets {
 
   private constructor(private readonly context: StepContext) {}
 
-  /** It is destroyed when the run ends, if not before. */
-  async connect(server: Endpoint): Promise<Socket> {
+  /** It is destroyed when the run ends, if not before. Of a name's several machines, it reaches that of `beside`. */
+  async connect(server: Endpoint, beside?: Socket): Promise<Socket> {
     const { context } = this;
     const name = hostAndPort(server);
     try {
       const way = await this.#proxyFor(new URL(`tcp://${name.replace(/%.*]/, ']')}`));
-      const socket = await unlessAborted(way?.connect(server) ?? dial(server, this.#closed.signal), context.signal);
+      const machine = { ...server, host: beside?.remoteAddress ?? server.host };
+      const socket = await unlessAborted(way?.connect(server) ?? dial(machine, this.#closed.signal), context.signal);
       this.#open.add(socket);
       return socket.once('close', () => this.#open.delete(socket));
     } catch (error) {

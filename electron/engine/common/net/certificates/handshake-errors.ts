@@ -11,8 +11,10 @@ function reasonOf(error: unknown): string | undefined {
 /** What a broken connection looks like from within TLS. */
 const BROKEN = /UNEXPECTED_EOF|BAD_RECORD_MAC|DECRYPTION_FAILED/;
 
+const NO_TLS = /WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG|RECORD_TYPE/;
+
 const CAUSES: [RegExp, string][] = [
-  [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG|RECORD_TYPE/, 'does not speak HTTPS. Try http:// in its place.'],
+  [NO_TLS, 'does not speak HTTPS. Try http:// in its place.'],
   [
     /UNSUPPORTED_PROTOCOL|PROTOCOL_VERSION|VERSION_TOO_LOW/,
     'offers only TLS 1.0 or 1.1, or older, which browsers refuse as well. It needs TLS 1.2 or later.',
@@ -39,9 +41,11 @@ export function clientCertificateError(error: unknown, server: string): SluiceEr
 }
 
 /** The final error for a handshake that would fail again. Undefined for one that only broke off. */
-export function handshakeError(error: unknown, server: string): SluiceError | undefined {
+export function handshakeError(error: unknown, server: string, isFtp = false): SluiceError | undefined {
   const reason = reasonOf(error);
   if (!reason || BROKEN.test(reason)) return undefined;
+  if (isFtp && NO_TLS.test(reason))
+    return new SluiceError('bad-reply', `${server} does not begin with TLS. Try ftpes://, which asks for it first.`);
   const cause = CAUSES.find(([pattern]) => pattern.test(reason))?.[1];
   const words = reason.replaceAll('_', ' ').toLowerCase();
   return new SluiceError('bad-reply', `${server} ${cause ?? `did not complete the TLS handshake (${words}).`}`);

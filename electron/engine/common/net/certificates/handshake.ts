@@ -12,6 +12,8 @@ export interface Terms {
   authorities?: X509Certificate[];
   /** Browsers offer no DHE, so nobody notices a server that prefers it with a weak key. */
   withoutDhe?: boolean;
+  /** A server of another protocol may refuse a client that names HTTP. */
+  isFtp?: boolean;
 }
 
 const contexts = new WeakMap<Terms, SecureContext>();
@@ -50,7 +52,7 @@ export class Handshake {
       servername: isIP(host) ? undefined : host,
       secureContext: contextFor(terms),
       session,
-      ALPNProtocols: ['http/1.1'],
+      ALPNProtocols: terms.isFtp ? undefined : ['http/1.1'],
       minDHSize: 2048,
       highWaterMark: 64 * 1024,
       rejectUnauthorized: false,
@@ -85,8 +87,12 @@ export class Handshake {
   /** The socket, for use. Only from now on are its sessions handed out. */
   accept(keep: (session: Buffer) => void): TLSSocket {
     if (this.#failure || this.socket.destroyed) throw this.#failure ?? new Error('closed after the handshake');
+    this.handOutSessions(keep);
+    return this.socket;
+  }
+
+  handOutSessions(keep: (session: Buffer) => void): void {
     this.#keep = keep;
     if (this.#session) keep(this.#session);
-    return this.socket;
   }
 }

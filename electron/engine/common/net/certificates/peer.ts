@@ -4,6 +4,7 @@ import type { PeerCertificate, TLSSocket } from 'node:tls';
 import { SluiceError } from '../../../../../shared/errors';
 import type { StepContext } from '../../contracts';
 import { unlessAborted } from '../../stream/waiting';
+import { lead } from './beside';
 import { fromDer, isFor, isWeak, sentWith } from './certificate';
 import { authoritiesOf, bestChain } from './chain';
 import { faultsOf, refusalText } from './faults';
@@ -14,6 +15,7 @@ import { Recent } from './recent';
 import { userTrust } from './trust';
 
 const USUAL_TERMS: Terms = {};
+const FTP_TERMS: Terms = { isFtp: true };
 /** Behind one name there may be several machines, each with a chain of its own. */
 const MOST_HANDSHAKES = 4;
 const MOST_AUTHORITIES = 32;
@@ -24,6 +26,8 @@ export interface Server {
   port: number;
   /** The request's own proxy, if it has one. A missing certificate is fetched through it too. */
   proxy?: string;
+  /** Each connection has a session of its own, which its data connections resume: see `securedBeside`. */
+  isFtp?: boolean;
 }
 
 /** Why a certificate was accepted. A resumed session shows none, so it is offered only while this still holds. */
@@ -34,17 +38,17 @@ const without = (all: X509Certificate[], some: X509Certificate[]) =>
 
 /** What a run has learned about one TLS server. */
 export class Peer {
-  #terms = USUAL_TERMS;
+  #terms: Terms;
   #resumable: { session: Buffer; grounds: Grounds } | undefined;
   #hasConnected = false;
 
-  static of({ host: written, port, proxy }: Server, context: StepContext): Peer {
+  static of({ host: written, port, proxy, isFtp }: Server, context: StepContext): Peer {
     // A final dot is for the resolver. Certificates and SNI have none.
     const host = written.toLowerCase().replace(/\.$/, '');
     const name = `${isIPv6(host) ? `[${host}]` : host}:${port}`;
-    const key = `${name} ${proxy}`;
+    const key = `${name} ${proxy} ${isFtp}`;
     const peers = context.shared('tls peers', () => new Recent<Peer>());
-    const peer = peers.get(key) ?? new Peer(host, name, proxy, context);
+    const peer = peers.get(key) ?? new Peer(host, name, proxy, context, isFtp ? FTP_TERMS : USUAL_TERMS);
     peers.set(key, peer);
     return peer;
   }
@@ -54,7 +58,10 @@ export class Peer {
     private readonly name: string,
     private readonly proxy: string | undefined,
     private readonly context: StepContext,
-  ) {}
+    terms: Terms,
+  ) {
+    this.#terms = terms;
+  }
 
   async connect(dial: () => Promise<Socket>, signal: AbortSignal): Promise<TLSSocket> {
     for (let count = 1; ; count++) {
@@ -70,6 +77,7 @@ export class Peer {
         const grounds = resumed ?? (await unlessAborted(this.#judge(socket, terms, isLast), signal));
         if (!grounds) continue;
         this.#hasConnected = true;
+        if (terms.isFtp) return handshake.accept(lead(socket, this.host, this.name, terms));
         return handshake.accept((session) => {
           this.#resumable = { session, grounds };
         });
@@ -79,7 +87,7 @@ export class Peer {
         if (error instanceof SluiceError) throw error;
         // A server that has shaken hands before can do so again, so then no failure is final.
         if (isLast || terms.withoutDhe || !hasSmallDhKey(error))
-          throw this.#hasConnected ? error : (handshakeError(error, this.name) ?? error);
+          throw this.#hasConnected ? error : (handshakeError(error, this.name, terms.isFtp) ?? error);
         this.#terms = { ...this.#terms, withoutDhe: true };
       }
     }
