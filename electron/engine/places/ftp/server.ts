@@ -107,7 +107,9 @@ export class FtpServer implements FileServer {
   }
 
   async makeFolder(path: string): Promise<void> {
-    await this.#change('MKD', await this.#deed('make', path));
+    const { what, wire } = await this.#deed('make', path);
+    // Pure-FTPd drops the spaces at the end of this command.
+    await this.#change('MKD', { what, wire: wire.replace(/ $/, ' /') });
   }
 
   async rename(from: string, to: string, replace: boolean): Promise<void> {
