@@ -11,7 +11,7 @@ import { printable, say } from './output';
 const TRIES = 3;
 
 /** Undefined at the end of the input. The prompt is shown only once the terminal has stopped echoing. */
-function readLine(prompt: string, { hidden = false } = {}): Promise<string | undefined> {
+export function readLine(prompt: string, { hidden = false } = {}): Promise<string | undefined> {
   const output = hidden ? new Writable({ write: (_chunk, _encoding, done) => done() }) : process.stderr;
   const lines = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
   return new Promise<string | undefined>((resolve, reject) => {

@@ -10,6 +10,9 @@ export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]/gu, '\ufffd');
 }
 
+/** For a list: a name can neither start a line of its own nor turn the text around. */
+export const oneLine = (text: string) => text.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, '\ufffd');
+
 /** A line for people, on standard error. */
 export function say(text: string): void {
   quietly(process.stderr).write(`${process.stderr.isTTY ? '\r\x1b[K' : ''}${printable(text)}\n`);

@@ -2,9 +2,11 @@ import { Command, CommanderError } from 'commander';
 import { version } from '../../package.json';
 import { EXIT, SluiceError } from '../../shared/errors';
 import { addCheckCommand } from './commands/check';
+import { addConnectionCommands } from './commands/connections';
 import { addCopyCommands } from './commands/copy';
 import { addInterfaceCommands } from './commands/interface';
 import { addJobCommands } from './commands/jobs';
+import { addListCommand } from './commands/ls';
 import { addServeCommands } from './commands/serve';
 import { reportFailure } from './output';
 
@@ -17,6 +19,8 @@ const program = new Command('sluice')
 
 addCopyCommands(program);
 addCheckCommand(program);
+addListCommand(program);
+addConnectionCommands(program);
 addJobCommands(program);
 addServeCommands(program);
 addInterfaceCommands(program);

@@ -6,6 +6,7 @@ import type { FolderPage } from '../folders';
 import { NETWORK_OPTIONS } from '../job/network-options';
 import { jobSpec, sourceSpec } from '../job/spec';
 import type { ItemStatus, JobDetail, JobSummary } from '../job/status';
+import { REMOTE_NAME } from '../places/rclone';
 import { HOST_KEY_FINGERPRINT } from '../questions';
 import { type Settings, settingsSchema } from '../settings';
 import { CSV_READING } from '../steps/csv';
@@ -121,6 +122,12 @@ export const engineCalls = {
   ).returning<string>(),
   /** Cancelling a leftover's job clears it. */
   'connections.leftovers': call(connection).returning<Leftover[]>(),
+
+  /** Rejects with `program-missing` where there is no rclone. */
+  'rclone.remotes': call(z.strictObject({})).returning<string[]>(),
+  'rclone.browse': call(
+    z.strictObject({ remote: z.string().regex(...REMOTE_NAME), path: z.string(), next: z.string().optional() }),
+  ).returning<FolderPage>(),
 
   /** The first lines that the job would write, or the names of its first parts. */
   'records.preview': call(z.strictObject({ spec: jobSpec })).returning<string[]>(),

@@ -4,7 +4,7 @@ import { SluiceError } from '../errors';
 import { readPath, SERVER_FOLDERS, serverTraits, TOP, writePath } from './servers';
 
 /** As rclone allows it. With a colon or a comma it would be a backend and its options, which may name a program to run. */
-const REMOTE_NAME = [
+export const REMOTE_NAME = [
   /^[\p{L}\p{N}_.+@][\p{L}\p{N}_.+@ -]*$/u,
   'expected the name of a remote, as "rclone listremotes" gives it',
 ] as const;

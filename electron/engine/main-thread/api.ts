@@ -162,6 +162,9 @@ export function engineHandlers(engine: Engine): Handlers<typeof engineCalls> {
     'connections.presign': async (input) => dispatcher.query('presign', input, await reaching(input.connection)),
     'connections.leftovers': ({ connection }) => leftovers(engine, connection),
 
+    'rclone.remotes': () => dispatcher.query('remotes', {}, { connections: {} }),
+    'rclone.browse': (input) => dispatcher.query('browseRemote', input, { connections: {} }),
+
     async 'records.preview'({ spec: given }) {
       const spec = withAbsolutePaths(given);
       const origin = {

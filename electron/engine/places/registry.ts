@@ -62,6 +62,8 @@ interface AnyCode {
 
 export const loadPlace = (kind: Kind) => PLACES[kind]() as AnyCode | Promise<AnyCode>;
 
+export const loadRcloneRemotes = async () => (await import('./rclone/remotes')).listRemotes;
+
 export async function openSource(spec: SourceSpec, context: StepContext): Promise<Source> {
   return (await loadPlace(spec.kind)).source(spec, context);
 }

@@ -8,9 +8,10 @@ import type { CsvReading } from '../../../shared/steps/csv';
 import type { Entry, Item, StepContext } from '../common/contracts';
 import { Missing } from '../common/folders';
 import { lookAhead } from '../common/stream/chunks';
-import { openFolders, openSource } from '../places/registry';
+import { loadRcloneRemotes, openFolders, openFoldersAt, openSource } from '../places/registry';
 import { createStage, loadCsvPreview } from '../steps/registry';
 import { discardJob } from './cleanup';
+import { listPlace } from './listing';
 import { type TaskHost, withContext } from './scope';
 
 /** Someone is waiting for the answer, so a query gives up sooner than a job. */
@@ -88,6 +89,17 @@ const queries = {
 
   browse: ({ connection, path, next }: { connection: string; path: string; next?: string }, host: TaskHost) =>
     asked(host, (context) => browse(connection, path, next, context)),
+
+  list: listPlace,
+
+  remotes: async (_input: object, host: TaskHost) => (await loadRcloneRemotes())(host.signal),
+
+  browseRemote: ({ remote, path, next }: { remote: string; path: string; next?: string }, host: TaskHost) =>
+    asked(host, async (context): Promise<FolderPage> => {
+      const folders = await openFoldersAt({ kind: 'rclone', remote, path }, context);
+      for await (const page of folders.list(path, { from: next, pageSize: BROWSE_PAGE })) return page;
+      return { entries: [] };
+    }),
 
   presign: ({ connection, path, seconds }: { connection: string; path: string; seconds: number }, host: TaskHost) =>
     asked(host, async (context) => {
