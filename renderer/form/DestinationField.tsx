@@ -1,8 +1,10 @@
 import { Cloud, Folder, Plus } from 'lucide-react';
 import { type Connection, topOf } from '../../shared/connections';
+import { rcloneAddress } from '../../shared/places/rclone';
 import { asFolder, pick } from '../app/commands';
 import { attempt, navigate } from '../app/navigation';
 import { usePreferences } from '../app/store';
+import { remoteLabel, useRemotes } from '../places/remotes';
 import { Button } from '../ui/Button';
 import { type Bound, Text } from '../ui/fields';
 
@@ -10,6 +12,7 @@ const startOf = (connection: Connection) => `${connection.name}:${topOf(connecti
 
 export function DestinationField({ label, ...bound }: Bound<string> & { label: string }) {
   const { connections } = usePreferences();
+  const { value: remotes = [] } = useRemotes();
   const use = (connection: Connection) => bound.onChange(startOf(connection));
   return (
     <>
@@ -26,6 +29,15 @@ export function DestinationField({ label, ...bound }: Bound<string> & { label: s
         {connections.map(({ connection }) => (
           <Button key={connection.name} icon={Cloud} onClick={() => use(connection)}>
             {connection.name}
+          </Button>
+        ))}
+        {remotes.map((remote) => (
+          <Button
+            key={remoteLabel(remote)}
+            icon={Cloud}
+            onClick={() => bound.onChange(rcloneAddress({ remote, path: '' }))}
+          >
+            {remoteLabel(remote)}
           </Button>
         ))}
         <Button icon={Plus} onClick={() => navigate({ connectionForm: { onSaved: use } })}>
