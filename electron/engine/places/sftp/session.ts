@@ -4,6 +4,7 @@ import { KiB, MiB } from '../../../../shared/units';
 import type { StepContext } from '../../common/contracts';
 import { networkError, stalled } from '../../common/net/errors';
 import { onAbort } from '../../common/stream/waiting';
+import { type ChannelInternals, spareMemory } from './thrift';
 
 export const STALL_MS = 60_000;
 /** What may be on its way for one file on one connection. It is OpenSSH's own window. */
@@ -26,12 +27,12 @@ export const isRefusal = (error: unknown, ...statuses: number[]): error is Refus
   error instanceof Refusal && (statuses.length === 0 || statuses.includes(error.status));
 
 /** What ssh2 knows of a channel and has no call for. The tests on OpenSSH fail if one of these goes. */
-interface Internals {
+interface Internals extends ChannelInternals {
   _extensions: Record<string, string | undefined>;
   _isOpenSSH: boolean;
   _maxReadLen: number;
   _maxWriteLen: number;
-  _protocol: { channelWindowAdjust(channel: number, bytes: number): void };
+  _protocol: ChannelInternals['_protocol'] & { channelWindowAdjust(channel: number, bytes: number): void };
   incoming: { window: number };
   outgoing: { id: number; window: number };
 }
@@ -71,7 +72,8 @@ export class Session {
       this.close(networkError(error instanceof Error ? error : new Error('the server hung up'), server));
     sftp.on('error', broke).on('end', broke);
     client.on('error', broke).on('close', broke);
-    socket.on('close', broke).prependListener('data', () => this.#gatherWrites());
+    socket.on('close', broke);
+    spareMemory(socket, inner);
     this.#stopListening = onAbort(context.signal, () => this.close(context.signal.reason));
   }
 
@@ -90,14 +92,13 @@ export class Session {
     return new Promise((resolve, reject) => {
       this.#waiting.add(reject);
       this.#watch ??= this.#watchForSilence();
-      this.#gatherWrites();
       const done: Done<T> = (error, value) => {
         if (error && typeof error.code !== 'number') return this.close(networkError(error, this.server));
         this.#waiting.delete(reject);
         this.#answers++;
         this.latencyMs = Math.min(this.latencyMs, performance.now() - askedAt);
         if (error) reject(new Refusal(error.code as number, error.message));
-        else resolve(value as T);
+        else resolve((Buffer.isBuffer(value) ? Buffer.from(value) : value) as T);
       };
       try {
         send(this.sftp, done);
@@ -120,14 +121,6 @@ export class Session {
     this.socket.destroy();
     for (const reject of this.#waiting) reject(this.failure);
     this.#waiting.clear();
-  }
-
-  /** ssh2 writes each packet in three pieces, and each would be a system call and a TCP segment. */
-  #gatherWrites(): void {
-    const { socket } = this;
-    if (socket.writableCorked) return;
-    socket.cork();
-    process.nextTick(() => socket.uncork());
   }
 
   /** The windows show a long request moving on a slow line. The socket would also show a stuck server's keep-alives. */
