@@ -77,6 +77,8 @@ export interface FileServer {
   read(path: string, file: RemoteFile, span: Span, signal: AbortSignal): Promise<RangeReply>;
   /** A file is read over one connection. */
   solo?: boolean;
+  /** `write` has copied each piece before it asks for the next, so that their memory can be freed. */
+  copiesPieces?: boolean;
   /** Asked once a run for each destination, with a folder that is there. */
   abilities(folder: string): Promise<WriteAbilities>;
   /** Resolves once the server has all of it, with its time where that can be set. It may be left short by a failure. */

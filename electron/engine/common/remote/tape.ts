@@ -1,5 +1,6 @@
 import type { Item, Lease, StepContext } from '../contracts';
 import { trustedRanges } from '../stream/digests';
+import { finishWith } from '../stream/free';
 
 /**
  * An item's bytes, which can be wound back after a broken write. One with ranges is read again; of any other, the last
@@ -22,6 +23,8 @@ export class Tape {
     private readonly item: Item,
     private readonly context: StepContext,
     private readonly keptBytes: number,
+    /** Nobody holds what was taken once more is asked for. */
+    private readonly frees = false,
   ) {
     this.#ranges = item.size === undefined ? undefined : trustedRanges(item);
   }
@@ -79,6 +82,7 @@ export class Tape {
     for (let [first] = this.#kept; first && this.#keptFrom + first.length <= wanted; [first] = this.#kept) {
       this.#keptFrom += first.length;
       this.#kept.shift();
+      if (this.frees) finishWith(first);
     }
     this.#lease?.release();
     this.#lease = this.context.memory.hold(this.#keptTo - this.#keptFrom);

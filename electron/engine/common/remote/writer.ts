@@ -71,7 +71,7 @@ export class RemoteWriter implements Writer {
     if (delivery.sent) return void Object.assign(this.#saved, delivery.sent);
     await this.#begin();
     await outlast(delivery.item.modified, SECOND_MS, tree.context.signal);
-    const tape = new Tape(delivery.item, tree.context, MOST_UNCONFIRMED);
+    const tape = new Tape(delivery.item, tree.context, MOST_UNCONFIRMED, tree.server.copiesPieces);
     try {
       if (this.#unchecked && this.#resumes) await this.#passOverWhatIsThere(tape);
       this.#unchecked = false;
