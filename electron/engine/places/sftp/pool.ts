@@ -10,7 +10,6 @@ export const LARGE_BYTES = 16 * MiB;
 /** OpenSSH begins to drop connections when ten are signing in at once. */
 const MOST_SESSIONS = 8;
 const NEAR_SESSIONS = 4;
-const FAR_MS = 10;
 /** A server works through one connection's requests in turn, so while it syncs one small file the others wait. */
 const SMALL_FILES = { sessions: 3, each: 4 };
 /** How long a server that turned a connection away is not asked for another. It doubles. */
@@ -50,8 +49,7 @@ export class Pool {
 
   /** Starts the connections for a large file all at once, since each takes a dozen round trips. */
   widen(): void {
-    const isFar = this.#sessions.every(({ latencyMs }) => latencyMs >= FAR_MS);
-    this.#growTo(isFar ? MOST_SESSIONS : NEAR_SESSIONS);
+    this.#growTo(this.#sessions.every(({ isFar }) => isFar) ? MOST_SESSIONS : NEAR_SESSIONS);
   }
 
   /** One with no open file if that can be had soon. The caller lowers its `load` again. */

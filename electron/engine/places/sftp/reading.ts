@@ -1,7 +1,7 @@
 import type { Span } from '../../common/contracts';
 import type { RangeReply } from '../../common/ranged/origin';
 import { CLOSED, Notifier } from '../../common/stream/waiting';
-import { type Session, WINDOW_BYTES } from './session';
+import type { Session } from './session';
 
 /** A shorter reply is more likely the end of something than the server's limit. */
 const LEAST_LIMIT = 4096;
@@ -65,7 +65,8 @@ export class Reading implements RangeReply {
   }
 
   #askAhead(): void {
-    while (this.#next < this.#end && this.#ahead < WINDOW_BYTES && this.#blocks.length < MOST_REQUESTS) {
+    const share = this.session.windowBytes / this.session.load;
+    while (this.#next < this.#end && this.#ahead < share && this.#blocks.length < MOST_REQUESTS) {
       const block = { length: Math.min(this.session.readBytes, this.#end - this.#next) };
       this.#blocks.push(block);
       this.#fill(block, this.#next).catch((error: unknown) => this.#fail(error));

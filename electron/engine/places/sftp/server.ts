@@ -31,6 +31,7 @@ function fileOf(name: string, stats: Stats): RemoteFile {
 }
 
 export class SftpServer implements FileServer {
+  readonly copiesPieces = true;
   #home: string | undefined;
   readonly #told = new Set<string>();
 

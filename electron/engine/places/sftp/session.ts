@@ -9,6 +9,7 @@ import { type ChannelInternals, spareMemory } from './thrift';
 export const STALL_MS = 60_000;
 /** What may be on its way for one file on one connection. It is OpenSSH's own window. */
 export const WINDOW_BYTES = 2 * MiB;
+const FAR_MS = 10;
 const LARGEST_REQUEST = 256 * KiB;
 
 export const STATUS = { end: 1, missing: 2, denied: 3, failure: 4, badMessage: 5, unsupported: 8 } as const;
@@ -80,6 +81,15 @@ export class Session {
   /** OpenSSH's own server, where each handle is a plain descriptor of one file. A gateway to a store may keep one copy for each. */
   get isOpenSsh(): boolean {
     return this.#inner._isOpenSSH && this.offers('fsync');
+  }
+
+  get isFar(): boolean {
+    return this.latencyMs >= FAR_MS;
+  }
+
+  /** How much to have on its way. */
+  get windowBytes(): number {
+    return this.isFar ? WINDOW_BYTES : WINDOW_BYTES / 2;
   }
 
   offers(extension: 'fsync' | 'posix-rename' | 'statvfs' | 'limits'): boolean {

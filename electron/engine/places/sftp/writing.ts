@@ -132,7 +132,7 @@ export class Writing {
     const emptiest = () => this.#lanes.reduce((best, lane) => (lane.ahead < best.ahead ? lane : best));
     await this.#until(() => {
       const { ahead, session } = emptiest();
-      return ahead + session.writeBytes <= WINDOW_BYTES && this.#sent - this.#confirmed < MOST_AHEAD;
+      return ahead + session.writeBytes <= session.windowBytes && this.#sent - this.#confirmed < MOST_AHEAD;
     });
     return emptiest();
   }
