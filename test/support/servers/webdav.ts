@@ -5,35 +5,15 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { inFolder } from '../in-folder';
 import { freePort, has, startServer } from '../processes';
+import { PASSWORD, reachDav, USER } from './dav-account';
+import { startNextcloud } from './nextcloud';
 
-export const [USER, PASSWORD] = ['ann', 'pä ss:w/rd'];
 const REALM = 'Our files';
 const NOBODY = 65_534;
 const isRoot = process.getuid() === 0;
 const MODULES = 'mpm_event authn_core authn_file authz_core authz_user auth_basic auth_digest dir dav dav_fs';
 
-const login = (password = PASSWORD) => `${USER}:${encodeURIComponent(password)}`;
 const hash = (algorithm, text, encoding) => createHash(algorithm).update(text).digest(encoding);
-
-/** How to reach a WebDAV server on a port. The test's own folder is at `top`. */
-export function reachDav(port, top = '/', scheme = 'dav') {
-  const path = (key) => top + key.split('/').map(encodeURIComponent).join('/');
-  return {
-    url: (key = '', password = PASSWORD) => `${scheme}://${login(password)}@127.0.0.1:${port}${path(key)}`,
-    flags: [],
-    env: {},
-    top,
-    connection: {
-      connection: {
-        kind: 'webdav',
-        name: 'dav',
-        url: `${scheme.replace('dav', 'http')}://127.0.0.1:${port}`,
-        user: USER,
-      },
-      secrets: { password: PASSWORD },
-    },
-  };
-}
 
 function apache(folder, root, port, { digest, lines = [] }) {
   const secret = digest
@@ -112,4 +92,5 @@ export async function openWebdav(program, options) {
 export const WEBDAV_SERVERS = {
   Apache: { available: () => has('apache2'), open: () => openWebdav('apache') },
   rclone: { available: () => has('rclone'), open: () => openWebdav('rclone') },
+  'a scripted Nextcloud': { available: () => true, open: () => startNextcloud() },
 };

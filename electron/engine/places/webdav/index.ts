@@ -3,9 +3,10 @@ import { SluiceError } from '../../../../shared/errors';
 import type { SourceOf } from '../../../../shared/places';
 import { serverAddress } from '../../../../shared/places/servers';
 import type { StepContext } from '../../common/contracts';
-import { type Reached, remotePlace } from '../../common/remote/place';
+import { type Reached, remotePlace, type Side } from '../../common/remote/place';
 import { DavClient } from './client';
 import { namesInHref } from './hrefs';
+import { withChunkedUploads } from './nextcloud/destination';
 import { DavServer } from './server';
 
 type Place = SourceOf<'webdav'>;
@@ -16,7 +17,7 @@ function urlOf({ scheme, host = '', port }: Place): URL {
   return new URL(url);
 }
 
-function reach(place: Place, saved: OpenConnection<'webdav'> | undefined, context: StepContext): Reached {
+function reach(place: Place, saved: OpenConnection<'webdav'> | undefined, _side: Side, context: StepContext): Reached {
   const { origin, pathname } = saved ? new URL(saved.connection.url) : urlOf(place);
   const { user, password } = saved ? { user: saved.connection.user, password: saved.secrets.password } : place;
   const base = namesInHref(pathname);
@@ -28,7 +29,11 @@ function reach(place: Place, saved: OpenConnection<'webdav'> | undefined, contex
   return { server: new DavServer(new DavClient({ origin, user, password }, context, addressOfNames), base), addressOf };
 }
 
-export const { source, destination, folders } = remotePlace(
-  'webdav',
-  (place: Place, saved: OpenConnection<'webdav'> | undefined, _side, context) => reach(place, saved, context),
-);
+const plain = remotePlace('webdav', reach);
+
+export const { source, folders } = plain;
+
+export async function destination(place: Place, context: StepContext) {
+  const tree = plain.treeOf(place, 'destination', context);
+  return withChunkedUploads(await plain.destination(place, context), tree, tree.server as DavServer);
+}

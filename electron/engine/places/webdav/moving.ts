@@ -5,6 +5,7 @@ import { TransientError } from '../../common/stream/retry';
 import type { DavClient, DavRequest } from './client';
 import { encodePath } from './hrefs';
 import { describe } from './looking';
+import { requireWritableBeside } from './permission';
 import { isFolder } from './properties';
 import { statusError } from './refusals';
 
@@ -47,7 +48,14 @@ export class Mover {
     }
     let reply = await this.send(from, to, replace);
     if (MISUNDERSTOOD.includes(reply.status)) reply = await this.#respelled(from, to, replace, reply);
-    if (reply.status !== 412) return client.requireDone(reply, `rename ${client.addressOf(from)} to`, to);
+    const verb = `rename ${client.addressOf(from)} to`;
+    if (reply.status === 500) {
+      const refused = await client.refusal(reply, verb, to);
+      for (const names of [from, to])
+        await requireWritableBeside(client, names, { verb, address: client.addressOf(to) });
+      throw refused;
+    }
+    if (reply.status !== 412) return client.requireDone(reply, verb, to);
     reply.close();
     throw replace ? new CannotReplace(client.addressOf(to)) : nameTaken(client.addressOf(to));
   }

@@ -10,6 +10,7 @@ import { Cursor } from '../../common/stream/cursor';
 import { TransientError } from '../../common/stream/retry';
 import type { DavClient } from './client';
 import { describe, stat } from './looking';
+import { requireWritableBeside } from './permission';
 import { secondsOf } from './properties';
 import { statusText } from './refusals';
 
@@ -128,6 +129,11 @@ export class Putter {
     const { status } = reply;
     const failure = (code: SluiceError['code'], why: string) =>
       new SluiceError(code, `Cannot write ${client.addressOf(names)}: ${why} (${statusText(status)}).`);
+    if (status === 500) {
+      const refused = await client.refusal(reply, 'write', names);
+      await requireWritableBeside(client, names, { verb: 'write', address: client.addressOf(names) });
+      throw refused;
+    }
     if (![404, 405, 409].includes(status)) {
       await client.requireDone(reply, 'write', names);
       if (isEarly) throw failure('bad-reply', 'the server answered before it had all of the file');
@@ -135,10 +141,16 @@ export class Putter {
     }
     // rclone answers 404 for any file that it cannot make, and 405 for any that it cannot finish.
     await discard(reply);
-    if (status === 405 && (await describe(client, names)))
+    if (status === 405 && !this.#ranges && (await this.#takesEmpty(names)))
       throw failure('disk-full', 'the server began the file and could not finish it, most likely for a full disk');
     if (!(await describe(client, names.slice(0, -1)))) throw failure('not-found', 'its folder is not there');
     throw failure('permission-denied', 'the server makes no file there, most likely for a missing permission');
+  }
+
+  async #takesEmpty(names: string[]): Promise<boolean> {
+    const reply = await this.#put(names, Buffer.alloc(0), {});
+    await discard(reply);
+    return reply.ok;
   }
 }
 
