@@ -8,6 +8,7 @@ import { addInterfaceCommands } from './commands/interface';
 import { addJobCommands } from './commands/jobs';
 import { addListCommand } from './commands/ls';
 import { addServeCommands } from './commands/serve';
+import { addSyncCommand } from './commands/sync';
 import { reportFailure } from './output';
 
 const program = new Command('sluice')
@@ -18,6 +19,7 @@ const program = new Command('sluice')
   .configureOutput({ outputError: () => {} });
 
 addCopyCommands(program);
+addSyncCommand(program);
 addCheckCommand(program);
 addListCommand(program);
 addConnectionCommands(program);

@@ -6,6 +6,7 @@ import type { FolderPage } from '../folders';
 import { NETWORK_OPTIONS } from '../job/network-options';
 import { jobSpec, sourceSpec } from '../job/spec';
 import type { ItemStatus, JobDetail, JobSummary } from '../job/status';
+import type { SyncPlan } from '../job/sync';
 import { REMOTE_NAME } from '../places/rclone';
 import { HOST_KEY_FINGERPRINT } from '../questions';
 import { type Settings, settingsSchema } from '../settings';
@@ -131,6 +132,8 @@ export const engineCalls = {
 
   /** The first lines that the job would write, or the names of its first parts. */
   'records.preview': call(z.strictObject({ spec: jobSpec })).returning<string[]>(),
+  /** What a sync would do, with nothing changed. */
+  'sync.preview': call(z.strictObject({ spec: jobSpec, replaces: id.optional() })).returning<SyncPlan>(),
   'csv.preview': call(z.strictObject({ source: sourceSpec, reading: schemaOf(CSV_READING) })).returning<CsvPreview>(),
 };
 

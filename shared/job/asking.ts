@@ -3,7 +3,8 @@ import { nameOf, type Option, type Section } from '../describe/option';
 import type { Part, Place, Switch } from '../describe/part';
 import { PLACES } from '../places';
 import { STEPS } from '../steps';
-import { wholeJob } from './options';
+import { JOB_OPTIONS, wholeJob } from './options';
+import { syncing } from './sync';
 
 /** An option or a switch, with all the parts that have it. */
 export interface Question {
@@ -15,6 +16,15 @@ export interface Question {
 
 /** All that a job with typed addresses can be made of. */
 export const COPY_PARTS: Part[] = [wholeJob, ...PLACES.filter(({ address }) => address), ...STEPS];
+
+/** All that a sync can be asked. The names at its destination are its own to replace, and it has no steps. */
+export function syncQuestions(): Question[] {
+  const { onConflict, checksum, sha256, keepMetalink, keepPages, cookies } = JOB_OPTIONS;
+  const unfit: Option[] = [onConflict, checksum, sha256, keepMetalink, keepPages, cookies];
+  return questionsOf([syncing, wholeJob, ...PLACES.filter(({ folders }) => folders)]).filter(
+    ({ option }) => !unfit.includes(option),
+  );
+}
 
 export function questionsOf(parts: readonly Part[]): Question[] {
   const questions = new Map<string, Question>();
@@ -29,7 +39,7 @@ export function questionsOf(parts: readonly Part[]): Question[] {
   return [...questions.values()];
 }
 
-export const ALL_QUESTIONS = questionsOf([wholeJob, ...PLACES, ...STEPS]);
+export const ALL_QUESTIONS = questionsOf([wholeJob, ...PLACES, ...STEPS, syncing]);
 
 export function optionWithFlag(flag: string): Switch | undefined {
   return ALL_QUESTIONS.find(({ name }) => name === flag)?.option;

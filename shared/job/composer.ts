@@ -9,6 +9,7 @@ import { displayUrl } from '../urls';
 import type { Addressed } from './addressing';
 import { askedFor, triggersOf } from './asking';
 import { JOB_OPTIONS, wholeJob } from './options';
+import { syncing } from './sync';
 
 /** No scheme and no connection before it, and a slash or a dot at its end. */
 const LOCAL_FOLDER = /^(?![^/\\:]{2,}:)(?:.*[\\/])?(?:\.\.?|~)?(?<=.)$/;
@@ -68,6 +69,12 @@ export class Composer {
   options(): object {
     const { kind: _, ...options } = this.part(wholeJob);
     return options;
+  }
+
+  /** All of a sync but its options. */
+  sync(source: Addressed, destination: Addressed): object {
+    const { kind: _, ...sync } = this.part(syncing);
+    return { sources: this.sources([source]), destination: this.destination(destination), sync };
   }
 
   /** A part with the values that were chosen for it. */

@@ -6,7 +6,13 @@ import { NETWORK_OPTIONS } from './network-options';
 export const JOB_OPTIONS = {
   onConflict: {
     type: 'choice',
-    choices: { fail: 'Stop and tell me', rename: 'Add a number', overwrite: 'Replace it', skip: 'Skip the file' },
+    choices: {
+      fail: 'Stop and tell me',
+      rename: 'Add a number',
+      overwrite: 'Replace it',
+      skip: 'Skip the file',
+      update: 'Replace it if it differs',
+    },
     default: 'fail',
     flag: '--on-conflict',
     argument: 'policy',

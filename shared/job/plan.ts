@@ -1,11 +1,12 @@
 import { CHECKSUM_FORM, checksumsIn, oneFileOnly, readChecksum } from '../checksums';
 import { SluiceError } from '../errors';
-import { destinationTraits, type SourceSpec, sourceTraits } from '../places';
+import { destinationTraits, hasFolders, type SourceSpec, sourceTraits } from '../places';
 import { isMetalinkName, looksLikeMetalink } from '../places/metalink';
 import { stageTraits } from '../steps';
 import { formatCount, MiB } from '../units';
 import { JOB_OPTIONS } from './options';
 import type { JobSpec } from './spec';
+import { repeats } from './sync';
 import type { DestinationTraits, Flow, SourceTraits, StageTraits } from './traits';
 
 /** The queue after each step holds about this much. */
@@ -63,6 +64,16 @@ function checkProxy({ sources, options: { proxy = '' } }: JobSpec, destination: 
   refuse(
     'PostgreSQL cannot be reached through a proxy, which carries only HTTP. Forward a local port to the database.',
   );
+}
+
+function checkSync({ sources, stages, destination, options }: JobSpec, ends: { place: string }[]): void {
+  if (sources.length > 1) refuse('A sync has one source.');
+  if (stages.length > 0 || checksumsIn(options).length > 0) refuse('A sync sends files as they are, with no steps.');
+  for (const [index, end] of [...sources, destination].entries()) {
+    const place = ends[index]?.place;
+    if (!hasFolders(end)) refuse(`A sync is between two folders, and ${place} has none that can be listed.`);
+    if ('bucket' in end && !end.bucket) refuse(`Name a bucket to sync, and not all of ${place}.`);
+  }
 }
 
 function mergedFlow(sources: SourceTraits[]): Flow {
@@ -123,6 +134,8 @@ export function planJob(spec: JobSpec): Plan {
   const [single, again] = sources.filter((source) => source.single);
   if (single && again) refuse(`${single.title} can be read only once.`);
 
+  if (spec.sync) checkSync(spec, [first, destination]);
+
   let flow = mergedFlow(sources);
   const hasChecksum = checksumsIn(spec.options).length > 0;
   if (hasChecksum && flow.many === 'yes') refuse(oneFileOnly(spec.options, 'several'));
@@ -147,7 +160,7 @@ export function planJob(spec: JobSpec): Plan {
   const serves = first.serves === true || destination.serves === true;
   if (destination.serves && (stages.length > 0 || sources.some(({ canBeServed }) => !canBeServed)))
     refuse('Only local files and folders can be shared, as they are.');
-  if (first.serves && spec.options.onConflict === 'overwrite')
+  if (first.serves && (spec.options.onConflict === 'overwrite' || spec.options.onConflict === 'update'))
     refuse('A sender may never replace a file, so an inbox cannot overwrite.');
   const isOneToOne = (stage: StageTraits) => stage.oneToOne || (stage.oneToOneIfEndless && flow.endless);
   const remoteSource = sources.some(({ remote }) => remote);
@@ -168,16 +181,18 @@ export function planJob(spec: JobSpec): Plan {
     independentItems: stages.every(isOneToOne),
     independentSources: stages.every((stage) => stage.unpacks || isOneToOne(stage)),
     writesAside: stages.some((stage) => stage.writesAside),
-    finishable: first.finishable === true || serves,
+    finishable: first.finishable === true || serves || repeats(spec.sync),
     // Under a checksum nothing is committed before the end.
     feed: first.finishable === true && flow.many === 'yes' && !hasChecksum,
     terminalOnly: [...sources, destination].some((end) => end.terminalOnly),
     notices: [
-      ...(first.notices ?? []),
-      ...metalinkNotices(spec),
-      ...(remoteSource ? stages.flatMap(({ remoteNotice }) => remoteNotice ?? []) : []),
-      ...(destination.notices ?? []),
-      ...(serves ? [] : resumeNotices(destination, flow)),
+      ...new Set([
+        ...(first.notices ?? []),
+        ...metalinkNotices(spec),
+        ...(remoteSource ? stages.flatMap(({ remoteNotice }) => remoteNotice ?? []) : []),
+        ...(destination.notices ?? []),
+        ...(serves ? [] : resumeNotices(destination, flow)),
+      ]),
     ],
   };
 }

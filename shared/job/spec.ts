@@ -5,6 +5,7 @@ import { type DestinationSpec, placesAs, type SourceSpec } from '../places';
 import { STEPS, type StageSpec } from '../steps';
 import { parseOrThrow } from '../validate';
 import { JOB_OPTIONS } from './options';
+import { SYNC_OPTIONS } from './sync';
 
 const oneOf = <Spec>(parts: readonly Part[]) =>
   unionOf<Spec>(parts.map(({ kind, options }) => [kind, shapeOf(options)]));
@@ -17,6 +18,7 @@ export const jobSpec = z.strictObject({
   sources: z.array(sourceSpec).min(1),
   stages: z.array(oneOf<StageSpec>(STEPS)).max(16).default([]),
   destination: oneOf<DestinationSpec>(placesAs('destination')),
+  sync: schemaOf(SYNC_OPTIONS).optional(),
   options: schemaOf(JOB_OPTIONS).default({}),
 });
 

@@ -37,12 +37,31 @@ export interface Progress {
   up: number;
   /** Buffer bytes that the job holds. */
   held: number;
-  items: { done: number; skipped: number; failed: number };
+  /** A sync counts its unchanged files as skipped. */
+  items: { done: number; skipped: number; failed: number; deleted?: number };
   steps: StepStatus[];
   /** The index of the step that the others wait for, from measured waiting time, or the speed limit. */
   slow?: number | 'limit';
   /** What the job is waiting for, such as the network. */
   waiting?: string;
+  /** A sync that repeats is between two rounds, and this is how the last one ended. */
+  resting?: 'in-sync' | 'failed';
+}
+
+export function atRest(progress: Progress): Progress {
+  const steps = progress.steps.map((step) => ({ ...step, rate: 0, fill: 0, held: 0 }));
+  return {
+    ...progress,
+    steps,
+    rate: 0,
+    down: 0,
+    up: 0,
+    held: 0,
+    remainingMs: undefined,
+    slow: undefined,
+    waiting: undefined,
+    resting: undefined,
+  };
 }
 
 export interface JobSummary {

@@ -64,7 +64,7 @@ function copyJob(places: string[], given: Given, list: string | undefined, saved
   }));
 }
 
-function printJob(engine: Engine, job: JobSpec): number {
+export function printJob(engine: Engine, job: JobSpec): number {
   const { spec, secrets } = engine.catalog.prepare(job);
   print(`${JSON.stringify(spec, undefined, 2)}\n`);
   const variables = Object.keys(secrets);
@@ -90,7 +90,7 @@ function readJob(path: string): JobSpec {
   );
 }
 
-async function start(engine: Engine, spec: JobSpec, options: CommonOptions): Promise<number> {
+export async function start(engine: Engine, spec: JobSpec, options: CommonOptions): Promise<number> {
   const { id } = await engine.add(spec, true);
   return attend(engine, id, options);
 }

@@ -110,12 +110,18 @@ export interface Entry {
   key: string;
   /** The name, as far as it is known before loading. */
   name: string;
+  /** See `Item.folder`. */
+  folder?: boolean;
+  /** It stands for what could not be looked at, which may be a folder, and fails when it is loaded. */
+  unlisted?: boolean;
   /** If it is the one that an earlier run delivered, the item need not be loaded. */
   validator?: string;
   /** Where it lies, if a destination could write there too: a real path, or an object's address. */
   location?: string;
   /** Marks the exact link that it comes from, hidden values included. Only the same origin may replace an earlier result. */
   origin?: string;
+  /** A sync found nothing under its name, so what has the name when it is sent is another file, and must stay. */
+  isNew?: boolean;
   /** The job no longer makes this: an earlier run's result is taken away. It has no bytes, and is `skipped` if there was none. */
   withdrawn?: boolean;
   /** Its key has been listed before in this pass, and this version takes that one's place. */

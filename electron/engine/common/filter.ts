@@ -1,5 +1,5 @@
 import type { JobOptions } from '../../../shared/job/options';
-import type { StepContext } from './contracts';
+import type { Entry, StepContext } from './contracts';
 import { nameMatcher } from './system/wildcards';
 
 const MOST_ALTERNATIVES = 256;
@@ -85,5 +85,14 @@ export class Filter {
 
   #includes(segments: string[], isFolder: boolean): boolean {
     return this.#included.length === 0 || this.#included.some((rule) => rule(segments, isFolder));
+  }
+}
+
+/** Passes over the entries that a filter does not choose. Their names start with `root`, if there is one. */
+export async function* chosen(entries: AsyncIterable<Entry>, filter: Filter, root?: string): AsyncIterable<Entry> {
+  for await (const entry of entries) {
+    const path = root === undefined ? entry.name : entry.name.slice(root.length + 1);
+    if (path === '' || entry.withdrawn || entry.unlisted || filter.chooses(path, entry.folder === true)) yield entry;
+    else await entry.settled?.('skipped');
   }
 }

@@ -6,6 +6,7 @@ import { parseLinks } from '../../../shared/job/pasted';
 import { planJob } from '../../../shared/job/plan';
 import { splitSecrets } from '../../../shared/job/secrets';
 import { type JobSpec, parseJob } from '../../../shared/job/spec';
+import type { SyncPlan } from '../../../shared/job/sync';
 import { baseName } from '../../../shared/names';
 import { placeOf, type SourceOf, type SourceSpec } from '../../../shared/places';
 import { WEB_LINK } from '../../../shared/places/http';
@@ -48,6 +49,14 @@ export async function replaceLink(engine: Engine, id: string, link: string): Pro
     return parseJob({ ...spec, sources: spec.sources.with(index, source) });
   });
   engine.queue.resume(id);
+}
+
+/** `file` gets all lines of the plan, as JSON. */
+export async function previewSync(engine: Engine, given: JobSpec, file?: string): Promise<SyncPlan> {
+  const spec = withAbsolutePaths({ ...given, sync: given.sync ?? {} });
+  const { secrets } = engine.catalog.prepare(spec);
+  const connections = await engine.connections.openFor([...spec.sources, spec.destination]);
+  return engine.dispatcher.query('previewSync', { spec, file }, { connections, secrets: Object.values(secrets) });
 }
 
 /** Goes on with the jobs that waited for an answer. Only `answered` counts as asked for by the user. */
@@ -173,6 +182,7 @@ export function engineHandlers(engine: Engine): Handlers<typeof engineCalls> {
       };
       return dispatcher.query('previewRecords', { spec, inputs: planJob(spec).inputs }, origin);
     },
+    'sync.preview': async ({ spec, replaces }) => previewSync(engine, await catalog.reveal(replaces ?? '', spec)),
     async 'csv.preview'({ source: given, reading }) {
       const [source = given] = withAbsolutePaths(
         parseJob({ sources: [given], destination: { kind: 'discard' } }),

@@ -65,13 +65,13 @@ export class Courier {
     const found = await lookAt(destination, name);
     const isOurs = hasResult(record) && isUntouched(record, found);
     const stale = `${name} is no piece of the source as it is now`;
-    const wasChanged =
-      hasResult(record) && found !== undefined && (onConflict === 'fail' || onConflict === 'overwrite');
+    const replaces = onConflict === 'overwrite' || onConflict === 'update';
+    const wasChanged = hasResult(record) && found !== undefined && (onConflict === 'fail' || replaces);
     if (isOurs && destination.remove) await destination.remove(name);
     else if (isOurs || wasChanged) {
       const why = isOurs ? 'Sluice cannot remove it there' : 'it was changed since this job made it';
       // Overwriting allows a file to be replaced, not deleted, so another policy would not help.
-      const code = !isOurs && onConflict === 'overwrite' ? 'source-changed' : 'already-exists';
+      const code = !isOurs && replaces ? 'source-changed' : 'already-exists';
       throw new SluiceError(code, `${stale}, and ${why}. Remove it before the pieces are joined.`);
     } else if (found instanceof Object)
       this.scope.log(

@@ -1,13 +1,13 @@
 import { join } from 'node:path';
-import { messageOf, SluiceError } from '../../../shared/errors';
-import { type Connection, connect } from '../common/system/sqlite';
+import { type Connection, connect, inScratch, type Statement } from '../common/system/sqlite';
 import type { Parcel, ParcelNote } from './parcels';
 
 /** Beyond these, a parcel that can be written down goes to a scratch database. */
 const MOST_IN_MEMORY = 256;
 const PAGE = 256;
 
-type Statement = ReturnType<Connection['prepare']>;
+const guarded = (work: () => unknown) => inScratch('The list of files that wait to be verified', work);
+
 interface Row {
   key: string;
   note: string | null;
@@ -52,7 +52,7 @@ export class HeldParcels {
 
   async #spill(): Promise<void> {
     const folder = await this.scratchFolder();
-    this.#guarded(() => {
+    guarded(() => {
       const connection = connect(join(folder, 'held.db'));
       connection.exec(`PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -1024;
         CREATE TABLE held (place INTEGER PRIMARY KEY, key TEXT UNIQUE, note TEXT); BEGIN`);
@@ -68,18 +68,7 @@ export class HeldParcels {
 
   #writeDown(key: string, parcel: Parcel): void {
     const note = parcel.note();
-    this.#guarded(() => this.#disk?.put.run(key, note ? JSON.stringify(note) : null));
+    guarded(() => this.#disk?.put.run(key, note ? JSON.stringify(note) : null));
     if (note) this.#whole.delete(key);
-  }
-
-  #guarded(work: () => unknown): void {
-    try {
-      work();
-    } catch (error) {
-      throw new SluiceError(
-        /full/.test(messageOf(error)) ? 'disk-full' : 'file-error',
-        `The list of files that wait to be verified cannot be kept in Sluice's own folder: ${messageOf(error)}.`,
-      );
-    }
   }
 }

@@ -31,6 +31,7 @@ export class LedgerClient {
       findOutput: remote('findOutput'),
       settleItem: remote('settleItem'),
       forgetItem: remote('forgetItem'),
+      forgetSettled: remote('forgetSettled'),
       clearCheckpoint: remote('clearCheckpoint'),
       checkpointedItems: remote('checkpointedItems'),
     };

@@ -78,12 +78,14 @@ export class Parcels {
     return { name, commit, abandon: async () => {}, note: () => noteOf(entry, item, placement) };
   }
 
-  async #settle({ key, origin }: Listed, { validator }: Item, name: string, bytes: number, result: Result) {
+  async #settle(entry: Listed, { validator }: Item, name: string, bytes: number, result: Result) {
+    const { key, origin } = entry;
     const { identity, output: given } = result;
     // A server's address for an upload may start with the link that the user gave, token and all.
     const isShown = (secret: string) => this.route.place.includes(secret);
     const output = given && /^https?:/.test(given) ? this.scope.withoutOwnSecrets(given, isShown) : given;
     const { site } = this.route.destination;
+    this.route.updating?.delivered(entry, { validator }, name, identity);
     await this.scope.host.ledger.settleItem(key, {
       name,
       state: 'done',

@@ -9,6 +9,8 @@ export class Passes {
   readonly settled = new Set<string>();
   /** `Entry.doubt` of the sources' entries, by their keys. */
   readonly doubts = new Map<string, (error: Problem) => boolean>();
+  /** Items that a comparison has used up, and found to differ from what has their names. */
+  readonly differing = new Set<string>();
   readonly namesakes = new Namesakes();
   readonly #restarts = new Map<string, number>();
   readonly #kept = new Map<string, unknown>();

@@ -1,4 +1,3 @@
-import { checksumsIn } from '../../../shared/checksums';
 import type { Destination, Entry, Item, Outcome, Stage, StepContext } from '../common/contracts';
 import { captureOf } from '../common/stream/capture';
 import { peek, singleSource } from '../common/stream/entries';
@@ -11,16 +10,15 @@ import { Courier } from './courier';
 import { hasResult } from './earlier-results';
 import { Failures, isItemError } from './failures';
 import { HeldParcels } from './held-parcels';
+import { mainRoute } from './main-route';
 import { cameFromUpstream } from './metering';
-import { mayHaveNamesakes } from './namesakes';
-import { naming, requireRoomForMany } from './naming';
 import { Overlap } from './overlap';
 import type { Passes } from './passes';
 import { ProgressMeter } from './progress';
 import type { ItemRecord, RunOrder } from './protocol';
 import type { MeteredContext, Scope } from './scope';
 import { serve } from './serving';
-import { listMeasured, openSources, type Sources } from './sources';
+import { listMeasured, openSources } from './sources';
 import { openStages } from './stages';
 import { stepContexts } from './step-contexts';
 import { unfinishedFirst } from './unfinished-first';
@@ -92,12 +90,19 @@ export class Pipeline {
 
   async #deliverAll(): Promise<void> {
     const { spec, plan } = this.order;
+    const { passes, meter } = this;
     const { signal } = this.scope;
+    const { ledger } = this.scope.host;
+    const [reading, writing] = [this.#context(0), this.#context(-1)];
+    const sync =
+      spec.sync &&
+      (await (await import('./sync/pass')).SyncPass.open({ spec, reading, writing, ledger, passes, meter }));
     // An endless source may list an item again within one pass.
-    this.#firstPass = !plan.flow.endless && !(await this.scope.host.ledger.hasItems());
-    const source = await openSources(this.order, this.#context(0), this.passes);
-    const destination = await openDestination(spec.destination, this.#context(-1));
-    const overlap = new Overlap(source, destination, this.scope.host.ledger);
+    this.#firstPass = !plan.flow.endless && !(await ledger.hasItems());
+    const source = sync?.sources ?? (await openSources(this.order, reading, passes));
+    const destination = sync?.sides.destination ?? (await openDestination(spec.destination, writing));
+    const overlap = new Overlap(source, destination, ledger);
+    const ends = { source, destination, overlap, reading, writing, pairs: sync?.sides.pairs };
     this.#destination = destination;
 
     let entries = listMeasured(source, (total) => (this.meter.total = total));
@@ -111,7 +116,8 @@ export class Pipeline {
       // Only its first bytes tell whether an archive holds one nameless file.
       if (!plan.independentItems && plan.flow.many === 'maybe' && !source.many) peeked = await peek(entries);
       const many = plan.independentItems ? source.many : plan.flow.many !== 'no' && !peeked?.first?.alone;
-      const courier = await this.#openCourier(source, destination, overlap, many);
+      const courier = new Courier(await mainRoute(this.order, ends, many, passes, meter), this.scope);
+      this.#courier = courier;
       entries = peeked?.all() ?? entries;
       if (plan.independentItems && !plan.flow.endless && !this.#firstPass) entries = unfinishedFirst(entries, courier);
       if (apart) for await (const entry of entries) await this.#deliverApart(entry, stages, courier);
@@ -125,7 +131,8 @@ export class Pipeline {
     await this.#commitRest();
     if (this.passes.unsettleDoubted()) this.#failures.startOver = true;
     this.#failures.throwIfAny();
-    captureOf(this.#context(0)).requireWhole(plan.to);
+    captureOf(reading).requireWhole(plan.to);
+    if (!this.startOver && (await sync?.removeExtras())) this.#failures.startOver = true;
   }
 
   async #startEach(entries: AsyncIterable<Entry>, courier: Courier, many: boolean): Promise<void> {
@@ -161,35 +168,6 @@ export class Pipeline {
       throw error;
     });
     await this.#destination?.settleFolders?.(true);
-  }
-
-  async #openCourier(source: Sources, destination: Destination, overlap: Overlap, many: boolean): Promise<Courier> {
-    const { spec, plan } = this.order;
-    if (many) requireRoomForMany(source, plan.destination);
-    this.#courier = new Courier(
-      {
-        spec: spec.destination,
-        destination,
-        place: plan.to,
-        onConflict: spec.options.onConflict ?? 'fail',
-        namesakes: mayHaveNamesakes(this.order) ? this.passes.namesakes : undefined,
-        replayable: plan.flow.replayable,
-        feed: plan.feed,
-        capture: captureOf(this.#context(0)),
-        bounds: {
-          confined: plan.serves,
-          sources: source.locations,
-          sourceLinks: source.links.map(({ location }) => location),
-        },
-        // One result has read all its sources by the time that it is committed.
-        overwrites: (name, entry) => (many && overlap.isOtherSource(name, entry) ? 'nothing' : 'anything'),
-        mustRead: !many && (checksumsIn(spec.options).length > 0 || plan.writesAside),
-        nameFor: await naming(source, destination, many, this.#context(-1).state),
-        meter: this.meter,
-      },
-      this.scope,
-    );
-    return this.#courier;
   }
 
   /** One delivery for an item at a time. Never rejects. */

@@ -15,7 +15,7 @@ import type { Scope } from './scope';
 
 const EXACT = { case: false, unicodeForm: false };
 
-export type Listed = Pick<Entry, 'key' | 'origin' | 'validator' | 'location' | 'sharesWith'>;
+export type Listed = Pick<Entry, 'key' | 'origin' | 'validator' | 'location' | 'sharesWith' | 'isNew'>;
 
 export type Placement =
   | { action: 'send'; name: string; replace: Delivery['replace']; unfinished: boolean }
@@ -101,14 +101,18 @@ export class Placing {
       if (this.#unfinished && !this.#earlier && !destination.namesLate) await this.#discard();
       // Two items of one job never share a name, whatever the policy.
       const claim = await this.#claim(name);
+      if (claim.outcome !== 'claimed' && this.route.exactNames) throw this.#refusal(name);
       if (claim.outcome !== 'claimed') continue;
       if (claim.predecessor) await this.#inherit(claim.predecessor);
 
       const earlier = this.#earlier;
-      const overwrites = onConflict === 'overwrite' ? this.route.overwrites(name, this.entry) : 'nothing';
-      const found = overwrites === 'anything' && !hasResult(earlier) ? 'unknown' : await lookAt(destination, name);
+      const replaces = onConflict === 'overwrite' || onConflict === 'update';
+      const overwrites = replaces ? this.route.overwrites(name, this.entry) : 'nothing';
+      const needsLook = overwrites !== 'anything' || onConflict === 'update' || hasResult(earlier);
+      const found = needsLook ? await lookAt(destination, name) : 'unknown';
       const standing = standingOf(earlier, found, this.entry, this.item, this.route);
       if (earlier && standing === 'current') return this.#keep(name, earlier, found);
+      if (await this.#isUpToDate(name, found, standing)) return this.#skip(name);
       const replace = this.#termsOfSending(standing, found, overwrites);
       if (replace !== undefined) namesakes?.sentTo.add(name);
       if (replace !== undefined) return { action: 'send', name, replace, unfinished: this.#unfinished };
@@ -161,6 +165,12 @@ export class Placing {
     return false;
   }
 
+  async #isUpToDate(name: string, found: Sight, standing: Standing): Promise<boolean> {
+    const { onConflict, updating } = this.route;
+    if (onConflict !== 'update' || !updating || !(found instanceof Object) || standing === 'outdated') return false;
+    return updating.isSame(this.entry, this.item, name, found);
+  }
+
   async #provesSame(found: Occupant): Promise<boolean> {
     if (!found.read) return false;
     const { signal } = this.scope;
@@ -197,7 +207,13 @@ export class Placing {
   #refusal(name: string): SluiceError {
     const { place, onConflict } = this.route;
     const taken = name ? `${place.replace(/[\\/]$/, '')}/${name}` : place;
-    if (onConflict !== 'overwrite') return alreadyExists(taken, hasResult(this.#earlier));
+    if (this.route.exactNames) {
+      return new SluiceError(
+        'already-exists',
+        `${taken} was left as it is: it has only just appeared, or that place cannot tell its name from another in the source. Sync again, or rename one of the two.`,
+      );
+    }
+    if (onConflict !== 'overwrite' && onConflict !== 'update') return alreadyExists(taken, hasResult(this.#earlier));
     return new SluiceError(
       'already-exists',
       `${taken} is one of this job's sources, so it was not replaced. Move it away, or choose another destination.`,

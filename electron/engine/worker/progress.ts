@@ -39,7 +39,7 @@ function slowestStep(pressure: (number | undefined)[]): number | undefined {
 /** Turns one run's counters into the figures that people see. */
 export class ProgressMeter {
   readonly links: LinkMeter[];
-  readonly items = { done: 0, skipped: 0, failed: 0 };
+  readonly items: Progress['items'] = { done: 0, skipped: 0, failed: 0 };
   /** The size of the source, once known. */
   total: number | undefined;
   /** What the far end accepted in this run, what it had before, and what was passed over as already there. */

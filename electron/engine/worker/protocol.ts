@@ -40,6 +40,8 @@ export interface Ledger {
   /** Drops the checkpoint too when the item is done. */
   settleItem(key: string, record: ItemRecord): void;
   forgetItem(key: string): void;
+  /** All but the items that have a checkpoint. */
+  forgetSettled(): void;
   clearCheckpoint(key: string): void;
   checkpointedItems(): string[];
 }

@@ -87,6 +87,9 @@ const queries = {
   previewRecords: ({ spec, inputs }: { spec: JobSpec; inputs: Flow[] }, host: TaskHost) =>
     asked(host, (context) => firstRecords(spec, inputs, context)),
 
+  previewSync: async (input: { spec: JobSpec; file?: string }, host: TaskHost) =>
+    (await import('./sync/preview')).previewSync(input, host),
+
   browse: ({ connection, path, next }: { connection: string; path: string; next?: string }, host: TaskHost) =>
     asked(host, (context) => browse(connection, path, next, context)),
 

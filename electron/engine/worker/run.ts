@@ -1,3 +1,4 @@
+import { repeats } from '../../../shared/job/sync';
 import { Passes } from './passes';
 import { Pipeline } from './pipeline';
 import type { RunOrder, RunResult } from './protocol';
@@ -7,6 +8,16 @@ const REPORT_EVERY_MS = 250;
 
 /** Runs a job until it is done, has failed or is stopped. Everything that it opened is closed by then. */
 export async function runJob(order: RunOrder, host: TaskHost): Promise<RunResult> {
+  const { spec } = order;
+  if (!spec.sync) return runPasses(order, host);
+  // Its plan has already told what is the same.
+  const replacing: RunOrder = { ...order, spec: { ...spec, options: { ...spec.options, onConflict: 'overwrite' } } };
+  if (!repeats(spec.sync)) return runPasses(replacing, host);
+  const { Repeating } = await import('./sync/repeating');
+  return new Repeating(order, host).run((listening) => runPasses(replacing, listening));
+}
+
+async function runPasses(order: RunOrder, host: TaskHost): Promise<RunResult> {
   const passes = new Passes();
   for (let { asked } = host; ; asked = false) {
     const scope = new Scope({ ...host, asked }, order.spec.options);

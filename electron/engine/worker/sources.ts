@@ -1,6 +1,8 @@
 import { oneFileOnly } from '../../../shared/checksums';
 import { SluiceError } from '../../../shared/errors';
+import { stageTraits } from '../../../shared/steps';
 import type { Entry, Source, SourceLink, StepContext } from '../common/contracts';
+import { chosen, Filter } from '../common/filter';
 import { givenDigests, withDigests } from '../common/stream/digests';
 import { mapItems, stateUnder } from '../common/stream/entries';
 import { openSource } from '../places/registry';
@@ -20,8 +22,9 @@ export async function openSources(
 ): Promise<Sources> {
   const sources: Source[] = [];
   const canStartOver = plan.destination.atomic && plan.flow.replayable;
+  const filtersMembers = spec.stages.some((stage) => stageTraits(stage).unpacks);
   // A spread that adds a key gives its copy a shape of its own, which a list of links would pay for with each one.
-  const pattern = { ...context, canStartOver, acrossPasses: undefined, origin: undefined };
+  const pattern = { ...context, canStartOver, filtersMembers, acrossPasses: undefined, origin: undefined };
   for (const [index, source] of spec.sources.entries()) {
     const state = stateUnder(`${index}:`, context.state);
     const acrossPasses = <T>(key: string, create: () => T) => passes.kept(`${index}:${key}`, create);
@@ -33,9 +36,11 @@ export async function openSources(
   if (digests.length > 0 && many)
     throw new SluiceError('unsupported-combination', oneFileOnly(spec.options, 'a folder'));
 
+  const filter = Filter.ofSource(pattern);
+
   async function* list(): AsyncIterable<Entry> {
     for (const [index, source] of sources.entries()) {
-      for await (const entry of source.list()) {
+      for await (const entry of filter ? chosen(source.list(), filter, source.root) : source.list()) {
         const key = `${index}:${entry.key}`;
         if (entry.doubt) passes.doubts.set(key, entry.doubt);
         yield { origin: origins[index], ...entry, key };
@@ -55,7 +60,8 @@ export async function openSources(
     links: sources.flatMap(({ link }) => link ?? []),
     root: sources.length === 1 ? sources[0]?.root : undefined,
     list: () => (digests.length > 0 ? mapItems(list(), (item) => withDigests(item, digests)) : list()),
-    measure: sources.every((source) => source.measure) ? measure : undefined,
+    // A source measures all that it has.
+    measure: !filter && sources.every((source) => source.measure) ? measure : undefined,
   };
 }
 

@@ -1,4 +1,6 @@
+import { stageTraits } from '../../../shared/steps';
 import type { Entry, Stage, StepContext } from '../common/contracts';
+import { chosen, Filter } from '../common/filter';
 import { createStage } from '../steps/registry';
 import { metered } from './metering';
 import type { ProgressMeter } from './progress';
@@ -23,10 +25,12 @@ export async function openStages(
   signal: AbortSignal,
 ): Promise<Stage> {
   const stages: Stage[] = spec.stages.length > 0 ? [asBytesOnly] : [];
+  const filter = Filter.of(spec.options);
   for (const [index, link] of links.entries()) {
     stages.push((entries) => metered(entries, link, plan.linkBytes, signal));
     const [stage, input, context] = [spec.stages[index], plan.inputs[index], contexts[index + 1]];
     if (stage && input && context) stages.push(await createStage(stage, input, context));
+    if (stage && filter && stageTraits(stage).unpacks) stages.push((entries) => chosen(entries, filter));
   }
   return (input) => stages.reduce((entries, stage) => stage(entries), input);
 }

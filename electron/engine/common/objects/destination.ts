@@ -64,6 +64,7 @@ export function objectDestination(place: ObjectPlace, store: ObjectStore, contex
         identity: identityOf(etag),
         size,
         modified,
+        etag,
         read: folder || unreadable ? undefined : () => objectBytes(store, bucket, sight, context),
       };
     },

@@ -15,13 +15,15 @@ import {
 import { moveFolder, moveObject } from './moving';
 import { removeFolder } from './removing';
 import type { ListedObject, Listing, ObjectName, ObjectStore } from './store';
+import { identityOf } from './target';
 import { isFolderBlob, nameAt, ObjectTree, pathOf } from './tree';
 
 const lastSegment = (path: string) => path.slice(path.lastIndexOf('/') + 1);
 const folderEntry = (path: string): FolderEntry => ({ name: lastSegment(path.slice(0, -1)), path, folder: true });
 
-function fileEntry(bucket: string, { key, size, modified }: ListedObject): FolderEntry {
-  return { name: lastSegment(key), path: pathOf({ bucket, key }), folder: false, size, modified };
+function fileEntry(bucket: string, { key, size, modified, etag }: ListedObject, marks = false): FolderEntry {
+  const entry = { name: lastSegment(key), path: pathOf({ bucket, key }), folder: false, size, modified };
+  return marks && etag ? { ...entry, etag, version: identityOf(etag) } : entry;
 }
 
 /** For what is to be made, renamed or removed. */
@@ -51,7 +53,11 @@ export function storeFolders(store: ObjectStore, context: StepContext): Folders 
     } while (next);
   }
 
-  async function entriesOf({ bucket, key: prefix }: ObjectName, page: Listing): Promise<FolderEntry[]> {
+  async function entriesOf(
+    { bucket, key: prefix }: ObjectName,
+    page: Listing,
+    marks?: boolean,
+  ): Promise<FolderEntry[]> {
     const objects = page.objects.filter(({ key }) => key !== prefix);
     const folders = new Set(page.folders);
     const ends = page.next ? [page.folders.at(-1), objects.at(-1)?.key] : [];
@@ -62,7 +68,7 @@ export function storeFolders(store: ObjectStore, context: StepContext): Folders 
     }
     return [
       ...[...folders].map((key) => folderEntry(pathOf({ bucket, key }))),
-      ...objects.filter(({ folder }) => !folder).map((object) => fileEntry(bucket, object)),
+      ...objects.filter(({ folder }) => !folder).map((object) => fileEntry(bucket, object, marks)),
     ];
   }
 
@@ -84,14 +90,14 @@ export function storeFolders(store: ObjectStore, context: StepContext): Folders 
   }
 
   return {
-    async *list(path, { from, pageSize = PAGE_SIZE } = {}) {
+    async *list(path, { from, pageSize = PAGE_SIZE, marks } = {}) {
       if (path === '') return yield* buckets(from);
       const folder = nameAt(asFolderPath(path));
       let exists = folder.key === '' || from !== undefined;
       for await (const page of tree.pages(folder, true, pageSize, from)) {
         exists ||= page.objects.length + page.folders.length > 0;
         if (!exists && !page.next && !(await tree.folderBlob(folder))) throw new Missing(pathOf(folder));
-        yield { entries: await entriesOf(folder, page), next: page.next };
+        yield { entries: await entriesOf(folder, page, marks), next: page.next };
       }
     },
 
@@ -127,6 +133,8 @@ export function storeFolders(store: ObjectStore, context: StepContext): Folders 
       if (!(await (isFolderPath(path) ? tree.hasFolder(name) : fileAt(name)))) throw new Missing(path);
       await (isFolderPath(path) ? removeFolder(tree, name, recursive) : tree.retried(() => store.remove(name)));
     },
+
+    locate: async (folder) => `${store.id}/${folder}`,
 
     signLink: (path, seconds) => store.presign(nameAt(path), seconds),
   };

@@ -11,7 +11,12 @@ import type { RemoteTree } from './tree';
 
 export const locationOf = ({ server }: RemoteTree, path: string) => `${server.id}/${path.replace(/^\//, '')}`;
 
-const failed = (name: string, error: unknown): Entry => ({ key: name, name, load: () => Promise.reject(error) });
+const failed = (name: string, error: unknown): Entry => ({
+  key: name,
+  name,
+  unlisted: true,
+  load: () => Promise.reject(error),
+});
 
 function fileEntry(tree: RemoteTree, path: string, name: string, file: RemoteFile): Entry {
   const { modified, mode, tag } = file;

@@ -12,12 +12,14 @@ export async function* batches<T>(values: AsyncIterable<T>, size: number): Async
 const SIDE_BY_SIDE = 8;
 
 /** Works on a few values at once. After a failure it starts no more, and throws once the others have ended. */
-export async function eachOf<T>(values: T[], work: (value: T, index: number) => Promise<unknown>): Promise<void> {
-  const [waiting, failures] = [values.entries(), [] as unknown[]];
+export async function eachOf<T>(values: Iterable<T>, work: (value: T) => Promise<unknown>): Promise<void> {
+  const [waiting, failures] = [values[Symbol.iterator](), [] as unknown[]];
   const lane = async () => {
-    for (const [index, value] of waiting) {
-      if (failures.length > 0) return;
-      await work(value, index).catch((error: unknown) => failures.push(error));
+    try {
+      for (let next = waiting.next(); !next.done && failures.length === 0; next = waiting.next())
+        await work(next.value);
+    } catch (error) {
+      failures.push(error);
     }
   };
   await Promise.all(Array.from({ length: SIDE_BY_SIDE }, lane));

@@ -5,7 +5,7 @@ import { Notifier } from './waiting';
 
 /** For an item that costs nothing to list because it opens nothing until it is read. */
 export function entryOf(item: Item, key = item.name): Entry {
-  return { key, name: item.name, validator: item.validator, load: async () => item };
+  return { key, name: item.name, folder: item.folder, validator: item.validator, load: async () => item };
 }
 
 export function singleSource(entry: Entry): Source {

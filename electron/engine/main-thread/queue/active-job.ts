@@ -1,7 +1,7 @@
 import { toProblem } from '../../../../shared/errors';
 import type { Plan } from '../../../../shared/job/plan';
 import { pathValuesOf, splitSecrets } from '../../../../shared/job/secrets';
-import type { LogLine, Progress, StepDetails } from '../../../../shared/job/status';
+import { atRest, type LogLine, type Progress, type StepDetails } from '../../../../shared/job/status';
 import type { Account } from '../../common/stream/budget';
 import { RateLimiter } from '../../common/stream/rate-limiter';
 import type { RunResult, TaskNews } from '../../worker/protocol';
@@ -23,21 +23,6 @@ export interface ActiveJobServices {
   dispatcher: Dispatcher;
   onProgress(id: string): void;
   onLog(id: string, line: LogLine): void;
-}
-
-export function atRest(progress: Progress): Progress {
-  const steps = progress.steps.map((step) => ({ ...step, rate: 0, fill: 0, held: 0 }));
-  return {
-    ...progress,
-    steps,
-    rate: 0,
-    down: 0,
-    up: 0,
-    held: 0,
-    remainingMs: undefined,
-    slow: undefined,
-    waiting: undefined,
-  };
 }
 
 /** A job from the moment it leaves the queue until its worker has let go of everything. */

@@ -4,6 +4,7 @@ import { addressParts, joinAddress } from '../../../../shared/addresses';
 import { type Part, valuesOfType } from '../../../../shared/describe/part';
 import { linkOf } from '../../../../shared/job/parts';
 import type { JobSpec } from '../../../../shared/job/spec';
+import { syncing } from '../../../../shared/job/sync';
 import { placeOf } from '../../../../shared/places';
 import { stepOf } from '../../../../shared/steps';
 import { displayUrl } from '../../../../shared/urls';
@@ -24,6 +25,7 @@ export function fingerprintOf(spec: JobSpec): string {
     spec.sources.map((source) => lasting(placeOf('source', source), source)),
     spec.stages.map((stage) => lasting(stepOf(stage), stage)),
     lasting(placeOf('destination', spec.destination), spec.destination),
+    ...(spec.sync ? [lasting(syncing, spec.sync)] : []),
   ]);
   return createHash('sha256')
     .update(work.replace(/SLUICE_SECRET_\d+/g, ''))

@@ -84,6 +84,8 @@ export function refuseOverlaps(spec: JobSpec, plan: Plan, home: string): void {
     const stats = statsOf(source);
     if (target && plan.flow.many !== 'no' && stats?.isDirectory() && liesIn(target, source))
       refuse(`${target} is inside ${source}, and a folder cannot be copied into itself.`);
+    if (target && spec.sync && liesIn(source, target))
+      refuse(`${source} is inside ${target}, so a sync would replace or delete its own source.`);
   }
   for (const [name, path] of asides) {
     if (sources.some((source) => liesIn(path, source)))

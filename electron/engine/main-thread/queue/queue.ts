@@ -1,6 +1,6 @@
 import { type Problem, SluiceError, toProblem } from '../../../../shared/errors';
 import { type Plan, planJob } from '../../../../shared/job/plan';
-import { isFinished } from '../../../../shared/job/status';
+import { atRest, isFinished } from '../../../../shared/job/status';
 import { formatSize } from '../../../../shared/units';
 import { Account } from '../../common/stream/budget';
 import { Notifier } from '../../common/stream/waiting';
@@ -8,7 +8,7 @@ import type { Connections } from '../connections';
 import { type Database, ifWritable } from '../store/database';
 import type { JobRequest, Rest, StoredJob } from '../store/jobs';
 import { JobLedger } from '../store/ledger';
-import { ActiveJob, type ActiveJobServices, atRest, type StopReason } from './active-job';
+import { ActiveJob, type ActiveJobServices, type StopReason } from './active-job';
 import type { PreparedJob } from './catalog';
 import { isAlive, newOwner, type Role, roleOf } from './lease';
 

@@ -131,6 +131,10 @@ export class JobLedger implements Ledger {
     this.database.run('DELETE FROM items WHERE job_id = ? AND key = ?', this.jobId, key);
   }
 
+  forgetSettled(): void {
+    this.database.run(`DELETE FROM items WHERE job_id = ? AND NOT ${HAS_CHECKPOINT}`, this.jobId);
+  }
+
   /** For a job that is done: an item that is neither done nor skipped is no longer in its source. */
   forgetUnsettled(): void {
     this.database.run("DELETE FROM items WHERE job_id = ? AND state IN ('active', 'failed')", this.jobId);

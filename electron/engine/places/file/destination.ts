@@ -7,7 +7,7 @@ import type { Destination, Occupant, StepContext } from '../../common/contracts'
 import { sameVersion } from '../../common/stream/versions';
 import { descriptorWriter } from '../../common/system/descriptors';
 import { fileError, ignoreMissing } from '../../common/system/errors';
-import { fileValidator } from '../../common/system/file-identity';
+import { fileValidator, timeGrain } from '../../common/system/file-identity';
 import { descriptorAt, isStateFile, pathBelow, realPath } from '../../common/system/real-paths';
 import { partialSize, sparingCapture } from './captured';
 import { CHECKPOINT_KEY, type FileCheckpoint } from './checkpoint';
@@ -34,7 +34,7 @@ function occupantOf(path: string, stats: Stats): Occupant {
       throw fileError(error, path, 'read');
     }
   }
-  return { identity, size: stats.size, modified: stats.mtimeMs, read };
+  return { identity, size: stats.size, modified: stats.mtimeMs, grainMs: timeGrain(path, stats), read };
 }
 
 function isPublished({ whole, publishing }: FileCheckpoint, path: string, stats: Stats): boolean {

@@ -13,6 +13,7 @@ const POOLED_AFTER_SLOW = 200;
 function adaptive<Args extends unknown[], Result>(
   direct: (...args: Args) => Result,
   pooled: (...args: Args) => Promise<Result>,
+  quickMs = QUICK_MS,
 ): (...args: Args) => Promise<Result> {
   let pooledCallsLeft = POOLED_FIRST;
   let averageMs = 0;
@@ -23,7 +24,7 @@ function adaptive<Args extends unknown[], Result>(
       return direct(...args);
     } finally {
       averageMs += (performance.now() - started - averageMs) / 16;
-      if (averageMs > QUICK_MS) [pooledCallsLeft, averageMs] = [POOLED_AFTER_SLOW, QUICK_MS / 2];
+      if (averageMs > quickMs) [pooledCallsLeft, averageMs] = [POOLED_AFTER_SLOW, quickMs / 2];
     }
   };
 }
@@ -42,6 +43,17 @@ const writeSmall = adaptive(
   (fd: number, chunks: Buffer[], position: number) => fs.writevSync(fd, chunks, position),
   writePooled,
 );
+const NO_THROW = { throwIfNoEntry: false } as const;
+const NAMES_AT_ONCE = 128;
+const QUICK_BATCH_MS = 8;
+
+/** The first read fills the folder's buffer, so the others mostly come from there. */
+function restOfBatch(folder: fs.Dir, first: fs.Dirent | null): fs.Dirent[] {
+  const found: fs.Dirent[] = [];
+  for (let next = first; next; next = found.length < NAMES_AT_ONCE ? folder.readSync() : null) found.push(next);
+  return found;
+}
+
 const missing = (error: NodeJS.ErrnoException) => (error.code === 'ENOENT' ? undefined : Promise.reject(error));
 
 /** The small calls that every file needs. Large reads and writes always go to the pool, to overlap with other work. */
@@ -63,8 +75,25 @@ export const disk = {
   ),
   /** Undefined for a name that is not there. */
   lstat: adaptive(
-    (path: string) => fs.lstatSync(path, { throwIfNoEntry: false }),
+    (path: string) => fs.lstatSync(path, NO_THROW),
     (path: string) => fs.promises.lstat(path).catch(missing),
+  ),
+  /** For a few names of one folder. An absent one gives nothing, as one that is not there does. */
+  lstatEach: adaptive(
+    (paths: (string | undefined)[]) => paths.map((path) => (path ? fs.lstatSync(path, NO_THROW) : undefined)),
+    (paths: (string | undefined)[]) =>
+      Promise.all(paths.map((path) => (path ? fs.promises.lstat(path).catch(missing) : undefined))),
+    QUICK_BATCH_MS,
+  ),
+  openFolder: adaptive(
+    (path: string) => fs.opendirSync(path, { bufferSize: NAMES_AT_ONCE }),
+    (path: string) => fs.promises.opendir(path, { bufferSize: NAMES_AT_ONCE }),
+  ),
+  /** The next few names; none at the end. */
+  readFolder: adaptive(
+    (folder: fs.Dir) => restOfBatch(folder, folder.readSync()),
+    async (folder: fs.Dir) => restOfBatch(folder, await folder.read()),
+    QUICK_BATCH_MS,
   ),
   /** Returns the outermost folder that it made. */
   makeFolders: adaptive(

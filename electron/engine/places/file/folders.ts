@@ -1,8 +1,8 @@
-import type { Dirent, Stats } from 'node:fs';
-import { lstat, opendir, rmdir, unlink } from 'node:fs/promises';
+import type { Stats } from 'node:fs';
+import { lstat, opendir, rmdir, unlink, utimes } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
-import type { FolderEntry, FolderPage } from '../../../../shared/folders';
+import type { FolderEntry } from '../../../../shared/folders';
 import type { StepContext } from '../../common/contracts';
 import {
   asFolderPath,
@@ -21,9 +21,9 @@ import { batches, eachOf } from '../../common/stream/batches';
 import { codeOf, fileError, ignoreMissing } from '../../common/system/errors';
 import { isStateFile, liesIn, realPath } from '../../common/system/real-paths';
 import { disk } from './disk';
+import { entryOf, pages, slashed } from './listing';
 import { renameOnDisk } from './renaming';
 
-const slashed = (path: string) => path.replaceAll(sep, '/');
 const look = (path: string) => disk.lstat(path).catch(ignoreMissing);
 const worded = (path: string, action: 'read' | 'write') => (error: unknown) =>
   Promise.reject(fileError(error, path, action));
@@ -33,39 +33,6 @@ function located(path: string): string {
   if (!isAbsolute(path)) throw new SluiceError('invalid-call', `"${path}" is not a full path.`);
   requirePlainPath(slashed(path));
   return resolve(path);
-}
-
-function entryOf(path: string, found: Stats | Dirent): FolderEntry {
-  const name = basename(path);
-  if (found.isDirectory()) return { name, path: asFolderPath(slashed(path)), folder: true };
-  const entry = { name, path: slashed(path), folder: false };
-  if (!found.isFile()) return { ...entry, special: found.isSymbolicLink() ? 'link' : 'other' };
-  return 'size' in found ? { ...entry, size: found.size, modified: found.mtimeMs } : entry;
-}
-
-async function listedEntry(folder: string, found: Dirent): Promise<FolderEntry[]> {
-  const path = join(folder, found.name);
-  const stats = found.isFile() ? await look(path) : found;
-  // A name that is not UTF-8 cannot be looked at, but the folder must not seem to lack it.
-  return stats || found.name.includes('\ufffd') ? [entryOf(path, stats ?? found)] : [];
-}
-
-/** A page's `next` is the first name of the page after it. */
-async function* pages(folder: string, size: number, from: string | undefined, signal: AbortSignal) {
-  const directory = await opendir(folder, { bufferSize: 256 }).catch(ignoreMissing);
-  if (!directory) throw new Missing(asFolderPath(slashed(folder)));
-  let page: FolderPage | undefined = from === undefined ? { entries: [] } : undefined;
-  for await (const found of directory) {
-    signal.throwIfAborted();
-    if (found.name === from) page ??= { entries: [] };
-    if (page?.entries.length === size) {
-      yield { ...page, next: found.name };
-      page = { entries: [] };
-    }
-    page?.entries.push(...(await listedEntry(folder, found)));
-  }
-  if (!page) throw new SluiceError('source-changed', `${folder} has changed. List it again from its start.`);
-  yield page;
 }
 
 /** False if the folder is not empty. */
@@ -152,13 +119,16 @@ export function diskFolders({ home, signal }: StepContext): Folders {
   }
 
   return {
-    async *list(folder, { from, pageSize = PAGE_SIZE } = {}) {
+    async *list(folder, { from, pageSize = PAGE_SIZE, marks = false } = {}) {
       try {
-        yield* pages(located(folder), pageSize, from, signal);
+        yield* pages(located(folder), { from, pageSize, marks }, signal);
       } catch (error) {
         throw fileError(error, folder, 'read');
       }
     },
+    locate: async (folder) => asFolderPath(slashed(realPath(located(folder)))),
+    // Disks with no times, and files of another owner, refuse it.
+    setTime: (file, modified) => utimes(located(file), Date.now() / 1000, modified / 1000).catch(() => {}),
     stat: (path) => stat(path).catch(worded(path, 'read')),
     makeFolder: (folder) => makeFolder(folder).catch(worded(folder, 'write')),
     rename: (from, to, { replace = false } = {}) => rename(from, to, replace).catch(worded(to, 'write')),

@@ -76,7 +76,7 @@ export function fileItem(path: string, name: string, stats: Stats): Item {
 /** For a file that a walk found, or failed at. */
 export function entryOfFound(found: Exclude<Found, { leftOut: string }>, name = found.name): Entry {
   if ('error' in found)
-    return { key: name, name, load: () => Promise.reject(fileError(found.error, found.path, 'read')) };
+    return { key: name, name, unlisted: true, load: () => Promise.reject(fileError(found.error, found.path, 'read')) };
   return { ...entryOf(fileItem(found.path, name, found.stats)), location: found.real ?? found.path };
 }
 

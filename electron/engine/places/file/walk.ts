@@ -4,6 +4,7 @@ import { opendir, readlink, realpath, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import type { StepContext } from '../../common/contracts';
+import { Filter } from '../../common/filter';
 import { isPartialName } from '../../common/partial-names';
 import { isStateFile } from '../../common/system/real-paths';
 import { disk } from './disk';
@@ -36,6 +37,7 @@ export async function* walk(
   stats: Stats,
   context: StepContext,
   asItIs = false,
+  filter = Filter.ofSource(context),
 ): AsyncIterable<Found> {
   if (path === context.home) return yield { path, name, leftOut: OWN_STATE };
   if (stats.isFile()) return yield { path, name, stats };
@@ -55,8 +57,13 @@ export async function* walk(
         inspect(join(path, child), `${name}/${child}`, child === names[first + index - 1], context.home, asItIs),
       );
     for (const found of await Promise.all(batch)) {
+      if (
+        filter?.admitsBelowRoot(found.name, 'error' in found || ('stats' in found && found.stats.isDirectory())) ===
+        false
+      )
+        continue;
       if ('stats' in found && !found.stats.isFile() && found.link === undefined)
-        yield* walk(found.path, found.name, found.stats, context, asItIs);
+        yield* walk(found.path, found.name, found.stats, context, asItIs, filter);
       else yield found;
     }
   }

@@ -132,7 +132,7 @@ class Unzipping {
       const size = await this.#contents.sizeOf(record);
       return { ...described, size, read: () => this.#contents.read(inner, record, size) };
     };
-    return { key, name, validator, alone: false, load };
+    return { key, name, folder: kind === 'folder', validator, alone: false, load };
   }
 }
 

@@ -1,0 +1,91 @@
+import { SluiceError } from '../../../../shared/errors';
+import type { FolderEntry } from '../../../../shared/folders';
+import type { JobSpec } from '../../../../shared/job/spec';
+import { type FolderPlace, pathIn, placeOf, type Role, withPath } from '../../../../shared/places';
+import type { Destination, Entry, StepContext } from '../../common/contracts';
+import { Filter } from '../../common/filter';
+import { asFolderPath, type Folders } from '../../common/folders';
+import { isPartialName } from '../../common/partial-names';
+import { Pairs } from '../../common/sameness/pairs';
+import { isStateFile, realPath } from '../../common/system/real-paths';
+import { openDestination, openFoldersAt, openSource } from '../../places/registry';
+import { routeName } from '../route';
+
+/** One end of a sync. Names are relative to its top, and a folder's ends in a slash. */
+export class Side {
+  private constructor(
+    readonly place: FolderPlace,
+    readonly folders: Folders,
+    readonly context: StepContext,
+    private readonly role: Role,
+    /** See `Folders.locate`. */
+    readonly location: string | undefined,
+    private readonly home: string | undefined,
+  ) {}
+
+  static async open(given: FolderPlace, role: Role, context: StepContext): Promise<Side> {
+    const path = pathIn(given);
+    const place = withPath(given, path === '' || path.endsWith('\\') ? path : asFolderPath(path));
+    const folders = await openFoldersAt(place, context, role);
+    const location = await folders.locate?.(pathIn(place));
+    const home = place.kind === 'file' && context.home ? await folders.locate?.(realPath(context.home)) : undefined;
+    return new Side(place, folders, context, role, location, home);
+  }
+
+  /** A store's folders exist only through their files, and a file may have a folder's name. */
+  get isStore(): boolean {
+    return placeOf(this.role, this.place).folders.buckets;
+  }
+
+  pathOf(name: string): string {
+    return pathIn(this.place) + name;
+  }
+
+  addressOf(name: string): string {
+    return placeOf('source', this.place).source(withPath(this.place, this.pathOf(name))).place;
+  }
+
+  /** `onHidden` is told of partial files and of Sluice's own state, which a sync neither sends nor deletes. */
+  async *list(folder: string, onHidden?: () => void): AsyncIterable<FolderEntry[]> {
+    const inHome = this.home !== undefined && `${this.location}${folder}` === this.home;
+    const isHidden = ({ name, folder: isFolder }: FolderEntry) =>
+      inHome || isPartialName(name) || (isFolder && `${this.location}${folder}${name}/` === this.home);
+    for await (const { entries } of this.folders.list(this.pathOf(folder), { marks: true })) {
+      const shown = entries.filter((entry) => !isHidden(entry));
+      if (shown.length < entries.length) onHidden?.();
+      yield shown;
+    }
+  }
+
+  /** The file as a copy would read it now, through a link too. Undefined if it is a folder, or Sluice's own state. */
+  async file(name: string): Promise<Entry | undefined> {
+    const source = await openSource(withPath(this.place, this.pathOf(name)), this.context);
+    if (source.many || (this.home && isStateFile(this.context.home, source.location ?? ''))) return undefined;
+    for await (const entry of source.list()) return entry;
+    return undefined;
+  }
+}
+
+export interface Sides {
+  from: Side;
+  to: Side;
+  destination: Destination;
+  filter: Filter | undefined;
+  pairs: Pairs;
+}
+
+/** The contexts are those of the two ends. */
+export async function openSides(spec: JobSpec, reading: StepContext, writing: StepContext): Promise<Sides> {
+  const from = await Side.open(spec.sources[0] as FolderPlace, 'source', reading);
+  const to = await Side.open(spec.destination as FolderPlace, 'destination', writing);
+  const [one, other] = [from.location, to.location];
+  if (one && other && (one.startsWith(other) || other.startsWith(one))) {
+    throw new SluiceError(
+      'unsupported-combination',
+      `${from.addressOf('')} and ${to.addressOf('')} are one folder, or one lies in the other, so they cannot be synced.`,
+    );
+  }
+  const destination = await openDestination(to.place, writing);
+  const pairs = Pairs.of(routeName({ ...spec, destination: to.place }, destination), writing);
+  return { from, to, destination, filter: Filter.of(spec.options), pairs };
+}
