@@ -54,8 +54,9 @@ export function signInRefused(account: Account, { from, password }: Credentials,
   const cause = from
     ? `says that the name or password ${from} is wrong`
     : `asks for a ${password === undefined ? 'password' : 'name and password'}, and none was given`;
+  const user = account.user && !isAnonymous(account.user) ? account.user : undefined;
   return new SluiceError('bad-credentials', `${hostAndPort(account)} ${cause}.`, {
-    advice: [{ code: 'sign-in', job: context.jobId, origin: originOf(account) }],
+    advice: [{ code: 'sign-in', job: context.jobId, origin: originOf(account), ...(user && { user }) }],
   });
 }
 

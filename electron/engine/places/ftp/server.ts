@@ -107,13 +107,12 @@ export class FtpServer implements FileServer {
   }
 
   async makeFolder(path: string): Promise<void> {
-    const { what, wire } = await this.#deed('make', path);
-    // Pure-FTPd drops the spaces at the end of this command.
-    await this.#change('MKD', { what, wire: wire.replace(/ $/, ' /') });
+    await this.#change('MKD', await this.#naming('make', path, true));
   }
 
   async rename(from: string, to: string, replace: boolean): Promise<void> {
-    const [source, target] = [await this.#deed('rename', from), await this.#deed('rename to', to)];
+    const isFolder = to.endsWith(' ') && (await this.stat(from))?.kind === 'folder';
+    const [source, target] = [await this.#deed('rename', from), await this.#naming('rename to', to, isFolder)];
     await this.pool.use(async ({ control }) => {
       const ready = await control.ask(`RNFR ${source.wire}`);
       if (ready.code !== 350) throw refusal(ready, source);
@@ -163,7 +162,7 @@ export class FtpServer implements FileServer {
   }
 
   async write(request: WriteRequest): Promise<void> {
-    await this.#uploads.send(request, await this.#deed('write', request.path));
+    await this.#uploads.send(request, await this.#naming('write', request.path, false));
     if (request.modified !== undefined) await this.setTime(request.path, request.modified);
   }
 
@@ -188,6 +187,14 @@ export class FtpServer implements FileServer {
 
   async #deed(verb: string, path: string): Promise<Required<Deed>> {
     return { wire: await this.#spellings.wireOf(path), what: `${verb} ${this.addressOf(path)}` };
+  }
+
+  /** For a new name. Servers drop spaces at its end, or make underscores of them, and so would hit another file. */
+  async #naming(verb: string, path: string, isFolder: boolean): Promise<Deed> {
+    const { what, wire } = await this.#deed(verb, path);
+    if (!wire.endsWith(' ') || this.pool.door.features?.keepsSpaces) return { what, wire };
+    if (isFolder) return { what, wire: `${wire}/` };
+    throw new SluiceError('unsafe-name', `Cannot ${what}: its name ends in a space, which this server may change.`);
   }
 
   /** `first` is for Windows, which keeps a folder that a session is in. */

@@ -26,6 +26,8 @@ export interface Features {
   restarts: boolean;
   /** Pure-FTPd or vsftpd, which take several commands at once, and resume uploads if they say so. */
   isFamiliar: boolean;
+  /** Known to store a file's name that ends in a space as it is. */
+  keepsSpaces: boolean;
   mdtm: boolean;
   epsv: boolean;
 }
@@ -169,6 +171,7 @@ async function featuresOf(control: Control, greeting: string): Promise<Features>
     // An account may be denied what the server announces.
     restarts: (await control.ask('REST 0')).code === 350,
     isFamiliar: /Pure-FTPd|vsFTPd/.test(greeting),
+    keepsSpaces: /vsFTPd/.test(greeting),
     mdtm: true,
     epsv: true,
   };
