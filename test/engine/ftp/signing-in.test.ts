@@ -31,7 +31,7 @@ onBoth((open) => {
     const { result } = await workspace().copy(far.url('a'), 'out/');
     expect(result.error).toMatchObject({
       code: 'bad-certificate',
-      advice: [{ code: 'trust-certificate', server: `127.0.0.1:${far.port}`, fingerprint: far.fingerprint }],
+      message: expect.stringContaining(`--trust-certificate ${far.fingerprint}`),
     });
     await goesThereAndBack(far, far.flags);
   });
@@ -60,7 +60,7 @@ onBoth((open) => {
     const { code, stdout, stderr } = await w.copy(...urls, 'out/');
     expect([code, far.sent('PASS')]).toEqual([1, ['PASS HUSH-wrong']]);
     expect(stdout).toContain('bad-credentials');
-    expect(stdout).toContain(`"origin":"ftp://127.0.0.1:${far.port}"`);
+    expect(stdout).toContain('password in the address is wrong');
     expect(stdout + stderr).not.toContain('HUSH');
   });
 });
@@ -92,20 +92,22 @@ describe.runIf(hasVsftpd())('on vsftpd', () => {
       return [stdout, timesIn(stderr, WARNING)];
     };
     expect(await warnings(far.url('a'))).toEqual(['a', 1]);
-    expect(await warnings('ftp-server:a')).toEqual(['a', 1]);
+    expect(await warnings('ftp-server:a', { SLUICE_FTP_SERVER_PASSWORD: PASSWORD })).toEqual(['a', 1]);
     expect(await warnings(`ftp://127.0.0.1:${far.port}/a`, { NETRC: w.path('netrc') })).toEqual(['a', 1]);
     expect(await warnings(`ftp://127.0.0.1:${open.port}/a`)).toEqual(['a', 0]);
   });
 
-  test('a password that is entered takes the place of a wrong one', async () => {
+  test('a password that is entered lets the job go on', async () => {
     const [w, far] = [workspace(), await vsftpd()];
     await far.write('a', 'a');
-    const { api, run } = w.engine();
+    const { api, run, rested } = w.engine();
     const printed = await w.sluice(['copy', `ftp://127.0.0.1:${far.port}/a`, 'out/', '--print-job']);
-    const { error } = await run(JSON.parse(printed.stdout));
+    const { id, error } = await run(JSON.parse(printed.stdout));
     expect(error.message).toContain('asks for a name and password');
-    await api['network.signIn']({ origin: error.advice[0].origin, user: 'ftp', password: PASSWORD, remember: false });
-    expect((await run(JSON.parse(printed.stdout))).state).toBe('done');
+    const origin = `ftp://127.0.0.1:${far.port}`;
+    expect(error.advice).toEqual([{ code: 'sign-in', job: id, origin }]);
+    await api['network.signIn']({ origin, job: id, user: 'ftp', password: PASSWORD, remember: false });
+    expect((await rested(id)).state).toBe('done');
     expect(String(w.read('out/a'))).toBe('a');
   });
 

@@ -44,7 +44,7 @@ export function refusal(reply: Reply, { what, wire }: Deed): SluiceError {
   if (/^4.*(failure writing to local|error during write to) file/is.test(reply.text))
     return new SluiceError('disk-full', says("the server's disk or the account's quota is probably full"));
   if (reply.code === 522) return new SluiceError('bad-reply', says("the server refused the data connection's TLS"));
-  if (reply.code === 425 || reply.code === 426)
+  if (reply.code === 425 || reply.code === 426 || /^45\d.transfer aborted/i.test(reply.text))
     return new TransientError('connection-lost', says('the data connection broke'));
   if (cause === 'missing') return new SluiceError('not-found', says('it is not there'));
   if (cause === 'forbidden') return new SluiceError('permission-denied', says('this account has no permission'));

@@ -6,6 +6,7 @@ import { networkError, stalled } from '../../common/net/errors';
 import { Sockets } from '../../common/net/sockets';
 import { TransientError } from '../../common/stream/retry';
 import { CLOSED, onAbort } from '../../common/stream/waiting';
+import type { Control } from './control';
 import { type Deed, isDone, quoted, type Reply, refusal } from './replies';
 import type { Door, Session } from './session';
 
@@ -47,6 +48,15 @@ async function dataConnection({ account, context, host }: Door, session: Session
   throw failure;
 }
 
+/** Pure-FTPd ends a download that broke off with a second 150, which gives its speed. */
+async function lastWord(control: Control): Promise<Reply> {
+  for (;;) {
+    const reply = await control.reply();
+    if (reply.code >= 200) return reply;
+    if (reply.text.includes('(measured here)')) return { ...reply, code: 426 };
+  }
+}
+
 /** One command with its data connection. It must be ended by `finish` or `abandon` before its session is used again. */
 export class Transfer {
   /** A lost control connection shows only here, so data that still flows is not given up. */
@@ -72,7 +82,7 @@ export class Transfer {
         if (offset > 0) await control.ask('REST 0');
         throw new Declined(first);
       }
-      const final = isDone(first) ? Promise.resolve(first) : control.finalReply();
+      const final = isDone(first) ? Promise.resolve(first) : lastWord(control);
       final.catch(() => {});
       const socket = await securing?.catch(async (error: unknown) => {
         carrier.destroy();
@@ -120,7 +130,8 @@ export class Transfer {
   async finish(): Promise<Reply> {
     const { control } = this.session;
     // Closing with something unread, such as a TLS ticket, would reset the connection and lose the last bytes.
-    this.socket.resume().end();
+    // Node loses TLS's own farewell if the handshake is still being written, which an empty write waits for.
+    this.socket.resume().write('', () => this.socket.end());
     try {
       // What the system has buffered may still be on its way.
       const reply = await control.inTime(this.#final, 2 * control.stallMs);

@@ -14,7 +14,7 @@ interface Leader {
 
 const leaders = new WeakMap<TLSSocket, Leader>();
 
-/** For a connection whose certificate was accepted. Returns what keeps its sessions. */
+/** For a control connection. Returns what keeps its sessions. */
 export function lead(socket: TLSSocket, host: string, name: string, terms: Terms): (session: Buffer) => void {
   const leader: Leader = { host, name, terms, fingerprint: socket.getPeerCertificate().fingerprint256 };
   leaders.set(socket, leader);

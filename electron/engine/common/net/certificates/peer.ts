@@ -73,11 +73,13 @@ export class Peer {
       const { socket } = handshake;
       try {
         await handshake.finished(signal);
+        // Before judging, since Node gives up the certificates once their chain has been read.
+        const keepOwn = terms.isFtp ? lead(socket, this.host, this.name, terms) : undefined;
         const resumed = socket.isSessionReused() ? offered?.grounds : undefined;
         const grounds = resumed ?? (await unlessAborted(this.#judge(socket, terms, isLast), signal));
         if (!grounds) continue;
         this.#hasConnected = true;
-        if (terms.isFtp) return handshake.accept(lead(socket, this.host, this.name, terms));
+        if (keepOwn) return handshake.accept(keepOwn);
         return handshake.accept((session) => {
           this.#resumable = { session, grounds };
         });
