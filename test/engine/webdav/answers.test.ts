@@ -120,6 +120,19 @@ test.each([
   await expect(folders.stat('/d')).rejects.toMatchObject({ code, message: expect.stringContaining(words) });
 });
 
+test('an upload that is answered before its end is not taken for whole', async () => {
+  const w = workspace();
+  const server = await scripted(({ method, url }, response) => {
+    if (method !== 'PROPFIND') return response.writeHead(201).end();
+    return url === '/' ? response.writeHead(207).end(multistatus(folder('/'))) : response.writeHead(404).end();
+  });
+  const running = w.launch(['copy', '--json', '-', reachDav(server.port).url('a.bin')]);
+  running.child.stdin.write(noise(400_000));
+  const { result } = await running.ended;
+  expect(result.error.message).toContain('answered before it had all');
+  expect(server.requests.filter(({ headers }) => headers.destination?.endsWith('a.bin'))).toEqual([]);
+});
+
 describe('a download', () => {
   const data = noise(300_000);
   async function download(serve, described = file('/a.bin', data.length)) {

@@ -176,6 +176,16 @@ describe.runIf(has('apache2'))('on Apache', () => {
     await arrived();
   });
 
+  test('a stream goes on after a piece of it was lost', async () => {
+    const held = holding(2 * MiB);
+    const { w, far, url, arrived } = await arrange('apache', held.intercept);
+    const copying = w.sluice(['copy', '-', url('a.bin')], { input: DATA });
+    await held.partialOn(far);
+    held.request.socket.destroy();
+    expect((await copying).code).toBe(0);
+    await arrived();
+  });
+
   test('a proxy that drops Content-Range does not spoil the file', async () => {
     const { w, url, arrived } = await arrange('apache', (request, _response, pass) => {
       delete request.headers['content-range'];

@@ -5,8 +5,8 @@ import { discard } from '../../common/net/redirects';
 import type { Reply } from '../../common/net/reply';
 import { throwIfPassing } from '../../common/net/upload-replies';
 import type { WriteRequest } from '../../common/remote/server';
-import { bytesOf, totalLength } from '../../common/stream/chunks';
 import { Cursor } from '../../common/stream/cursor';
+import { free } from '../../common/stream/free';
 import { TransientError } from '../../common/stream/retry';
 import type { DavClient } from './client';
 import { describe, stat } from './looking';
@@ -22,15 +22,11 @@ const PIECE_BYTES = 32 * MiB;
 const GATHERED_BYTES = 4 * MiB;
 /** Only mod_dav on a disk announces this. Other servers may take a piece for the whole file, and say nothing. */
 const APACHE_ON_DISK = 'apache.org/dav/propset/fs/1';
+/** A socket may still hold a smaller chunk when the next is asked for, and by then the writer may have freed it. */
+const SOCKET_QUEUE_BYTES = 64 * KiB;
 const RANGE_REFUSED = [400, 416, 501];
 
 type Headers = Record<string, string | undefined>;
-
-async function gather(bytes: Bytes): Promise<Buffer[]> {
-  const chunks: Buffer[] = [];
-  for await (const chunk of bytes) chunks.push(chunk);
-  return chunks;
-}
 
 /** Writes files: on Apache in pieces, which stay after a break, and elsewhere in one request. */
 export class Putter {
@@ -51,11 +47,11 @@ export class Putter {
     const cursor = new Cursor(request.bytes);
     try {
       if (request.offset > 0) return await this.#sendPieces(names, cursor, request);
-      const head = await gather(cursor.take(HEAD_BYTES));
+      const head = await cursor.read(Math.min(HEAD_BYTES, (request.size ?? HEAD_BYTES) + 1));
       const headers = { 'x-oc-mtime': secondsOf(request.modified) };
       const isAll = cursor.position < HEAD_BYTES || cursor.position === request.size;
       if (!isAll && !this.#ranges) return await this.#sendInOne(names, head, cursor, request, headers);
-      const reply = await this.#put(names, Buffer.concat(head), headers);
+      const reply = await this.#put(names, head, headers);
       await this.#requireStored(reply, names);
       request.arrived(cursor.position);
       return isAll ? hasSetTime(reply) : await this.#sendPieces(names, cursor, request);
@@ -64,11 +60,11 @@ export class Putter {
     }
   }
 
-  async #sendInOne(names: string[], head: Buffer[], rest: Cursor, request: WriteRequest, headers: Headers) {
+  async #sendInOne(names: string[], head: Buffer, rest: Cursor, request: WriteRequest, headers: Headers) {
     const { size, arrived } = request;
     let hasEnded = false;
     async function* body(): Bytes {
-      yield* head;
+      yield head;
       yield* reported(rest, Number.POSITIVE_INFINITY, arrived);
       hasEnded = true;
     }
@@ -82,12 +78,12 @@ export class Putter {
     const report = (taken: number) => arrived(offset + taken);
     for (;;) {
       const start = offset + cursor.position;
-      const gathered = size === undefined ? await gather(cursor.take(GATHERED_BYTES)) : undefined;
-      const length = gathered ? totalLength(gathered) : Math.min(PIECE_BYTES, (size ?? 0) - start);
+      const gathered = size === undefined ? await cursor.read(GATHERED_BYTES) : undefined;
+      const length = gathered?.length ?? Math.min(PIECE_BYTES, (size ?? 0) - start);
       if (length === 0) break;
       if (!this.#ranges) await this.#giveUpPieces(names);
       const end = start + length;
-      const reply = await this.#put(names, gathered ? () => bytesOf(...gathered) : reported(cursor, length, report), {
+      const reply = await this.#put(names, gathered ? () => slices(gathered) : reported(cursor, length, report), {
         'content-length': String(length),
         'content-range': `bytes ${start}-${end - 1}/${size ?? end}`,
       });
@@ -97,9 +93,10 @@ export class Putter {
       if (this.#ranges !== 'proven' && (await stat(this.client, names))?.size !== end) await this.#giveUpPieces(names);
       this.#ranges &&= 'proven';
       arrived(end);
+      if (gathered) free([gathered]);
     }
     // With nothing left to send, the source must still end cleanly.
-    await gather(cursor.take(1));
+    await cursor.read(1);
     return false;
   }
 
@@ -156,9 +153,14 @@ export class Putter {
 
 const hasSetTime = (reply: Reply) => reply.header('x-oc-mtime') === 'accepted';
 
+/** A slow link must show life more often than once a piece. */
+async function* slices(piece: Buffer): Bytes {
+  for (let start = 0; start < piece.length; start += HEAD_BYTES) yield piece.subarray(start, start + HEAD_BYTES);
+}
+
 async function* reported(cursor: Cursor, length: number, report: (position: number) => void): Bytes {
   for await (const chunk of cursor.take(length)) {
-    yield chunk;
+    yield chunk.length < SOCKET_QUEUE_BYTES ? Buffer.from(chunk) : chunk;
     report(cursor.position);
   }
 }

@@ -18,6 +18,7 @@ export class DavServer implements FileServer {
   readonly host: string;
   readonly id: string;
   readonly mover: Mover;
+  readonly copiesPieces = true;
   solo = false;
   readonly #putter: Putter;
   #keepsTimes = true;
