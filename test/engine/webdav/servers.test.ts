@@ -90,11 +90,12 @@ describe.each([
   });
 
   here('a missing permission is named', async () => {
-    const { w, far, url } = await arrange(program, undefined, { args: ['--read-only'] });
+    const { w, far, url } = await arrange(program, undefined, { unprivileged: true });
     chmodSync(far.root, 0o555);
     for (const key of ['', 'new/'])
       expect((await w.copy('a.bin', url(key))).result.error.code, key).toBe('permission-denied');
     chmodSync(far.root, 0o777);
+    expect(await (await foldersOf('webdav', far)).names()).toEqual([]);
   });
 
   test.runIf(has(command) && canMount())(

@@ -60,7 +60,7 @@ function servedFolder(root) {
 
 /**
  * Starts `apache` (mod_dav) or `rclone` behind a password. It serves `root`, or a new folder. Apache takes `digest` and
- * more `lines` of configuration, and rclone more `args`.
+ * more `lines` of configuration, and rclone more `args`. `unprivileged` makes file permissions count for root too.
  */
 export async function startWebdav(program = 'apache', options = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'sluice-dav-'));
@@ -68,7 +68,8 @@ export async function startWebdav(program = 'apache', options = {}) {
   mkdirSync(root, { recursive: true });
   for (const path of [folder, root]) chmodSync(path, 0o777);
   const port = await freePort();
-  const stop = await startServer(...{ apache, rclone }[program](folder, root, port, options), { port });
+  const user = isRoot && options.unprivileged && { uid: NOBODY, gid: NOBODY };
+  const stop = await startServer(...{ apache, rclone }[program](folder, root, port, options), { port, ...user });
   return {
     port,
     root,

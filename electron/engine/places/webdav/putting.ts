@@ -4,6 +4,7 @@ import type { Bytes } from '../../common/contracts';
 import { discard } from '../../common/net/redirects';
 import type { Reply } from '../../common/net/reply';
 import { throwIfPassing } from '../../common/net/upload-replies';
+import { isPartialName } from '../../common/partial-names';
 import type { WriteRequest } from '../../common/remote/server';
 import { Cursor } from '../../common/stream/cursor';
 import { free } from '../../common/stream/free';
@@ -136,10 +137,13 @@ export class Putter {
       if (isEarly) throw failure('bad-reply', 'the server answered before it had all of the file');
       return;
     }
-    // rclone answers 404 for any file that it cannot make, and 405 for any that it cannot finish.
+    // rclone has only these statuses for whatever keeps it from storing a file.
     await discard(reply);
     if (status === 405 && !this.#ranges && (await this.#takesEmpty(names)))
       throw failure('disk-full', 'the server began the file and could not finish it, most likely for a full disk');
+    // rclone remembers the file that it could not make, and fails every listing of its folder until that is deleted.
+    if (status === 405 && !this.#ranges && isPartialName(names.at(-1) ?? ''))
+      await discard(await client.send(names, { method: 'DELETE' }));
     if (!(await describe(client, names.slice(0, -1)))) throw failure('not-found', 'its folder is not there');
     throw failure('permission-denied', 'the server makes no file there, most likely for a missing permission');
   }
