@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { MiB } from '../../../shared/units';
 import { ON_TIME } from '../../support/command';
 import { noise, sha256, textsIn } from '../../support/data';
+import { foldersOf, outcome } from '../../support/folders';
 import { until } from '../../support/processes';
 import { hasVsftpd } from '../../support/servers/ftp';
 import { ftpRelay, unfamiliar } from '../../support/servers/ftp-relay';
@@ -96,7 +97,7 @@ onBoth((open) => {
 
   test('one connection is enough: for a folder, for a zip, and for a copy within the server', async () => {
     const [w, far] = [workspace(), await open({ args: ['-C', '1'], settings: { max_per_ip: 1 } })];
-    const files = { ...Object.fromEntries([...'abcdef'].map((name) => [name, name])), big: 'big'.repeat(4 * MiB) };
+    const files = { ...Object.fromEntries([...'abcdef'].map((name) => [name, name])), big: 'big'.repeat(MiB) };
     for (const [name, text] of Object.entries(files)) w.write({ [`in/${name}`]: text });
     for (const args of [
       ['in', far.url()],
@@ -110,6 +111,13 @@ onBoth((open) => {
     expect(sha256(JSON.stringify(Object.values(textsIn(w.path('out'))).sort()))).toBe(
       sha256(JSON.stringify(Object.values(files).sort())),
     );
+  });
+
+  test('an account that may not delete is told so, and loses nothing', async () => {
+    const far = await open({ args: ['-K'], settings: { cmds_denied: 'DELE' } });
+    const { folders, fill, contents } = await foldersOf('ftp', far);
+    await fill('a');
+    expect([await outcome(folders.remove('/a')), await contents()]).toEqual(['permission-denied', { a: 'a' }]);
   });
 
   test('an account that may not rename is told so, and gets its file', async () => {

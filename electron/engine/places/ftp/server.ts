@@ -29,6 +29,7 @@ const withCodes = (wire: string) =>
 export class FtpServer implements FileServer {
   readonly host: string;
   readonly id: string;
+  readonly copiesPieces = true;
   readonly #lookup: Lookup;
   readonly #spellings: Spellings;
   readonly #uploads: Uploads;
@@ -113,7 +114,7 @@ export class FtpServer implements FileServer {
   async rename(from: string, to: string, replace: boolean): Promise<void> {
     const isFolder = to.endsWith(' ') && (await this.stat(from))?.kind === 'folder';
     const [source, target] = [await this.#deed('rename', from), await this.#naming('rename to', to, isFolder)];
-    await this.pool.use(async ({ control }) => {
+    await this.pool.use(async ({ control, features }) => {
       const ready = await control.ask(`RNFR ${source.wire}`);
       if (ready.code !== 350) throw refusal(ready, source);
       const reply = await control.ask(`RNTO ${target.wire}`);
@@ -121,7 +122,7 @@ export class FtpServer implements FileServer {
       const error = refusal(reply, target);
       // Servers on Windows do not rename over a file, and each says so in words of its own.
       const mayBeTaken = /exists/i.test(reply.text) || !(error instanceof TransientError || error.code === 'disk-full');
-      throw replace && mayBeTaken ? new CannotReplace(this.addressOf(to)) : error;
+      throw replace && mayBeTaken && !features.isFamiliar ? new CannotReplace(this.addressOf(to)) : error;
     });
     this.#spellings.forgetBelow(to);
   }

@@ -24,7 +24,7 @@ export interface Features {
   mlst: boolean;
   mfmt: boolean;
   restarts: boolean;
-  /** Pure-FTPd or vsftpd, which take several commands at once, and resume uploads if they say so. */
+  /** Pure-FTPd or vsftpd, which take several commands at once, rename over files, and resume if they say so. */
   isFamiliar: boolean;
   /** Known to store a file's name that ends in a space as it is. */
   keepsSpaces: boolean;
