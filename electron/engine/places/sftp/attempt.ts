@@ -33,6 +33,10 @@ export class Attempt {
     private readonly fail: (error: SluiceError) => void,
   ) {}
 
+  get awaitsPasswordVerdict(): boolean {
+    return this.#current !== undefined && 'text' in this.#current;
+  }
+
   /** The server hung up on what was shown last. */
   noteRefusal(): void {
     if (this.#current) this.login.refused.add(this.#current);

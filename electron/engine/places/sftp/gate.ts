@@ -73,13 +73,19 @@ export class Gate {
     return new Promise<Client>((resolve, reject) => {
       const attempt = new Attempt(login, reject);
       timer = setTimeout(() => reject(stalled(server)), this.context.options.stallMs ?? SIGN_IN_MS);
+      const broke = (error: Error) => {
+        // Some servers answer a wrong password so, and each retry would count against the account.
+        const message = `${server} hung up when it was given the password, which may be wrong.`;
+        const isSuspect = attempt.awaitsPasswordVerdict && !this.#hasWorked;
+        reject(isSuspect ? new SluiceError('bad-credentials', message) : handshakeError(error, server));
+      };
       client.on('error', (error) => {
         // ssh2 goes on to the next key by itself.
         if (error.level === 'agent') return;
         if (/too many auth/i.test(error.message)) attempt.noteRefusal();
-        reject(handshakeError(error, server));
+        broke(error);
       });
-      client.on('close', () => reject(handshakeError(new Error('it hung up while signing in'), server)));
+      client.on('close', () => broke(new Error('it hung up while signing in')));
       client.on('change password', () =>
         reject(new SluiceError('bad-credentials', `The password for ${server} has expired. Change it with ssh.`)),
       );

@@ -20,6 +20,8 @@ import { Reading } from './reading';
 import { isRefusal, type Session, STATUS } from './session';
 import { timesOf, unlessRefused, Writing } from './writing';
 
+const MOST_BATCHES_AHEAD = 16;
+
 function fileOf(name: string, stats: Stats): RemoteFile {
   if (stats.isDirectory()) return { name, kind: 'folder' };
   const { size, mtime, mode } = stats as Partial<Stats>;
@@ -28,6 +30,23 @@ function fileOf(name: string, stats: Stats): RemoteFile {
   if (!isFile) return { name, kind: stats.isSymbolicLink() ? 'link' : 'other' };
   const time = mtime !== undefined && { modified: mtime * SECOND_MS, grainMs: SECOND_MS };
   return { name, kind: 'file', size, mode: mode === undefined ? undefined : mode & 0o777, ...time };
+}
+
+/** OpenSSH gives a hundred names at a time, and answers in order, so several requests can be on their way. */
+async function* batchesOf(session: Session, handle: Buffer): AsyncIterable<FileEntryWithStats[]> {
+  const ahead: Promise<FileEntryWithStats[]>[] = [];
+  for (let depth = 2; ; depth++) {
+    while (ahead.length < (session.isOpenSsh ? Math.min(depth, MOST_BATCHES_AHEAD) : 1)) {
+      const batch = session.ask<FileEntryWithStats[]>((sftp, done) => sftp.readdir(handle, done));
+      batch.catch(() => {});
+      ahead.push(batch);
+    }
+    const entries = await ahead
+      .shift()
+      ?.catch((error: unknown) => (isRefusal(error, STATUS.end) ? undefined : Promise.reject(error)));
+    if (!entries) return;
+    yield entries;
+  }
 }
 
 export class SftpServer implements FileServer {
@@ -68,15 +87,10 @@ export class SftpServer implements FileServer {
     const session = await this.pool.any();
     let handle: Buffer | undefined;
     try {
-      const opened = await session.ask<Buffer>((sftp, done) => sftp.opendir(folder, done));
-      handle = opened;
-      const next = () =>
-        session
-          .ask<FileEntryWithStats[]>((sftp, done) => sftp.readdir(opened, done))
-          .catch((error: unknown) => (isRefusal(error, STATUS.end) ? undefined : Promise.reject(error)));
+      handle = await session.ask<Buffer>((sftp, done) => sftp.opendir(folder, done));
       const doubtful = new Set<string>();
       let isEmpty = true;
-      for (let entries = await next(); entries; entries = await next()) {
+      for await (const entries of batchesOf(session, handle)) {
         isEmpty &&= entries.length === 0;
         if (entries.length > 0) yield await Promise.all(entries.map((entry) => this.#listed(folder, entry, doubtful)));
       }

@@ -18,7 +18,8 @@ export interface ChannelInternals {
 }
 
 /** Frees all the memory that these are parts of. */
-const freeWhole = (parts: Buffer[]) => free(parts.map(({ buffer }) => Buffer.from(buffer)));
+const freeWhole = (parts: Buffer[]) =>
+  free(parts.flatMap(({ buffer }) => (buffer.byteLength > 0 ? [Buffer.from(buffer)] : [])));
 
 /** From now on, what is to be kept of a reply must be copied at once. */
 export function spareMemory(socket: Socket, channel: ChannelInternals): void {
