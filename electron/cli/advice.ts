@@ -20,9 +20,9 @@ const WORDING: Wording = {
   'sign-in': ({ proxy, origin, secret }) => {
     if (proxy) return 'write the proxy as name:password@host:port';
     if (origin.startsWith('key:'))
-      return 'run this on a terminal, add the key to ssh-agent, or put name:passphrase@ in the address';
+      return 'run this on a terminal with no pipe, add the key to ssh-agent, or put name:passphrase@ in the address';
     return secret
-      ? 'run this on a terminal, which will ask for it'
+      ? 'run this on a terminal with no pipe, which will ask for it'
       : 'put name:password@ in the link, or a line for its host in ~/.netrc';
   },
   'trust-certificate': ({ fingerprint }) => `add --trust-certificate ${fingerprint}`,

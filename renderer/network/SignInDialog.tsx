@@ -60,7 +60,7 @@ export function SignInDialog({ question, cause, job, links = [], tried, onAnswer
         </>
       }
     >
-      <div className={asksName ? 'grid two' : 'grid'}>
+      <div className="grid two">
         {asksName && <Text label="Name" value={user} onChange={setUser} />}
         <Text
           label={secret ?? 'Password'}

@@ -26,18 +26,19 @@ test('a job asks about the host key and for the passphrase, and Settings forgets
   server,
   files,
 }) => {
-  const { page, paste, row, button, violations } = await launch();
-  await paste(server.url('a.txt'));
+  const { page, form, row, button, violations } = await launch();
+  await button('New').click();
+  await form.getByLabel('From').fill(server.url('a.txt'));
+  await form.getByLabel('To', { exact: true }).fill('~/Downloads/');
+  await button('Start').click();
   const trust = page.getByRole('dialog', { name: 'Trust this host key?' });
   await expect(trust).toContainText(server.fingerprint);
   expect(await violations()).toEqual([]);
-  await page.screenshot({ path: '/tmp/sp/1.png' });
   await button('Trust host key', trust).click();
   const signIn = page.getByRole('dialog', { name: 'Sign in' });
   const passphrase = signIn.getByLabel('Passphrase of id_ed25519');
   await expect(passphrase).toBeFocused();
   await expect(signIn).not.toContainText('not encrypted');
-  await page.screenshot({ path: '/tmp/sp/2.png' });
   await passphrase.fill('barley');
   await page.keyboard.press('Enter');
   await expect(signIn.getByRole('alert')).toContainText('not accepted');
@@ -66,7 +67,6 @@ test('Test and browsing ask too', async ({ launch, server }) => {
   await form.getByLabel("The key's passphrase").fill('sesame');
   await button('Test').click();
   await button('Trust host key', form).waitFor();
-  await page.screenshot({ path: '/tmp/sp/3.png' });
   await button('Trust host key', form).click();
   const trust = page.getByRole('dialog', { name: 'Trust this host key?' });
   await button('Trust host key', trust).click();

@@ -10,6 +10,7 @@ import { TransientError } from '../../common/stream/retry';
 import { unlessAborted } from '../../common/stream/waiting';
 import type { Gate } from './gate';
 import { Session, STALL_MS } from './session';
+import { freeBehind } from './thrift';
 
 /** The reason for which SSH says that a channel is not allowed. */
 const PROHIBITED = 1;
@@ -76,7 +77,9 @@ export async function connect(gates: Gate[], context: StepContext): Promise<Sess
     for (const gate of gates) {
       const { hop } = gate;
       const from = last;
-      last = { client: await gate.enter(() => reach(hop, from)), name: hostAndPort(hop) };
+      const { client, transport } = await gate.enter(() => reach(hop, from));
+      freeBehind(transport);
+      last = { client, name: hostAndPort(hop) };
     }
     const { client, name } = last as NonNullable<typeof last>;
     const sftp = await channel<SFTPWrapper>(

@@ -14,6 +14,11 @@ import type { Hop } from './route';
 const SIGN_IN_MS = 60_000;
 const FINAL = /^(bad-credentials|bad-certificate)$/;
 
+interface Entered {
+  client: Client;
+  transport: Duplex;
+}
+
 /** Signs in to one server. Until that has worked once, connections go one by one, so a wrong password is tried once. */
 export class Gate {
   /** It took a code that works once, so no other connection should be tried. */
@@ -37,7 +42,7 @@ export class Gate {
     this.#hostKeys = new HostKeys(hop, given.hostKeys, context);
   }
 
-  enter(connect: () => Promise<Duplex>): Promise<Client> {
+  enter(connect: () => Promise<Duplex>): Promise<Entered> {
     if (this.#hasWorked) return this.#enter(connect);
     const turn = this.#turn.then(async () => (this.#hasWorked ? undefined : this.#enter(connect)));
     this.#turn = turn.catch(() => {});
@@ -46,7 +51,7 @@ export class Gate {
 
   close(): void {}
 
-  async #enter(connect: () => Promise<Duplex>): Promise<Client> {
+  async #enter(connect: () => Promise<Duplex>): Promise<Entered> {
     const { hop, given, isLast, context } = this;
     this.#login ??= Login.gather(hop, given, isLast, context);
     const login = await unlessAborted(this.#login, context.signal);
@@ -56,7 +61,7 @@ export class Gate {
       try {
         const client = await unlessAborted(this.#shakeHands(socket, login), context.signal);
         this.#hasWorked = true;
-        return client;
+        return { client, transport: socket };
       } catch (error) {
         socket.destroy();
         if (error instanceof SluiceError && FINAL.test(error.code)) this.#verdict = error;

@@ -1,8 +1,9 @@
 /**
  * Without its native part ssh2 makes three or four copies of every byte, and writes each packet in three pieces. Left
- * alone, that takes a third more time and 50 MB more memory. So its buffers are freed as it finishes with them.
+ * alone, that costs a third more processor time and 30 MB. So its buffers are freed as it finishes with them.
  */
 import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
 import { KiB } from '../../../../shared/units';
 import { free } from '../../common/stream/free';
 
@@ -21,17 +22,32 @@ export interface ChannelInternals {
 const freeWhole = (parts: Buffer[]) =>
   free(parts.flatMap(({ buffer }) => (buffer.byteLength > 0 ? [Buffer.from(buffer)] : [])));
 
+let spent: Buffer[] = [];
+const finishWith = (part: Buffer) => {
+  if (spent.push(part) > 1) return;
+  process.nextTick(() => {
+    freeWhole(spent);
+    spent = [];
+  });
+};
+
+/** For the socket or tunnel that a signed-in connection reads. */
+export function freeBehind(transport: Readable): void {
+  const received: Buffer[] = [];
+  let receivedBytes = 0;
+  transport.on('data', (chunk: Buffer) => {
+    received.push(chunk);
+    receivedBytes += chunk.length;
+    for (let [oldest] = received; oldest && receivedBytes - oldest.length >= PACKET_BYTES; [oldest] = received) {
+      receivedBytes -= oldest.length;
+      finishWith(oldest);
+      received.shift();
+    }
+  });
+}
+
 /** From now on, what is to be kept of a reply must be copied at once. */
 export function spareMemory(socket: Socket, channel: ChannelInternals): void {
-  let spent: Buffer[] = [];
-  const finishWith = (part: Buffer) => {
-    if (spent.push(part) > 1) return;
-    process.nextTick(() => {
-      freeWhole(spent);
-      spent = [];
-    });
-  };
-
   const write = socket.write.bind(socket);
   let gathered: Buffer[] = [];
   socket.write = (piece: Buffer) => {
@@ -46,18 +62,6 @@ export function spareMemory(socket: Socket, channel: ChannelInternals): void {
     }
     return write(piece);
   };
-
-  const received: Buffer[] = [];
-  let receivedBytes = 0;
-  socket.on('data', (chunk: Buffer) => {
-    received.push(chunk);
-    receivedBytes += chunk.length;
-    for (let [oldest] = received; oldest && receivedBytes - oldest.length >= PACKET_BYTES; [oldest] = received) {
-      receivedBytes -= oldest.length;
-      if (oldest.length === oldest.buffer.byteLength) finishWith(oldest);
-      received.shift();
-    }
-  });
 
   const push = channel.push.bind(channel);
   channel.push = (data) => {

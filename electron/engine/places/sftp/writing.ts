@@ -140,8 +140,7 @@ export class Writing {
   /** Returns how many of the bytes it took. */
   #send(lane: Lane, bytes: Buffer): number {
     const { session, handle } = lane;
-    // In equal parts, or a piece just over the limit would leave a crumb.
-    const length = Math.ceil(bytes.length / Math.ceil(bytes.length / session.writeBytes));
+    const length = Math.min(bytes.length, session.writeBytes);
     const position = this.#sent;
     this.#sent += length;
     const part = { end: this.#sent, hasArrived: false };
