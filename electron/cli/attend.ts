@@ -74,14 +74,15 @@ export function problemOf({ id, state, error }: JobSummary, resumable = true): P
   };
 }
 
-function sayDone({ progress, to }: JobSummary, elapsedMs: number, [only, another]: string[], isSync: boolean): void {
-  const { done, skipped, deleted = 0 } = progress.items;
+function sayDone({ progress, to }: JobSummary, elapsedMs: number, [only, another]: string[]): void {
+  const { done, skipped, deleted } = progress.items;
   const place = only && !another ? only : to;
   const parts = [
     done > 0 &&
       `${done > 1 ? `${formatCount(done, 'file')}, ` : ''}${formatSize(progress.bytes)} to ${place} in ${formatDuration(elapsedMs)}`,
-    skipped > 0 && `${formatCount(skipped, 'file')} ${isSync ? 'unchanged' : 'skipped as already there'}`,
-    deleted > 0 && `${deleted} deleted`,
+    skipped > 0 &&
+      `${formatCount(skipped, 'file')} ${deleted !== undefined ? 'unchanged' : 'skipped as already there'}`,
+    deleted && `${deleted} deleted`,
   ];
   say(`Done: ${parts.filter(Boolean).join('; ') || 'there were no files to send'}.`);
 }
@@ -115,7 +116,6 @@ export async function attend(engine: Engine, id: string, { json }: CommonOptions
       job,
       Date.now() - started,
       [first, second].filter((output) => output !== undefined),
-      spec.sync !== undefined,
     );
     if (reply?.body && !json) print(`${printable(reply.body).trimEnd()}\n`);
     if (!json) return EXIT.done;

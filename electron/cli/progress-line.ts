@@ -13,7 +13,9 @@ export function progressLine({
   slow,
   held,
   waiting,
+  resting,
 }: Progress): string {
+  if (resting && waiting) return waiting;
   const filled = Math.floor((fraction ?? 0) * BAR_WIDTH);
   const slowest = slow === 'limit' ? 'speed limit' : slow === undefined ? undefined : steps[slow]?.label;
   return [

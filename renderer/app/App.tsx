@@ -8,6 +8,7 @@ import { ConnectionForm } from '../places/ConnectionForm';
 import { PlacesScreen } from '../places/PlacesScreen';
 import { SettingsScreen } from '../settings/SettingsScreen';
 import { ShareScreen } from '../share/ShareScreen';
+import { SyncForm } from '../sync/SyncForm';
 import { IconButton } from '../ui/Button';
 import { FilePicker } from '../ui/FilePicker';
 import { QuestionDialog } from '../ui/QuestionDialog';
@@ -56,9 +57,10 @@ function useGestures(): void {
 
 function Overlays() {
   const { form, connectionForm, picker, question, asking, toast } = useNavigation();
+  const Form = form?.draft.isSync ? SyncForm : JobForm;
   return (
     <>
-      {form && <JobForm key={form.draft.from} {...form} />}
+      {form && <Form key={form.draft.from} {...form} />}
       {connectionForm && <ConnectionForm {...connectionForm} />}
       {picker && <FilePicker {...picker} />}
       {question && <QuestionDialog {...question} />}

@@ -6,6 +6,7 @@ import {
   Layers,
   type LucideIcon,
   Plus,
+  RefreshCw,
   Settings,
   Share2,
   Zap,
@@ -76,6 +77,9 @@ export function Sidebar() {
     <nav className="sidebar" aria-label="Sections">
       <Button primary icon={Plus} onClick={() => runCommand('new-job')}>
         New
+      </Button>
+      <Button icon={RefreshCw} onClick={() => navigate({ form: { draft: { isSync: true } } })}>
+        Keep in sync
       </Button>
       <div className="group">
         {(Object.keys(FILTERS) as Filter[]).map((name) => (

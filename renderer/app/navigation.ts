@@ -20,6 +20,8 @@ export interface Question {
   initial?: string;
   /** The dialog stays open, with the reason, if this rejects. */
   act(text: string): Promise<unknown>;
+  /** A second way to go on. */
+  other?: { button: string; act(): Promise<unknown> };
 }
 
 export interface Asking<Asked = NetworkQuestion> {

@@ -10,7 +10,7 @@ import { type Bound, Text } from '../ui/fields';
 
 const startOf = (connection: Connection) => `${connection.name}:${topOf(connection)}`;
 
-export function DestinationField({ label, ...bound }: Bound<string> & { label: string }) {
+export function DestinationField({ label, ...bound }: Bound<string> & { label: string; placeholder?: string }) {
   const { connections } = usePreferences();
   const { value: remotes = [] } = useRemotes();
   const use = (connection: Connection) => bound.onChange(startOf(connection));

@@ -2,9 +2,11 @@ import { File, Folder } from 'lucide-react';
 import { useMemo, useState } from 'react';
 import type { PickKind } from '../../shared/api/contract';
 import { parseKeepingDigits } from '../../shared/csv/json-text';
+import { nameOf } from '../../shared/describe/option';
 import type { Part } from '../../shared/describe/part';
 import type { Addressed } from '../../shared/job/addressing';
 import { type Question, triggersOf } from '../../shared/job/asking';
+import { JOB_OPTIONS } from '../../shared/job/options';
 import { planJob } from '../../shared/job/plan';
 import { splitSecrets } from '../../shared/job/secrets';
 import { type JobSpec, parseJob } from '../../shared/job/spec';
@@ -12,6 +14,7 @@ import { api } from '../app/api';
 import { asFolder, pick, saveText, startJob } from '../app/commands';
 import { attempt, navigate } from '../app/navigation';
 import { usePreferences } from '../app/store';
+import { ONLY_CHANGES, wasSentBefore, wouldSendAll } from '../sync/again';
 import { wordedError } from '../ui/advice';
 import { Button, OpenFileButton } from '../ui/Button';
 import { Dialog } from '../ui/Dialog';
@@ -72,6 +75,12 @@ export function JobForm({ draft: initial, replaces }: { draft: Partial<Draft>; r
     <Fields questions={form.questions.filter((question) => areaOf(question, form) === area)} {...answering} />
   );
 
+  function open(jobFile: string): void {
+    const opened = draftOf(parseJob(parseKeepingDigits(jobFile)));
+    if (opened.isSync) navigate({ form: { draft: opened } });
+    else setDraft({ ...blank, to: '', ...opened });
+  }
+
   async function saveRecipe(): Promise<void> {
     const { stages, destination, options } = form.job(STAND_IN);
     const act = (name: string) =>
@@ -113,13 +122,7 @@ export function JobForm({ draft: initial, replaces }: { draft: Partial<Draft>; r
               Save job file…
             </Button>
           ) : (
-            <OpenFileButton
-              onText={(text) =>
-                run(async () => setDraft({ ...blank, to: '', ...draftOf(parseJob(parseKeepingDigits(text))) }))
-              }
-            >
-              Open job file…
-            </OpenFileButton>
+            <OpenFileButton onText={(text) => run(async () => open(text))}>Open job file…</OpenFileButton>
           )}
         </>
       )}
@@ -140,6 +143,14 @@ export function JobForm({ draft: initial, replaces }: { draft: Partial<Draft>; r
       {fields('steps')}
       {!form.sendsNothing && <DestinationField label="To" {...bind('to')} />}
       {fields('to')}
+      {spec && wouldSendAll(spec) && wasSentBefore(spec) && (
+        <div className="row">
+          <span className="grow muted">These files have been sent there before.</span>
+          <Button onClick={() => answering.answer({ [nameOf(JOB_OPTIONS.onConflict)]: 'update' })}>
+            {ONLY_CHANGES}
+          </Button>
+        </div>
+      )}
       {form.parts.map((part) => {
         const Editor = editorOf(part);
         return Editor && <Editor key={part.kind} source={source} {...answering} />;

@@ -9,6 +9,7 @@ import { wholeJob } from '../../shared/job/options';
 import { isPasted, parseLinks } from '../../shared/job/pasted';
 import type { Download } from '../../shared/job/pasting/request';
 import { type JobSpec, parseJob } from '../../shared/job/spec';
+import { syncing } from '../../shared/job/sync';
 import { placeOf, placesAs, type Role } from '../../shared/places';
 import { discard, SEND_NOTHING } from '../../shared/places/discard';
 import { STEPS, stepOf } from '../../shared/steps';
@@ -22,6 +23,8 @@ export interface Draft {
   answers: Answers;
   /** The links of the job that is being edited, with what no field shows: a body, a name, a link's own headers. */
   kept?: Download[];
+  /** It is for the form of a sync. */
+  isSync?: boolean;
 }
 
 /** The steps come first, and so do their chips and folds. */
@@ -146,7 +149,7 @@ function addressOf(spec: { kind: string }, role: Role): string {
   throw new SluiceError('invalid-call', 'This kind of job cannot be edited in the form.');
 }
 
-export function draftOf({ sources, stages, destination, options }: JobSpec): Partial<Draft> {
+export function draftOf({ sources, stages, destination, options, sync }: JobSpec): Partial<Draft> {
   const links = sources.filter((source) => source.kind === 'http');
   // The form's fields apply to every link, so they show only what all links have.
   const headers = sources[0] === links[0] && new Set(links.map((link) => JSON.stringify(link.headers))).size === 1;
@@ -155,11 +158,13 @@ export function draftOf({ sources, stages, destination, options }: JobSpec): Par
   const shown = (source: JobSpec['sources'][number]) =>
     source.kind === 'http' ? { ...source, ...hide(!headers, 'headers'), ...hide(!mirrors, 'mirrors') } : source;
   return {
+    isSync: sync !== undefined,
     kept: links.map((link) => ({ ...link, ...hide(headers, 'headers'), ...hide(mirrors, 'mirrors') })),
     from: sources.map((source) => addressOf(source, 'source')).join('\n'),
     ...(destination.kind !== discard.kind && { to: addressOf(destination, 'destination') }),
     answers: Object.assign(
       answersOf(wholeJob, options),
+      answersOf(syncing, sync ?? {}),
       ...sources.slice(0, 1).map((source) => answersOf(placeOf('source', source), shown(source))),
       ...stages.map((stage) => answersOf(stepOf(stage), stage)),
       answersOf(placeOf('destination', destination), destination),

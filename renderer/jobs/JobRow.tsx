@@ -1,4 +1,15 @@
-import { CircleAlert, CircleCheck, CircleSlash, Clock, Ellipsis, FolderOpen, Pause, Play, Waves } from 'lucide-react';
+import {
+  CircleAlert,
+  CircleCheck,
+  CircleSlash,
+  Clock,
+  Ellipsis,
+  FolderOpen,
+  Pause,
+  Play,
+  RefreshCw,
+  Waves,
+} from 'lucide-react';
 import type { JobSummary } from '../../shared/job/status';
 import { formatCount, formatDuration, formatRate, formatSize } from '../../shared/units';
 import { attempt } from '../app/navigation';
@@ -25,12 +36,15 @@ function figures({ state, progress, startAt = 0 }: JobSummary): string {
         ? `Starts ${new Date(startAt).toLocaleString([], { dateStyle: 'short', timeStyle: 'short' })}`
         : 'Waiting its turn',
     ],
-    running: [amount, formatRate(rate), remainingMs !== undefined && `${formatDuration(remainingMs)} left`],
+    running: progress.resting
+      ? [progress.resting === 'in-sync' ? 'In sync' : 'Not in sync']
+      : [amount, formatRate(rate), remainingMs !== undefined && `${formatDuration(remainingMs)} left`],
     paused: ['Paused', amount],
     done: [
       'Done',
       items.done > 1 && formatCount(items.done, 'file'),
-      items.skipped > 0 && `${items.skipped} skipped`,
+      items.skipped > 0 && `${items.skipped} ${items.deleted === undefined ? 'skipped' : 'unchanged'}`,
+      items.deleted && `${items.deleted} deleted`,
       formatSize(bytes),
     ],
     failed: ['Failed'],
@@ -54,17 +68,18 @@ function MainButton({ job }: { job: JobSummary }) {
 /** What a row of the list shows of its job. */
 export function JobRow({ job, onMenu }: { job: JobSummary; onMenu(anchor: Element): void }) {
   const { state, error, progress } = job;
-  const Icon = error ? CircleAlert : ICONS[state];
+  const { resting } = progress;
+  const problem = error ? worded(error) : resting === 'failed' ? progress.waiting : undefined;
+  const Icon = problem ? CircleAlert : resting ? RefreshCw : ICONS[state];
   const remedies = remediesFor(job);
-  const problem = error && worded(error);
   const { userFolder } = usePreferences();
   const to = job.to.startsWith(`${userFolder}/`) ? `~${job.to.slice(userFolder.length)}` : job.to;
   return (
     <>
-      <Icon className={`state ${error ? 'failed' : state}`} aria-hidden />
+      <Icon className={`state ${problem ? 'failed' : state}`} aria-hidden />
       <div className="job-names">
         <span className="job-title">{job.title}</span>
-        <span className={error ? 'bad' : 'muted'} title={problem ?? `${job.from} → ${job.to}`}>
+        <span className={problem ? 'bad' : 'muted'} title={problem ?? `${job.from} → ${job.to}`}>
           {problem ?? `to ${to}${job.elsewhere ? ' · from the command line' : ''}`}
         </span>
       </div>
@@ -77,7 +92,7 @@ export function JobRow({ job, onMenu }: { job: JobSummary; onMenu(anchor: Elemen
       ) : (
         <>
           <div className="job-progress">
-            {(state === 'running' || state === 'paused') && progress.fraction !== undefined && (
+            {(state === 'running' || state === 'paused') && !resting && progress.fraction !== undefined && (
               <progress className={state} aria-label="Progress" value={progress.fraction} />
             )}
             <span className="muted">{figures(job)}</span>

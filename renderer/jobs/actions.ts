@@ -3,11 +3,12 @@ import { isFinished, type JobSummary } from '../../shared/job/status';
 import { questionIn } from '../../shared/questions';
 import { formatCount, sizeText } from '../../shared/units';
 import { api, isDesktop } from '../app/api';
-import { saveText } from '../app/commands';
+import { saveText, startJob } from '../app/commands';
 import { navigate, showJob } from '../app/navigation';
 import { useEngine } from '../app/store';
 import { draftOf } from '../form/draft';
 import { askFor, QUESTION_LABELS, watch } from '../network/asking';
+import { isCopyOfMany, ONLY_CHANGES, withOnlyChanges, wouldSendAll } from '../sync/again';
 import { readSize } from '../ui/amounts';
 
 export interface Action {
@@ -70,7 +71,25 @@ async function replaceLink({ id }: JobSummary): Promise<void> {
   });
 }
 
+/** As a job that was edited, so that it keeps its secrets. */
+async function sendOnlyChanges(job: JobSummary): Promise<void> {
+  await startJob(withOnlyChanges(await specOf(job)), job.id);
+}
+
 async function runAgain(job: JobSummary): Promise<void> {
+  if (job.state !== 'done' || !isCopyOfMany(job) || !wouldSendAll(await specOf(job))) return runAsItWas(job);
+  navigate({
+    question: {
+      title: `Send ${job.title} again?`,
+      text: 'Its files have been sent there before. Those that are still the same can be passed over, and those that differ are then replaced.',
+      button: ONLY_CHANGES,
+      act: () => sendOnlyChanges(job),
+      other: { button: 'Run it as before', act: () => runAsItWas(job) },
+    },
+  });
+}
+
+async function runAsItWas(job: JobSummary): Promise<void> {
   const since = Date.now();
   const { id } = await api('jobs.runAgain', { id: job.id });
   showJob(id);
@@ -93,6 +112,8 @@ export function remediesFor(job: JobSummary): Action[] {
   const [label, run] = REMEDIES[remedy];
   const usual = { label, run: () => run(job) };
   const question = job.state === 'failed' && questionIn(job.error);
+  if (job.error.code === 'already-exists' && isCopyOfMany(job))
+    return [{ label: ONLY_CHANGES, run: () => sendOnlyChanges(job) }, usual];
   if (!question) return [usual];
   const answer = { label: QUESTION_LABELS[question.code], run: () => askFor(job) };
   // A site asks for a password when a link has expired, too.

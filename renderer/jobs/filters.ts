@@ -1,6 +1,6 @@
 import type { JobSummary } from '../../shared/job/status';
 
-const hasProblem = ({ error }: JobSummary) => error !== undefined;
+const hasProblem = ({ error, progress }: JobSummary) => error !== undefined || progress.resting === 'failed';
 
 export const FILTERS = {
   all: { label: 'All', shows: () => true },

@@ -3,6 +3,9 @@ import { wordedError } from './advice';
 import { Button } from './Button';
 import { Note } from './fields';
 
+/** What `onSubmit` resolves with when it was only a step on the way. */
+export const STAY_OPEN = Symbol('stay open');
+
 interface DialogProps {
   title: string;
   wide?: boolean;
@@ -61,7 +64,7 @@ export function Dialog({
       <form
         onSubmit={(event) => {
           event.preventDefault();
-          run(() => onSubmit().then(onClose));
+          run(() => onSubmit().then((result) => result === STAY_OPEN || onClose()));
         }}
       >
         <h2 id={heading}>{title}</h2>

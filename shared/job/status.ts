@@ -37,7 +37,7 @@ export interface Progress {
   up: number;
   /** Buffer bytes that the job holds. */
   held: number;
-  /** A sync counts its unchanged files as skipped. */
+  /** A sync counts its unchanged files as skipped, and only a sync has `deleted`. */
   items: { done: number; skipped: number; failed: number; deleted?: number };
   steps: StepStatus[];
   /** The index of the step that the others wait for, from measured waiting time, or the speed limit. */

@@ -13,6 +13,7 @@ import { planSummary, type SyncChange } from '../../../shared/job/sync';
 import { previewSync } from '../../engine/main-thread/api';
 import type { Engine } from '../../engine/main-thread/engine';
 import { withErrorWorded } from '../advice';
+import { asking } from '../asking';
 import { jsonOption, memoryOption } from '../options/common';
 import { addFlags } from '../options/flags';
 import { jobOf, savedConnections } from '../options/job';
@@ -37,7 +38,7 @@ async function dryRun(engine: Engine, spec: JobSpec, { json }: SyncFlags): Promi
   const folder = await mkdtemp(join(scratch, 'plan-'));
   try {
     const file = join(folder, 'lines');
-    const { counts, changes, warnings } = await previewSync(engine, spec, file);
+    const { counts, changes, warnings } = await asking(engine, () => previewSync(engine, spec, file));
     for (const warning of warnings) say(warning);
     for await (const line of createInterface({ input: createReadStream(file) })) {
       const change = withErrorWorded(JSON.parse(line) as SyncChange);

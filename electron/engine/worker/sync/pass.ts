@@ -53,7 +53,7 @@ export class SyncPass {
     const unfinished = new Set(await ledger.checkpointedItems());
     const changes = await makePlan(sides, { ...spec.sync, unfinished }, true);
     Object.assign(meter.items, { done: round.sent, skipped: Math.max(0, changes.counts.unchanged - round.sent) });
-    if (spec.sync?.delete) meter.items.deleted = round.deleted;
+    meter.items.deleted = round.deleted;
     meter.earlier = round.bytes;
     return new SyncPass(sides, changes, round, meter);
   }
