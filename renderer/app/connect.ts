@@ -14,6 +14,7 @@ function applyJobs({ changed, removed, totals }: EngineEvents['jobs']): void {
   for (const job of changed) {
     const before = jobs.get(job.id);
     reshaped ||= before?.state !== job.state || before.position !== job.position || before.title !== job.title;
+    reshaped ||= before?.progress.resting !== job.progress.resting;
     jobs.set(job.id, job);
     if (job.state === 'running') recordSample(job);
   }

@@ -9,7 +9,7 @@ export const SYNC_OPTIONS = {
     identity: false,
     flag: '--delete',
     help: 'remove what the source does not have, once everything else has succeeded',
-    label: 'Delete what the source does not have',
+    label: 'Delete extra files',
   },
   compare: {
     type: 'choice',
@@ -28,12 +28,13 @@ export const SYNC_OPTIONS = {
     help: 'keep running, and sync again after this long',
     label: 'Repeat every',
     example: '1h',
+    unset: 'never',
   },
   onChange: {
     type: 'toggle',
     flag: '--on-change',
     help: 'keep running, and sync again when the source has changed',
-    label: 'Repeat when the folder changes',
+    label: 'Repeat at each change',
   },
 } as const satisfies Options;
 

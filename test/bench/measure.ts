@@ -29,7 +29,7 @@ export const timedSluice = (args, options) => timed(process.execPath, [CLI, ...a
 const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
 /** Runs the two in turn, and gives one row with the median of the rounds' ratios. Each function checks its own output. */
-export async function race({ work, peer, most, rounds = 3, ours, theirs }) {
+export async function race({ work, peer, most, limitMb = PEAK_LIMIT_MB, rounds = 3, ours, theirs }) {
   const results = [];
   for (let round = 0; round < rounds; round++) results.push({ ours: await ours(), theirs: await theirs() });
   const ratio = median(results.map((result) => result.ours.seconds / result.theirs.seconds));

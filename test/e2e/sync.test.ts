@@ -23,7 +23,7 @@ test('Keep in sync shows its plan first, and then follows the folder', async ({ 
   await expect(plan).toContainText('1 new, 1 changed, 0 to delete');
 
   // A plan holds only for what it was made from.
-  await form.getByLabel('Delete what the source does not have').check();
+  await form.getByLabel('Delete extra files').check();
   await expect(button('Start')).toHaveCount(0);
   await button('Show the plan').click();
   for (const [name, file] of Object.entries({ New: 'new.html', Changed: 'img/logo.svg', 'To delete': 'gone.html' }))
@@ -31,7 +31,7 @@ test('Keep in sync shows its plan first, and then follows the folder', async ({ 
   expect([await violations(), textsIn(files.path('copy'))]).toEqual([[], before]);
   if (process.env.SLUICE_PICTURES) await page.screenshot({ path: `${process.env.SLUICE_PICTURES}/sync-plan.png` });
 
-  await form.getByLabel('Repeat when the folder changes').check();
+  await form.getByLabel('Repeat at each change').check();
   await button('Start').click();
   await expect(row('site')).toContainText('In sync');
   expect(textsIn(files.path('copy'))).toEqual({ 'new.html': 'new', 'img/logo.svg': 'changed' });

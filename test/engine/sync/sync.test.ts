@@ -1,6 +1,6 @@
 import {
   existsSync,
-  linkSync,
+ 
   mkdirSync,
   readdirSync,
   rmSync,
@@ -9,7 +9,9 @@ import {
   utimesSync,
   writeFileSync,
 } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { Changes } from '../../../electron/engine/worker/sync/changes';
+import { Listings } from '../../../electron/engine/worker/sync/listing';
 import { jsonLines } from '../../support/command';
 import { noise, sha256, textsIn, writeTree } from '../../support/data';
 import { exfatStick, hasExfat } from '../../support/exfat';
@@ -164,12 +166,17 @@ test('only a comparison by content finds an edit that kept the size and the time
   expect(out()).toEqual({ a: 'one', b: 'two' });
 });
 
-test('a folder of more names than are held in memory is compared whole', async () => {
-  const { w, sync } = arrange({ 'in/new': 'new', 'out/extra': 'x' });
-  w.write({ 'seed 0': '', 'seed 1': '', 'seed 2': '' });
-  for (let index = 0; index < 120_000; index++)
-    for (const side of ['in', 'out']) linkSync(w.path(`seed ${index % 3}`), w.path(`${side}/${index}`));
-  expect((await sync('--delete')).result).toMatchObject({ sent: 1, unchanged: 120_000, deleted: 1 });
+test('a listing of more names than are held in memory loses none', () => {
+  const changes = new Changes(workspace().folder);
+  onTestFinished(() => changes.close());
+  const listing = new Listings(changes, 2).open();
+  const names = ['a', 'b', 'A', ...Array.from({ length: 2500 }, (_, index) => `file ${index}`)];
+  for (const name of names) listing.add({ name, folder: false, size: name.length });
+  const alike = listing.alike('a');
+  expect(alike).toMatchObject([{ name: 'a' }, { name: 'A', size: 1 }]);
+  for (const entry of [...alike, ...listing.alike('FILE 7')]) listing.remove(entry);
+  const rest = names.filter((name) => !['a', 'A', 'file 7'].includes(name));
+  expect([...listing.rest()].map(({ name }) => name).sort()).toEqual(rest.sort());
 });
 
 test('goes on after a kill, and deletes only then', async () => {

@@ -47,7 +47,7 @@ export class Changes {
   constructor(folder: string) {
     this.#connection = guarded(() => {
       const connection = connect(join(folder, 'plan.db'));
-      connection.exec(`PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -8192;
+      connection.exec(`PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -4096;
         CREATE TABLE rows (kind TEXT, place INTEGER, value TEXT, PRIMARY KEY (kind, place)) WITHOUT ROWID;
         CREATE TABLE husks (name TEXT PRIMARY KEY) WITHOUT ROWID;
         CREATE TABLE listed (listing INTEGER, key TEXT, name TEXT, value TEXT, PRIMARY KEY (listing, key, name)) WITHOUT ROWID;

@@ -25,7 +25,7 @@ export class Listings {
   inMemory = 0;
   #count = 0;
 
-  constructor(readonly changes: Changes) {}
+  constructor(readonly changes: Changes, readonly mostInMemory = MOST_IN_MEMORY) {}
 
   open(): Listing {
     return new Listing(this, ++this.#count);
@@ -49,7 +49,7 @@ export class Listing {
 
   add(entry: Listed): void {
     const key = keyOf(entry.name);
-    if (this.all.inMemory < MOST_IN_MEMORY) {
+    if (this.all.inMemory < this.all.mostInMemory) {
       this.#entries.set(key, [...(this.#entries.get(key) ?? []), entry]);
       this.#count(1);
       return;

@@ -11,6 +11,8 @@ import { isStateFile, realPath } from '../../common/system/real-paths';
 import { openDestination, openFoldersAt, openSource } from '../../places/registry';
 import { routeName } from '../route';
 
+const SMALL_PAGE = 128;
+
 /** One end of a sync. Names are relative to its top, and a folder's ends in a slash. */
 export class Side {
   private constructor(
@@ -50,7 +52,9 @@ export class Side {
     const inHome = this.home !== undefined && `${this.location}${folder}` === this.home;
     const isHidden = ({ name, folder: isFolder }: FolderEntry) =>
       inHome || isPartialName(name) || (isFolder && `${this.location}${folder}${name}/` === this.home);
-    for await (const { entries } of this.folders.list(this.pathOf(folder), { marks: true })) {
+    // A store's page is a request. Elsewhere small ones are dropped before the collector takes them for lasting.
+    const pageSize = this.isStore ? undefined : SMALL_PAGE;
+    for await (const { entries } of this.folders.list(this.pathOf(folder), { marks: true, pageSize })) {
       const shown = entries.filter((entry) => !isHidden(entry));
       if (shown.length < entries.length) onHidden?.();
       yield shown;
