@@ -7,10 +7,15 @@ import { canMount } from '../small-disk';
 import { CHANGES, change } from './changes';
 import { dice } from './dice';
 import { cancelInApp, cancelUnfinished, runCommand } from './runs';
-import { randomSetting } from './settings';
+import { SERVERS } from './servers';
+import { endsFor, randomSetting } from './settings';
 import { World } from './world';
 
-const { SLUICE_CRASH_SEED = 1, SLUICE_CRASH_RUNS = 48, SLUICE_CRASH_CLI } = process.env;
+const { SLUICE_CRASH_SEED, SLUICE_CRASH_RUNS, SLUICE_CRASH_PLACES, SLUICE_CRASH_CLI } = process.env;
+/** From this seed on, one end or both are servers of files. */
+const FIRST_SERVER_SEED = 10_000;
+const CHOSEN = SLUICE_CRASH_PLACES?.split(',') ?? Object.keys(SERVERS);
+if (!CHOSEN.every((name) => name in SERVERS)) throw new Error(`SLUICE_CRASH_PLACES takes ${Object.keys(SERVERS)}`);
 /** One test file each, since that is what the runner runs side by side. */
 const SHARDS = 3;
 const STOPS = ['kill', 'kill', 'pause', 'pause', 'pause', 'fill'];
@@ -47,9 +52,22 @@ async function finish(scene) {
   if (error) throw new Error(`not live: ${error} with the way clear`);
 }
 
+const endsOf = (seed) =>
+  seed < FIRST_SERVER_SEED ? {} : endsFor(seed - FIRST_SERVER_SEED, CHOSEN, dice(`ends ${seed}`));
+
+function seedsToRun() {
+  const from = (first, length) => Array.from({ length }, (_, index) => first + index);
+  const first = Number(SLUICE_CRASH_SEED ?? (SLUICE_CRASH_PLACES ? FIRST_SERVER_SEED : 1));
+  const seeds = from(first, Number(SLUICE_CRASH_RUNS ?? 48));
+  if (SLUICE_CRASH_SEED || SLUICE_CRASH_RUNS || SLUICE_CRASH_PLACES) return seeds;
+  return [...seeds, ...from(FIRST_SERVER_SEED, 4 * CHOSEN.length)];
+}
+
+const hasServers = (seed) => Object.values(endsOf(seed)).every((name) => !name || SERVERS[name].available());
+
 async function play(seed, tell) {
   const plot = dice(`plot ${seed}`);
-  const world = new World(randomSetting(plot));
+  const world = new World(randomSetting(plot, endsOf(seed)));
   tell(world.title);
   const model = await world.open(SLUICE_CRASH_CLI);
   // Each act has its own dice, so that what the timing does to one does not shift the choices of the next.
@@ -79,8 +97,7 @@ async function play(seed, tell) {
 }
 
 export function campaign(shard) {
-  const seeds = Array.from({ length: Number(SLUICE_CRASH_RUNS) }, (_, index) => Number(SLUICE_CRASH_SEED) + index);
-  const own = seeds.filter((_, index) => index % SHARDS === shard);
+  const own = seedsToRun().filter((seed, index) => index % SHARDS === shard && hasServers(seed));
   describe.runIf(own.length > 0 && hasCeph() && hasNginx() && canMount() && hasPackers())(
     'under faults and changes',
     () => {

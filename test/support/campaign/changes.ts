@@ -68,7 +68,7 @@ const COMMAND_CHANGES = {
   },
   'renew the key as': ({ world }) => world.source.issueKey?.(),
   'set the policy to'({ world, dice }) {
-    world.policy = dice.pick(policiesFor(world.to).filter((policy) => policy !== world.policy));
+    world.policy = dice.pick(policiesFor(world).filter((policy) => policy !== world.policy));
     return world.policy ?? 'none';
   },
   'give a checksum that is'({ world, dice }) {
@@ -94,7 +94,9 @@ const ofOneResult =
 
 async function putForeignFile({ world, model, dice, line }) {
   const { destination, wire } = world;
-  const guarded = (name) => !line || (destination.canGuard?.(name, line) ?? true);
+  const isPastLook = (name) =>
+    destination.unguarded?.(name).some((bytes) => model.isWhole(name, world.contentOf(bytes)));
+  const guarded = (name) => !line || ((destination.canGuard?.(name, line) ?? true) && !isPastLook(name));
   const name = dice.pick(world.wantedNames.filter((each) => !model.files.has(each) && guarded(each)));
   if (!name || destination.blind) return undefined;
   await wire.answered();

@@ -2,6 +2,9 @@
 
 const unnumbered = (name) => name.replace(/ \(\d+\)/, '');
 
+/** Of `update` no less is asked: what it passes over must be the same. */
+const replaces = (policy) => policy === 'overwrite' || policy === 'update';
+
 function fault(kind, detail) {
   throw new Error(`${kind}: ${detail}`);
 }
@@ -49,10 +52,14 @@ export class Model {
     for (const [name, content] of [...version.items.values()].flatMap((results) => [...results])) {
       this.#whole.add(`${name} ${content}`);
       for (const file of this.#family(name)) {
-        const mayAdopt = policy === 'overwrite' || (file.work === work && file.job !== job);
+        const mayAdopt = replaces(policy) || (file.work === work && file.job !== job);
         if (file.content === content && mayAdopt && !file.claims.has(job)) file.claims.set(job, 'maybe');
       }
     }
+  }
+
+  isWhole(name, content) {
+    return this.#whole.has(`${name} ${content}`);
   }
 
   /** Names that may rightly stop the command: taken ones, and its own stale pieces, which it must clear or fail. */
@@ -116,7 +123,7 @@ export class Model {
     for (const [name, { hash, content }] of this.blind ? [] : this.files) {
       if (shown.get(name)?.hash === hash) continue;
       const whose = content ? "another job's" : "the user's";
-      if (!this.#claim(name) && (policy !== 'overwrite' || !shown.has(name))) fault(`${whose} file lost`, name);
+      if (!this.#claim(name) && (!replaces(policy) || !shown.has(name))) fault(`${whose} file lost`, name);
       if (!shown.has(name) && !this.cuts) fault('result deleted', name);
       const kept = [...shown].some(([other, file]) => unnumbered(other) === unnumbered(name) && file.hash === hash);
       if (this.watches && policy === 'rename' && !kept) fault('earlier version lost', name);

@@ -1,6 +1,6 @@
 // Where the campaign's sources and results lie, read and written without Sluice. Names are relative to the place.
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { S3 } from '@aws-sdk/client-s3';
 import { onTestFinished } from 'vitest';
@@ -17,7 +17,7 @@ const unless =
   (error) =>
     reasons.includes(error.code ?? error.name) ? false : Promise.reject(error);
 
-function disk({ folder }) {
+export function disk({ folder }) {
   mkdirSync(folder, { recursive: true });
   const path = (name) => join(folder, name);
   // nginx tells versions apart by whole seconds, and a date counts only once it is past.
@@ -27,6 +27,11 @@ function disk({ folder }) {
     address: (name) => `${folder}/${name}`,
     names: async () => filesIn(folder).filter((name) => !isPartial(name)),
     strays: async () => filesIn(folder).filter(isPartial),
+    /** Those with bytes. A running job may rename one at any time. */
+    partials: () =>
+      readdirSync(folder, { recursive: true }).filter(
+        (name) => isPartial(name) && statSync(path(name), { throwIfNoEntry: false })?.size,
+      ),
     read: async (name) => readFileSync(path(name)),
     remove: async (name) => rmSync(path(name)),
     edit: async (name, bytes) => writeTree(folder, { [name]: bytes }),

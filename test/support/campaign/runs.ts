@@ -43,8 +43,11 @@ const EVENTS = {
 
 /** Roughly how many moments a whole run has. */
 function momentsIn(world) {
-  const reading = world.paging ? 10 : world.source.local ? 0 : (world.kind.many ? 4 : 3) * world.files.size + 1;
-  const writing = world.destination.local ? 0 : 4 * world.wantedNames.length + 1;
+  const { source, destination, files, wantedNames } = world;
+  const { first = 1, read = world.kind.many ? 4 : 3 } = source.moments ?? {};
+  const { first: before = 1, write = 4 } = destination.moments ?? {};
+  const reading = world.paging ? 10 : source.local ? 0 : first + read * files.size;
+  const writing = destination.local ? 0 : before + write * wantedNames.length;
   return Math.max(1, reading + writing) + (world.large ? 6 : 0);
 }
 
@@ -53,18 +56,28 @@ function schedule(scene, events) {
   const { world, dice, tell } = scene;
   // Late moments leave more behind for the next run to get wrong.
   const late = () => Math.max(dice.below(momentsIn(world)), dice.below(momentsIn(world)));
-  const waiting = new Set(events.map((event) => ({ event, from: late() })));
-  let moments = 0;
+  // Most of a server's moments go to signing in and looking, so half the events count from a partial file's first bytes.
+  const { source, destination } = world;
+  const canAim = (source.moments || destination.moments) && destination.partials;
+  const timed = (event) =>
+    canAim && dice.oneIn(2)
+      ? {
+          event,
+          clock: 'sending',
+          from: dice.below(dice.pick([2, 4, Math.ceil((destination.moments?.write ?? 8) / 2)])),
+        }
+      : { event, clock: 'all', from: late() };
+  const waiting = new Set(events.map(timed));
+  const before = canAim && destination.partials().join();
+  const moments = { all: 0, sending: 0 };
   world.atMoment = async (line) => {
-    moments++;
-    for (const each of [...waiting].filter(({ from }) => from < moments)) {
+    moments.all++;
+    if (canAim && (moments.sending > 0 || destination.partials().join() !== before)) moments.sending++;
+    for (const each of [...waiting].filter(({ clock, from }) => from < moments[clock])) {
       const done = await each.event({ ...scene, line });
       if (!done) continue;
       waiting.delete(each);
-      const { method, url } = line.request;
-      tell(
-        `    ${done}, at byte ${line.passed} of ${line.replying ? 'the reply to ' : ''}${method} ${url.slice(0, 90)}`,
-      );
+      tell(`    ${done}, at byte ${line.passed} of ${line.replying ? 'the reply to ' : ''}${line.what.slice(0, 90)}`);
     }
   };
 }
@@ -113,7 +126,7 @@ export async function runCommand(scene, eventNames = []) {
 
 /** The window's engine takes the job up, and cancels it at a random moment. Its process lives on, so leaks show. */
 export async function cancelInApp(scene) {
-  const { w, command, env, source, scratch } = scene.world;
+  const { w, command, env, source, destination, scratch } = scene.world;
   onTestFinished(() => vi.unstubAllEnvs());
   for (const [name, value] of Object.entries(cleanEnv(w.home, env))) vi.stubEnv(name, value);
   const printed = (await w.sluice([...command, '--print-job'], { env })).stdout;
@@ -124,7 +137,9 @@ export async function cancelInApp(scene) {
     return 'cancel';
   };
   schedule(scene, [cancel]);
-  const added = instance.add(JSON.parse(printed.replace(/\$\{SLUICE_SECRET_\w+\}/g, source.secret)), true);
+  const filled = (part, { secret }) => JSON.parse(JSON.stringify(part).replace(/\$\{SLUICE_SECRET_\w+\}/g, secret));
+  const job = JSON.parse(printed);
+  const added = instance.add({ ...filled(job, source), destination: filled(job.destination, destination) }, true);
   const { id } = await added;
   const { state, error } = await rested(id);
   scene.world.atMoment = () => {};

@@ -6,6 +6,7 @@ import { LINE_BYTES, table } from './contents';
 import { KINDS, STEPS } from './jobs';
 import { Model } from './model';
 import { PLACES } from './places';
+import { SERVED } from './servers';
 import { site } from './site';
 
 /** A source, command and destination. Its state folder and local results lie on a disk that can be filled. */
@@ -41,9 +42,10 @@ export class World {
       (line) => this.atMoment(line),
       this.large ? 3_000_000 : Math.ceil(this.rows * LINE_BYTES * 0.4),
     );
-    const options = { ...this, through: this.wire.through };
-    this.source = await { ...PLACES, site }[this.from]({ ...options, folder: `${this.scratch}/source` });
-    this.destination = await PLACES[this.to]({ ...options, folder: this.w.path('out') });
+    const options = { ...this, through: this.wire.through, running: {} };
+    const places = { ...PLACES, ...SERVED, site };
+    this.source = await places[this.from]({ ...options, side: 'source', folder: `${this.scratch}/source` });
+    this.destination = await places[this.to]({ ...options, side: 'out', folder: this.w.path('out') });
     this.env = { ...this.source.env, ...this.destination.env };
     await this.publish();
     return new Model({ watches: this.kindName === 'watch', cuts: this.step.cuts, blind: this.destination.blind });
@@ -107,16 +109,16 @@ export class World {
     const shown = new Map();
     for (const name of await this.destination.names()) {
       const bytes = await this.destination.read(name);
-      const hash = sha256(bytes);
-      const content = () => {
-        try {
-          return this.step.undo ? sha256(this.step.undo(bytes, this.scratch)) : hash;
-        } catch {
-          return 'unreadable';
-        }
-      };
-      shown.set(name, { hash, size: bytes.length, content });
+      shown.set(name, { hash: sha256(bytes), size: bytes.length, content: () => this.contentOf(bytes) });
     }
     return shown;
+  }
+
+  contentOf(bytes) {
+    try {
+      return sha256(this.step.undo ? this.step.undo(bytes, this.scratch) : bytes);
+    } catch {
+      return 'unreadable';
+    }
   }
 }

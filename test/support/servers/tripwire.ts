@@ -2,14 +2,7 @@ import { Agent, request as forward } from 'node:http';
 import { onTestFinished } from 'vitest';
 import { until } from '../processes';
 import { scripted } from './scripted';
-
-/** Resolves once the chunk has left, or never will. */
-const written = (stream, chunk) =>
-  new Promise((resolve) => {
-    const done = () => resolve(stream.off('close', done));
-    if (stream.destroyed) resolve();
-    else stream.on('close', done).write(chunk, done);
-  });
+import { tcpWire, written } from './tcp-wire';
 
 /**
  * Carries HTTP to real servers, and calls `atMoment(line)` before each request, before each reply, and every
@@ -23,11 +16,20 @@ export function tripwire(atMoment, everyBytes) {
   /** Requests that a server has whole and has not answered. It acts on them even if their sender is dead. */
   const pending = new Set();
   let held = Promise.resolve();
+  const gate = {
+    moment: (line, isOver) => (held = held.then(() => isOver() || atMoment(line))),
+    async released() {
+      for (let seen = null; seen !== held; await seen) seen = held;
+    },
+  };
+  const { released } = gate;
+  const tcp = tcpWire(gate, everyBytes);
 
   async function carry(origin, request, response) {
     let silent = false;
     const line = {
       request,
+      what: `${request.method} ${request.url}`,
       replying: false,
       /** How much of the request's body, or once `replying` of the reply's, has gone by. */
       passed: 0,
@@ -37,10 +39,7 @@ export function tripwire(atMoment, everyBytes) {
         request.socket.destroy();
       },
     };
-    const moment = () => (held = held.then(() => silent || request.socket.destroyed || atMoment(line)));
-    async function released() {
-      for (let seen = null; seen !== held; await seen) seen = held;
-    }
+    const moment = () => gate.moment(line, () => silent || request.socket.destroyed);
     /** Returns the last piece unsent, so that the caller decides when the other side has the whole. */
     async function pour(from, to, length) {
       line.passed = 0;
@@ -91,10 +90,12 @@ export function tripwire(atMoment, everyBytes) {
         fronts.set(origin, await scripted((request, response) => carry(origin, request, response)));
       return fronts.get(origin).origin;
     },
+    /** The port of any other server with the wire in front of it. */
+    throughTcp: tcp.front,
     answered: () => until(() => pending.size === 0, 'the servers to answer'),
     /** After this, no server changes anything until a client connects again. */
     async closed() {
-      await until(() => [...fronts.values()].every(({ sockets }) => sockets.size === 0), 'the sockets to close');
+      await until(() => [...fronts.values(), tcp].every(({ sockets }) => sockets.size === 0), 'the sockets to close');
       await held;
       await this.answered();
     },

@@ -40,7 +40,7 @@ function rclone(folder, root, port, { args = [] }) {
 }
 
 /** Apache keeps properties in folders of its own, which it does not show. */
-const isShown = (key) => !/(^|\/)\.DAV(\/|$)/.test(key);
+export const isShown = (key) => !/(^|\/)\.DAV(\/|$)/.test(key);
 
 /** Apache does not run as root, so what a test puts there is handed over to its user. */
 function servedFolder(root) {
