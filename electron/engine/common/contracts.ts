@@ -29,6 +29,8 @@ export interface Ranges {
   local: boolean;
   /** The server has not said that it serves ranges, so each may cost a download from the start. */
   doubtful?: boolean;
+  /** A read that meets another version fails only at its end, after it has given those bytes. */
+  checksAtEnd?: boolean;
   /** `again`: these bytes were read before, and are not counted twice. */
   read(span: Span, again?: boolean): Bytes;
   /** Fetches the spans side by side, and hands over each piece as it arrives. The chunks are gone once `write` resolves. */

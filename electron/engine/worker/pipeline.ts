@@ -8,6 +8,7 @@ import { Asides } from './asides';
 import { ChecksumGuard } from './checksum-guard';
 import { Courier } from './courier';
 import { hasResult } from './earlier-results';
+import { fitForEarlyPieces } from './early-pieces';
 import { Failures, isItemError } from './failures';
 import { HeldParcels } from './held-parcels';
 import { mainRoute } from './main-route';
@@ -107,6 +108,7 @@ export class Pipeline {
 
     let entries = listMeasured(source, (total) => (this.meter.total = total));
     if (source.locations.length > 0) entries = overlap.withoutOwnOutput(entries);
+    if (plan.flow.many !== 'no' && !plan.independentSources) entries = fitForEarlyPieces(entries, reading.memory);
     if (plan.flow.many !== 'no' && !plan.independentItems) entries = this.#guard.watch(entries);
     const stages = await openStages(this.order, this.meter, this.#contexts, signal);
     const apart = source.many && plan.independentSources && !plan.independentItems;

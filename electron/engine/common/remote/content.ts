@@ -66,6 +66,7 @@ export function remoteContent(tree: RemoteTree, path: string, file: RemoteFile):
     read: () => checked(ranges.read({ start: 0, end: size })),
     ranges: {
       local: false,
+      checksAtEnd: true,
       read: (span) => checked(ranges.read(span)),
       async scatter(spans, write) {
         await ranges.scatter?.(spans, write);
