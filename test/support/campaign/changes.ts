@@ -84,7 +84,7 @@ const ofOneResult =
   (alter) =>
   async ({ world: { destination }, model, dice }) => {
     const name = dice.pick([...model.files.keys()].filter((each) => model.files.get(each).content).sort());
-    if (!name || destination.blind) return undefined;
+    if (!name || destination.blind || !(await destination.names()).includes(name)) return undefined;
     const bytes = alter(Buffer.from(await destination.read(name)));
     await (bytes ? destination.edit(name, bytes) : destination.remove(name));
     if (bytes) model.userWrote(name, sha256(bytes));

@@ -1,6 +1,7 @@
 // One run of a world's command, with faults and changes at moments on the wire, and the model's verdict on it.
 import { expect, onTestFinished, vi } from 'vitest';
 import { cleanEnv, ON_TIME } from '../command';
+import { sha256 } from '../data';
 import { openFiles } from '../processes';
 import { CHANGES, change } from './changes';
 
@@ -95,6 +96,11 @@ export async function judge({ world, model, tell }, outcome) {
   await world.wire.closed();
   const filled = world.disk.unfill();
   const shown = await world.shown();
+  // A run that stops between two renames has lost nothing. By the end, no such file may be left.
+  for (const [name, { hash }] of outcome.code === 0 ? [] : model.files) {
+    const waiting = !shown.has(name) && world.destination.aside?.(name).find((bytes) => sha256(bytes) === hash);
+    if (waiting) shown.set(name, { hash, size: `${waiting.length}, set aside` });
+  }
   tell(
     `    => ${outcome.error ?? 'done'}; shows ${[...shown].map(([name, { size }]) => `${name} ${size}`).join(', ')}`,
   );

@@ -29,7 +29,7 @@ const ftp = (start, available) => ({
 
 /**
  * `moments`: roughly how many the wire has before the first file, and for each. `renamesBlindly`: no rename can be told
- * to keep what has the name.
+ * to keep what has the name. `setsAside`: none takes a file's place in one step.
  */
 export const SERVERS = {
   openssh: {
@@ -48,6 +48,7 @@ export const SERVERS = {
     front: overTcp,
     moments: { first: 26, read: 12, write: 44 },
     renamesBlindly: true,
+    setsAside: true,
   },
 };
 
@@ -86,18 +87,22 @@ const served = (name) =>
     const folder = join(root, side);
     const files = disk({ folder });
     openUp(folder, '');
-    const { moments, renamesBlindly } = SERVERS[name];
+    const { moments, renamesBlindly, setsAside } = SERVERS[name];
+    const partialsOf = (file) =>
+      files
+        .partials()
+        .filter((each) => each.startsWith(`${file}.`))
+        .map((each) => readOrNothing(join(folder, each)));
     return {
       ...files,
       local: false,
       names: async () => (await files.names()).filter(isShown),
       strays: async () => (await files.strays()).filter(isShown),
       moments,
-      /** What may be past the last look at this name, where only that look guards the rename: it comes once a file is whole. */
-      unguarded(file) {
-        const own = renamesBlindly ? files.partials().filter((each) => each.startsWith(`${file}.`)) : [];
-        return own.map((each) => readOrNothing(join(folder, each)));
-      },
+      /** Where only a look guards the rename, it comes once one of these is whole. */
+      unguarded: (file) => (renamesBlindly ? partialsOf(file) : []),
+      /** Where a file is replaced by two renames, it waits between them as one of these. */
+      aside: (file) => (setsAside ? partialsOf(file) : []),
       address: (file) => url(`${side}/${file}`),
       flags: side === 'out' && world.from === name ? [] : flags,
       env,
