@@ -38,17 +38,17 @@ export async function race({ work, peer, most, limitMb = PEAK_LIMIT_MB, rounds =
   return {
     work,
     result: `${ratio.toFixed(2)} x ${peer} (${seconds('ours')} s against ${seconds('theirs')} s), peak ${Math.round(peakMb)} MB`,
-    target: `${most} x, ${PEAK_LIMIT_MB} MB`,
-    met: ratio <= most && peakMb <= PEAK_LIMIT_MB,
+    target: `${most} x, ${limitMb} MB`,
+    met: ratio <= most && peakMb <= limitMb,
   };
 }
 
-export function memoryRow(work, { seconds, peakMb }) {
+export function memoryRow(work, { seconds, peakMb }, limitMb = PEAK_LIMIT_MB) {
   return {
     work,
     result: `peak ${Math.round(peakMb)} MB (${seconds.toFixed(1)} s)`,
-    target: `${PEAK_LIMIT_MB} MB`,
-    met: peakMb <= PEAK_LIMIT_MB,
+    target: `${limitMb} MB`,
+    met: peakMb <= limitMb,
   };
 }
 

@@ -3,7 +3,7 @@ import type { Plan } from '../../../shared/job/plan';
 import { questionIn } from '../../../shared/questions';
 import { formatCount } from '../../../shared/units';
 import type { Entry } from '../common/contracts';
-import { StartOver } from '../common/stream/retry';
+import { Replay, StartOver } from '../common/stream/retry';
 import type { Passes } from './passes';
 import type { ProgressMeter } from './progress';
 import type { Scope } from './scope';
@@ -43,7 +43,8 @@ export class Failures {
     if (!(error instanceof SluiceError && destination.atomic && flow.replayable)) return false;
     const mayHelp = error instanceof StartOver || this.passes.isDoubted(key, error, !this.plan.independentItems);
     if (!mayHelp || !this.passes.mayStartOver(key)) return false;
-    this.scope.log({ message: `${error.message} Starting it again from zero.`, advice: error.advice }, 'warning');
+    const next = error instanceof Replay ? 'Going on from what the server has.' : 'Starting it again from zero.';
+    this.scope.log({ message: `${error.message} ${next}`, advice: error.advice }, 'warning');
     this.startOver = true;
     return true;
   }

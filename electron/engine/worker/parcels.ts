@@ -3,7 +3,7 @@ import { isTaken } from '../common/conflict';
 import type { Item, Result, Writer } from '../common/contracts';
 import { bytesOf } from '../common/stream/chunks';
 import { verified } from '../common/stream/digests';
-import { StartOver } from '../common/stream/retry';
+import { Replay, StartOver } from '../common/stream/retry';
 import { OWN_DESTINATION } from './cleanup';
 import { lookAt } from './earlier-results';
 import type { Original } from './hard-links';
@@ -131,7 +131,7 @@ export class Parcels {
       const resumable =
         reason instanceof SluiceError &&
         ((mayHaveLanded && reason.code !== 'cancelled') ||
-          (!(reason instanceof StartOver) && ERROR_KINDS[reason.code].keepsProgress));
+          ((reason instanceof Replay || !(reason instanceof StartOver)) && ERROR_KINDS[reason.code].keepsProgress));
       const kept = (await this.safekeeping.keeps(entry.key, reason)) || (worthKeeping && resumable);
       this.keptProgress ||= kept;
       if (kept) return;

@@ -181,14 +181,19 @@ eachPlace('folders', 'with folders', (place) => {
   test('odd names are listed, found, renamed and removed', async () => {
     const { folders, at, names, rename, remove, contents, far } = await arrange(...ODD_NAMES);
     expect(await names()).toEqual([...ODD_NAMES].sort());
-    for (const name of ODD_NAMES) {
+    // A name that the server would store as another must be refused.
+    const refused = ODD_NAMES.filter((name) => place.refusesName?.(name));
+    const taken = ODD_NAMES.filter((name) => !refused.includes(name));
+    for (const name of refused)
+      expect([await rename(name, `other${name}`), await remove(name)], name).toEqual(['unsafe-name', 'done']);
+    for (const name of taken) {
       expect(await folders.stat(at(name))).toMatchObject({ name, size: Buffer.byteLength(name) });
       await folders.makeFolder(at(`in ${name}/`));
       expect(await rename(name, `in ${name}/${name}`), name).toBe('done');
       expect(await rename(`in ${name}/`, `${name}/`), name).toBe('done');
     }
-    expect(await contents()).toEqual(Object.fromEntries(ODD_NAMES.map((name) => [`${name}/${name}`, name])));
-    for (const name of ODD_NAMES) expect(await remove(`${name}/`, { recursive: true }), name).toBe('done');
+    expect(await contents()).toEqual(Object.fromEntries(taken.map((name) => [`${name}/${name}`, name])));
+    for (const name of taken) expect(await remove(`${name}/`, { recursive: true }), name).toBe('done');
     expect([await far.keys(), await far.folders()]).toEqual([[], []]);
   });
 

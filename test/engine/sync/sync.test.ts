@@ -1,14 +1,4 @@
-import {
-  existsSync,
- 
-  mkdirSync,
-  readdirSync,
-  rmSync,
-  statSync,
-  symlinkSync,
-  utimesSync,
-  writeFileSync,
-} from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Changes } from '../../../electron/engine/worker/sync/changes';
 import { Listings } from '../../../electron/engine/worker/sync/listing';

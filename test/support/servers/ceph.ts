@@ -107,6 +107,7 @@ export async function newBucket(ceph) {
     name,
     ceph,
     rclone,
+    rcloneEnv,
     path,
     url: (key = '') => `s3://${name}/${key}`,
     /** For a command that should reach this bucket. */

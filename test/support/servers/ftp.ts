@@ -156,6 +156,10 @@ export async function opened(starting) {
 }
 
 export const FTP_SERVERS = {
-  'Pure-FTPd': { available: hasPureFtpd, open: () => opened(startPureFtpd()) },
+  'Pure-FTPd': {
+    available: hasPureFtpd,
+    open: () => opened(startPureFtpd()),
+    refusesName: (name) => name.endsWith(' '),
+  },
   vsftpd: { available: hasVsftpd, open: () => opened(startVsftpd()) },
 };

@@ -43,7 +43,7 @@ export function remoteFolders(tree: RemoteTree): Folders {
 
   async function namesIn(path: string): Promise<RemoteFile[]> {
     const files: RemoteFile[] = [];
-    for await (const batch of tree.list(path)) files.push(...batch);
+    for await (const batch of tree.list(path)) for (const file of batch) files.push(file);
     return files;
   }
 

@@ -41,7 +41,8 @@ async function* walk(tree: RemoteTree, folder: string, name: string, filter: Fil
   const { context } = tree;
   const files: RemoteFile[] = [];
   try {
-    for await (const batch of tree.list(folder)) files.push(...batch.filter((file) => !isPartialName(file.name)));
+    for await (const batch of tree.list(folder))
+      for (const file of batch) if (!isPartialName(file.name)) files.push(file);
   } catch (error) {
     context.signal.throwIfAborted();
     return yield failed(name, error);

@@ -1,14 +1,17 @@
 import type { Item, Lease, StepContext } from '../contracts';
 import { trustedRanges } from '../stream/digests';
 import { finishWith } from '../stream/free';
+import { MOST_UNCONFIRMED } from './server';
 
 /**
  * An item's bytes, which can be wound back after a broken write. One with ranges is read again; of any other, the last
- * stretch is kept.
+ * stretch is kept, from an allowance that all such tapes of a run share.
  */
 export class Tape {
   /** Of the next byte that `take` gives. */
   position = 0;
+  /** It will not be wound back further than this. */
+  floor = 0;
   #input: AsyncIterator<Buffer> | undefined;
   #coming: Promise<void> | undefined;
   #ended = false;
@@ -18,15 +21,17 @@ export class Tape {
   #keptTo = 0;
   #lease: Lease | undefined;
   readonly #ranges: Item['ranges'];
+  readonly #run: { keeping: Set<Tape> };
 
   constructor(
     private readonly item: Item,
     private readonly context: StepContext,
-    private readonly keptBytes: number,
     /** Nobody holds what was taken once more is asked for. */
     private readonly frees = false,
   ) {
     this.#ranges = item.size === undefined ? undefined : trustedRanges(item);
+    this.#run = context.shared('tapes', () => ({ keeping: new Set<Tape>(), close() {} }));
+    if (!this.#ranges) this.#run.keeping.add(this);
   }
 
   /** Up to `most` bytes, which stay good. Undefined at the end, and if `isWanted` says no after a wait. */
@@ -65,6 +70,7 @@ export class Tape {
   close(): void {
     // Not awaited: the input may be stuck in a read that only closing its item ends.
     this.#input?.return?.().catch(() => {});
+    this.#run.keeping.delete(this);
     this.#kept.length = 0;
     this.#lease?.release();
   }
@@ -78,7 +84,8 @@ export class Tape {
     if (next.done) return;
     this.#kept.push(next.value);
     this.#keptTo += next.value.length;
-    const wanted = this.position - (this.#ranges ? 0 : this.keptBytes);
+    const share = this.#ranges ? 0 : MOST_UNCONFIRMED / Math.max(1, this.#run.keeping.size);
+    const wanted = Math.min(this.position, Math.max(this.floor, this.position - share));
     for (let [first] = this.#kept; first && this.#keptFrom + first.length <= wanted; [first] = this.#kept) {
       this.#keptFrom += first.length;
       this.#kept.shift();

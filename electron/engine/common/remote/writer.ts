@@ -2,12 +2,13 @@ import { SluiceError } from '../../../../shared/errors';
 import { formatSize, KiB, MiB } from '../../../../shared/units';
 import { alreadyExists, isTaken } from '../conflict';
 import type { Bytes, Delivery, Result, Writer } from '../contracts';
+import { underFinalName } from '../partial-names';
 import { outgoing } from '../stream/outgoing';
-import { Retry, StartOver } from '../stream/retry';
+import { Replay, Retry, StartOver } from '../stream/retry';
 import { outlast, SECOND_MS } from '../stream/times';
 import { CLOSED } from '../stream/waiting';
 import { remoteBytes } from './content';
-import { MOST_UNCONFIRMED, parentOf, type RemoteFile, versionOf, type WriteAbilities } from './server';
+import { parentOf, type RemoteFile, versionOf, type WriteAbilities } from './server';
 import { Tape } from './tape';
 import { type Terms, tryRename } from './terms';
 import { partialBeside, type RemoteTree } from './tree';
@@ -71,7 +72,7 @@ export class RemoteWriter implements Writer {
     if (delivery.sent) return void Object.assign(this.#saved, delivery.sent);
     await this.#begin();
     await outlast(delivery.item.modified, SECOND_MS, tree.context.signal);
-    const tape = new Tape(delivery.item, tree.context, MOST_UNCONFIRMED, tree.server.copiesPieces);
+    const tape = new Tape(delivery.item, tree.context, tree.server.copiesPieces);
     try {
       if (this.#unchecked && this.#resumes) await this.#passOverWhatIsThere(tape);
       this.#unchecked = false;
@@ -144,7 +145,7 @@ export class RemoteWriter implements Writer {
     const trial = async () => {
       const from = partialBeside(target);
       await this.#save({ trial: from });
-      await tryRename(tree, from, partial);
+      await tryRename(tree, from, partial).catch((error: unknown) => Promise.reject(underFinalName(error)));
     };
     const takesPartial = this.earlier ? partial !== target : (renames ?? (await terms.renames(trial)));
     if (takesPartial) return this.#save({ trial: undefined });
@@ -230,6 +231,7 @@ export class RemoteWriter implements Writer {
       const arrived = (position: number) => {
         if (!isOpen) return;
         confirmed = position;
+        if (this.#resumes === 'anywhere') tape.floor = position;
         this.#count(position);
       };
       try {
@@ -240,8 +242,8 @@ export class RemoteWriter implements Writer {
         if (upstream) throw upstream.error;
         // Only what is kept counts as progress, or a write that always breaks at one point would be tried for ever.
         if (this.#resumes === 'anywhere' && confirmed > furthest) retry.progress();
-        await retry.after(error);
-        const next = await this.#goOnFrom(confirmed, tape.position);
+        await retry.after(underFinalName(error));
+        const next = await this.#goOnFrom(confirmed, tape.position, retry);
         if (next > furthest) retry.progress();
         furthest = Math.max(furthest, next);
         if (!(await tape.rewind(next))) throw this.#withoutTape(error as SluiceError);
@@ -250,15 +252,22 @@ export class RemoteWriter implements Writer {
     }
   }
 
-  async #goOnFrom(confirmed: number, taken: number): Promise<number> {
-    if (!this.#resumes) return 0;
-    const { size = 0 } = (await this.tree.stat(this.#saved.partial)) ?? {};
-    return this.#resumes === 'anywhere' ? Math.min(size, confirmed) : size <= taken ? size : 0;
+  /** Its look counts as no progress, or a server that answers looks and refuses writes would be tried for ever. */
+  async #goOnFrom(confirmed: number, taken: number, retry: Retry): Promise<number> {
+    while (this.#resumes) {
+      try {
+        const { size = 0 } = (await this.tree.server.stat(this.#saved.partial)) ?? {};
+        return this.#resumes === 'anywhere' ? Math.min(size, confirmed) : size <= taken ? size : 0;
+      } catch (error) {
+        await retry.after(error);
+      }
+    }
+    return 0;
   }
 
-  /** The source must be read again from its start: by the next run where the server keeps what it has, and else now. */
+  /** The source must be read again from its start. */
   #withoutTape({ code, message }: SluiceError): SluiceError {
-    return this.#resumes ? new SluiceError(code, message) : new StartOver(code, message);
+    return new (this.#resumes ? Replay : StartOver)(code, message);
   }
 
   #count(position: number): void {

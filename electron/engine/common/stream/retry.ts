@@ -28,6 +28,9 @@ export class TransientError extends SluiceError {
 /** What was sent cannot be continued, but the item may succeed if it is loaded again and sent from zero. */
 export class StartOver extends SluiceError {}
 
+/** The item must be loaded again, but what was sent of it is still good. */
+export class Replay extends StartOver {}
+
 /** The source does not give this item any more, or not for a long while. An earlier result may stand for it. */
 export class Withheld extends SluiceError {}
 

@@ -25,7 +25,10 @@ export class Listings {
   inMemory = 0;
   #count = 0;
 
-  constructor(readonly changes: Changes, readonly mostInMemory = MOST_IN_MEMORY) {}
+  constructor(
+    readonly changes: Changes,
+    readonly mostInMemory = MOST_IN_MEMORY,
+  ) {}
 
   open(): Listing {
     return new Listing(this, ++this.#count);
