@@ -121,6 +121,14 @@ describe.runIf(hasOpenSsh())('transfers', () => {
     expect(sha256(await far.read('to'))).toBe(sha256(data));
   });
 
+  test('a server that is not running is given up at once', async () => {
+    const { far, w } = await setUp();
+    await far.stop();
+    const { result, stderr } = await w.copy(far.url('a.txt'), 'a.txt');
+    expect(result.error.code).toBe('connection-refused');
+    expect(stderr).not.toContain('Trying again');
+  });
+
   test('a long folder is listed whole', async () => {
     const { far } = await setUp();
     const { fill, names } = await foldersOf('sftp', far);

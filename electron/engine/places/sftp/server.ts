@@ -64,6 +64,8 @@ export class SftpServer implements FileServer {
 
   async resolve(path: string): Promise<string> {
     if (path.includes('\0')) throw new SluiceError('invalid-call', 'A path cannot hold a zero byte.');
+    // The retry policy takes an answer for a sign that the server is there.
+    await this.pool.any();
     const inHome = /^\/?~(\/|$)/.test(path) ? path.replace(/^\/?~\/*/, '') : path.startsWith('/') ? undefined : path;
     if (inHome === undefined) return posix.resolve('/', path);
     this.#home ??= await this.#do('look at', '/~', (session) =>
