@@ -5,7 +5,7 @@ import { remotePlace } from '../../common/remote/place';
 import { RcloneServer } from './server';
 import { Session } from './session';
 
-export const { source, destination, folders } = remotePlace(
+export const { source, destination, folders, treeOf } = remotePlace(
   'rclone',
   (place: SourceOf<'rclone'>, saved, _side, context) => {
     const remote = saved?.connection.remote ?? place.remote;

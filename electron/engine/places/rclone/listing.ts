@@ -1,7 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { messageOf } from '../../../../shared/errors';
 import { Gone } from './daemon';
+import type { Attempt } from './errors';
 import type { LogLine } from './log';
+import type { Session } from './session';
 
 export interface Listed {
   Name: string;
@@ -37,5 +39,29 @@ const LEFT_OUT =
   /^(skipping|ignoring|can't (follow symlink|transfer non file)|failed to (open|read|get info about) directory|listing error|odd name|entry doesn't belong|replacing invalid)|- ignoring$/i;
 
 /** rclone calls a listing a success although it has left something out. */
-export const tellsOfLeftOut = ({ level, msg }: LogLine) =>
+const tellsOfLeftOut = ({ level, msg }: LogLine) =>
   level === 'debug' || level === 'info' ? /^skipping undecryptable/i.test(msg) : LEFT_OUT.test(msg);
+
+/** Resolves once rclone has the whole listing. `leftOut` is its word for the first thing that this lacks. */
+export function openListing(
+  session: Session,
+  attempt: Attempt,
+  body: object,
+  signal: AbortSignal,
+): Promise<{ reply: IncomingMessage; leftOut?: string }> {
+  return session.listings.take(signal, () =>
+    session.watched(attempt, { signal, isLong: true }, async (daemon, opening) => {
+      let leftOut: string | undefined;
+      const stopListening = daemon.log.listen((line) => {
+        if (tellsOfLeftOut(line)) leftOut ??= [line.object, line.msg].filter(Boolean).join(': ').trim();
+      });
+      try {
+        const reply = await daemon.send('/operations/list', opening, { body });
+        await daemon.hearOut(opening);
+        return { reply, leftOut };
+      } finally {
+        stopListening();
+      }
+    }),
+  );
+}

@@ -16,7 +16,7 @@ export async function readThrough(
   { fs, path, span, isWhole }: { fs: string; path: string; span: Span; isWhole: boolean },
   signal: AbortSignal,
 ): Promise<RangeReply> {
-  return session.briefly(attempt, signal, async (daemon, opening) => {
+  return session.watched(attempt, { signal }, async (daemon, opening) => {
     let failure: Said | undefined;
     const stopListening = daemon.log.listen(({ msg, object }) => {
       if (object === path && FAILED.test(msg)) failure ??= new Said(msg.replace(/^.*?: /, ''));

@@ -1,5 +1,4 @@
 import { SluiceError } from '../../../../shared/errors';
-import { MiB } from '../../../../shared/units';
 import type { Span, StepContext } from '../../common/contracts';
 import { nameTaken } from '../../common/folders';
 import { isPartialName } from '../../common/partial-names';
@@ -11,12 +10,12 @@ import {
   type WriteRequest,
 } from '../../common/remote/server';
 import { isMissing, partialBeside } from '../../common/remote/tree';
-import { CLOSED, onAbort } from '../../common/stream/waiting';
 import type { Attempt } from './errors';
-import { type Listed, listedIn, tellsOfLeftOut } from './listing';
+import { type Listed, listedIn, openListing } from './listing';
 import { fromRclone, toRclone } from './names';
 import { readThrough } from './reading';
 import type { Session } from './session';
+import { writeThrough } from './writing';
 
 interface Backend {
   /** Of its times, in nanoseconds. A hundred years if it keeps none. */
@@ -27,9 +26,6 @@ interface Backend {
 }
 
 const COARSEST_GRAIN_MS = 86_400_000;
-const LARGE_UPLOAD = 4 * MiB;
-/** For rclone to take back an upload that was broken off. */
-const TIDYING_MS = 3000;
 
 const orMissing = (error: unknown) => (isMissing(error) ? undefined : Promise.reject(error));
 
@@ -82,27 +78,13 @@ export class RcloneServer implements FileServer {
     const { session, context } = this;
     const [backend, attempt] = [await this.#features(), this.#attempt('list', folder)];
     const body = { ...this.#at(folder), opt: { noMimeType: true } };
-    let leftOut: string | undefined;
-    const reply = await session.listings.take(context.signal, () =>
-      session.use(attempt, async (daemon) => {
-        const stopListening = daemon.log.listen((line) => {
-          if (tellsOfLeftOut(line)) leftOut ??= [line.object, line.msg].filter(Boolean).join(': ');
-        });
-        try {
-          const opened = await daemon.send('/operations/list', context.signal, { body });
-          await daemon.hearOut(context.signal);
-          return opened;
-        } finally {
-          stopListening();
-        }
-      }),
-    );
+    const { reply, leftOut } = await openListing(session, attempt, body, context.signal);
     // The last entry waits for the next, which may have its name: rclone sorts them.
     let held: RemoteFile | undefined;
     try {
       if (leftOut) {
         const code = /permission denied/i.test(leftOut) ? 'permission-denied' : 'file-error';
-        throw new SluiceError(code, `rclone could not list all of ${this.addressOf(folder)}: ${leftOut.trim()}.`);
+        throw new SluiceError(code, `rclone could not list all of ${this.addressOf(folder)}: ${leftOut}.`);
       }
       for await (const batch of listedIn(reply)) {
         const files: RemoteFile[] = [];
@@ -164,29 +146,8 @@ export class RcloneServer implements FileServer {
   }
 
   write(request: WriteRequest): Promise<void> {
-    const { session, context } = this;
-    const upload = () =>
-      session.use(this.#attempt('write', request.path), async (daemon) => {
-        const feed = await session.feeder.offer(request);
-        const givenUp = new AbortController();
-        let timer: NodeJS.Timeout | undefined;
-        const stopListening = onAbort(context.signal, () => {
-          feed.close();
-          timer = setTimeout(() => givenUp.abort(CLOSED), TIDYING_MS);
-        });
-        try {
-          await daemon.call('operations/copyurl', { ...this.#at(request.path), url: feed.url }, givenUp.signal);
-          if (!feed.isWhole)
-            throw new SluiceError('bad-reply', `rclone did not take all of ${this.addressOf(request.path)}.`);
-        } catch (error) {
-          throw feed.failure ? feed.failure.error : error;
-        } finally {
-          stopListening();
-          clearTimeout(timer);
-          feed.close();
-        }
-      });
-    return (request.size ?? LARGE_UPLOAD) < LARGE_UPLOAD ? upload() : session.largeUploads.take(context.signal, upload);
+    const { path } = request;
+    return writeThrough(this.session, this.#attempt('write', path), this.#at(path), request, this.context.signal);
   }
 
   #features(): Promise<Backend> {
@@ -203,19 +164,17 @@ export class RcloneServer implements FileServer {
   }
 
   async #isFolder(path: string): Promise<boolean> {
-    const { signal } = this.context;
+    const { session, context } = this;
     const body = { ...this.#at(path), opt: { noModTime: true, noMimeType: true } };
-    const hasEntries = await this.session.listings
-      .take(signal, () =>
-        this.session.use(this.#attempt('look at', path), async (daemon) => {
-          const reply = await daemon.send('/operations/list', signal, { body });
-          await daemon.hearOut(signal);
-          for await (const _ of listedIn(reply)) return true;
-          return false;
-        }),
-      )
-      .catch(orMissing);
-    return hasEntries !== undefined && (hasEntries || this.#mayBeEmpty(path));
+    const attempt = this.#attempt('look at', path);
+    const listing = await openListing(session, attempt, body, context.signal).catch(orMissing);
+    if (!listing) return false;
+    try {
+      for await (const _ of listedIn(listing.reply)) return true;
+    } catch (error) {
+      throw session.explained(error, attempt);
+    }
+    return this.#mayBeEmpty(path);
   }
 
   /** A store of buckets lists nothing, and no failure, for a folder that is not there. Only a bucket can be empty. */
@@ -251,7 +210,7 @@ export class RcloneServer implements FileServer {
   }
 
   #ask<Answer>(verb: string, path: string, method: string, opt?: object): Promise<Answer> {
-    return this.session.briefly(this.#attempt(verb, path), this.context.signal, (daemon, signal) =>
+    return this.session.watched(this.#attempt(verb, path), this.context, (daemon, signal) =>
       daemon.call<Answer>(method, { ...this.#at(path), opt }, signal),
     );
   }

@@ -10,7 +10,8 @@ import { Turns } from './turns';
 
 const STALL_MS = 60_000;
 /** A drive may think for long after an upload's last byte. */
-const RCLONE_WAITS_LONGER = 4;
+const RCLONE_WAITS_LONGER = 2;
+const NO_ANSWER = /timeout|dial tcp/;
 /** rclone holds several parts of each in memory. */
 const LARGE_UPLOADS = 2;
 
@@ -50,19 +51,27 @@ export class Session {
     }
   }
 
-  /** For work that one request to the far server does. rclone would go on trying for many minutes. */
-  briefly<T>(
+  /**
+   * Gives up a silent server, which rclone would go on trying for many minutes. Work that `isLong`, such as a listing,
+   * is given up only once rclone says that it gets no answer.
+   */
+  watched<T>(
     attempt: Attempt,
-    parent: AbortSignal,
+    { signal, isLong = false }: { signal: AbortSignal; isLong?: boolean },
     work: (daemon: Daemon, signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
     return this.use(attempt, async (daemon) => {
-      const limit = new ChildAbort(parent);
-      let trouble: string | undefined;
+      const limit = new ChildAbort(signal);
+      let [trouble, isLate] = ['', false];
       const stopListening = daemon.log.listen(({ msg }) => {
-        if (msg.includes('low level retry')) trouble = msg;
+        if (!msg.includes('low level retry')) return;
+        trouble = msg.replace(/^.*low level retry \S+ \(error (.*)\)$/s, '$1');
+        if (isLate && NO_ANSWER.test(trouble)) limit.abort(new Said(trouble));
       });
-      const timer = setTimeout(() => limit.abort(trouble ? new Said(trouble) : this.stalled(attempt)), this.stallMs);
+      const timer = setTimeout(() => {
+        isLate = true;
+        if (!isLong) limit.abort(trouble ? new Said(trouble) : this.stalled(attempt));
+      }, this.stallMs);
       try {
         return await work(daemon, limit.signal);
       } catch (error) {
