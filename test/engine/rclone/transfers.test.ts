@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Daemon } from '../../../electron/engine/places/rclone/daemon';
 import { Feeder } from '../../../electron/engine/places/rclone/feeder';
 import { findRclone, rcloneEnvironment } from '../../../electron/engine/places/rclone/program';
@@ -30,7 +30,7 @@ async function goesThereAndBack(far, names = ODD_NAMES) {
   const w = workspace();
   w.write(Object.fromEntries(names.map((name) => [`in/${name}`, name])));
   utimesSync(w.path(`in/${names[0]}`), TIME, TIME);
-  expect((await w.copy('in', far.url())).result).toMatchObject({ state: 'done' });
+  expect(await w.copy('in', far.url())).toMatchObject({ code: 0, stderr: expect.stringContaining('Done') });
   expect(await (await foldersOf('rclone', far)).names('in/')).toEqual([...names].sort());
   expect((await w.copy(far.url(`in/${names[0]}`), 'back')).code).toBe(0);
   expect([String(w.read('back')), statSync(w.path('back')).mtime]).toEqual([names[0], TIME]);
@@ -116,6 +116,9 @@ describe.runIf(hasRclone())('rclone', () => {
 describe.runIf(hasRclone() && hasCeph())('rclone on a store of buckets', () => {
   async function arrange() {
     const store = await bucket();
+    // rclone 1.60 opens no S3 remote while this is set.
+    vi.stubEnv('AWS_CA_BUNDLE', undefined);
+    onTestFinished(() => vi.unstubAllEnvs());
     const { endpoint, accessKeyId: access_key_id, secretAccessKey: secret_access_key } = store.ceph;
     const remote = remoteOf({ type: 's3', provider: 'Ceph', endpoint, access_key_id, secret_access_key });
     return { ...store, ...remote, url: (key = '') => remote.url(`${store.name}/${key}`), top: `${store.name}/` };

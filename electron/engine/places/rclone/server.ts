@@ -69,7 +69,11 @@ export class RcloneServer implements FileServer {
     const backend = await this.#features();
     const name = path.slice(path.lastIndexOf('/') + 1);
     if (name === '') return { name, kind: 'folder' };
-    const item = await this.#item(path, { filesOnly: true });
+    const item = await this.#item(path, { filesOnly: true }).catch((error: unknown) => {
+      // S3 refuses to be asked for a bucket as a file.
+      const mayBeBucket = backend.Features.BucketBased && this.#at(path).remote === toRclone(name);
+      if (!(mayBeBucket && error instanceof SluiceError && error.code === 'rejected')) throw error;
+    });
     if (item) return fileOf({ ...item, Name: toRclone(name) }, backend);
     return !isPartialName(name) && (await this.#isFolder(path)) ? { name, kind: 'folder' } : undefined;
   }
