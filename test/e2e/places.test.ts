@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { expect } from '@playwright/test';
 import { filesIn, writeTree } from '../support/data';
 import { freePort, has, startServer } from '../support/processes';
+import { hasPureFtpd, PASSWORD, startPureFtpd } from '../support/servers/ftp';
 import { hasOpenSsh, startOpenSsh } from '../support/servers/openssh';
 import { test } from './harness';
 
@@ -33,14 +34,12 @@ test("rclone's remotes are browsed, dropped on and chosen as a destination, with
   await expect(page.getByLabel('Connection', { exact: true })).toHaveValue('My Drive (rclone)');
   await expect(button('Photos')).toBeVisible();
   expect(await violations()).toEqual([]);
-  await page.screenshot({ path: '/tmp/rc1/remote.png' });
   await browse(window, files);
   await button('Places').click();
   await drop([files.path('dropped.txt')], button('Photos'));
   await expect(row('dropped.txt')).toContainText('Done');
   await drop([files.path('sent.txt')]);
   await button('My Drive (rclone)').click();
-  await page.screenshot({ path: '/tmp/rc1/form.png' });
   await button('Start').click();
   await expect(row('sent.txt')).toContainText('Done');
   expect(files.list('far')).toEqual(['Photos/a.txt', 'Photos/dropped.txt', 'sent.txt']);
@@ -51,13 +50,12 @@ test('with no rclone, Places says how to get it', async ({ launch, files }) => {
   const { page, button } = await launch();
   await button('Places').click();
   await expect(page.getByText('https://rclone.org/install/')).toBeVisible();
-  await page.screenshot({ path: '/tmp/rc1/none.png' });
 });
 
-async function served(protocol, files) {
+async function servedByWebdav(files) {
   withRemote(files);
   const port = await freePort();
-  const args = ['serve', protocol, files.path('far'), `--addr=127.0.0.1:${port}`, '--user=ann', '--pass=open-sesame'];
+  const args = ['serve', 'webdav', files.path('far'), `--addr=127.0.0.1:${port}`, '--user=ann', '--pass=open-sesame'];
   const stop = await startServer('rclone', [...args, '--config=/dev/null'], { port });
   return { port, stop, signIn: { 'User name': 'ann', Password: 'open-sesame' } };
 }
@@ -73,12 +71,14 @@ const SERVICES = {
     return { stop, fields: { Server: '127.0.0.1', Port: port, ...signIn, Folder: root } };
   },
   async webdav(files) {
-    const { port, stop, signIn } = await served('webdav', files);
+    const { port, stop, signIn } = await servedByWebdav(files);
     return { stop, fields: { Address: `http://127.0.0.1:${port}`, ...signIn } };
   },
   async ftp(files) {
-    const { port, stop, signIn } = await served('ftp', files);
-    return { stop, fields: { Server: '127.0.0.1', Port: port, ...signIn } };
+    test.skip(!hasPureFtpd());
+    const { port, user, root, stop } = await startPureFtpd();
+    writeTree(root, { 'Photos/a.txt': 'a' });
+    return { stop, fields: { Server: '127.0.0.1', Port: port, 'User name': user, Password: PASSWORD } };
   },
   async rclone(files) {
     withRemote(files);
@@ -100,7 +100,6 @@ for (const [service, arrange] of Object.entries(SERVICES)) {
         await form.getByLabel(label, { exact: true }).fill(String(value));
       await button('Test').click();
       await expect(form).toContainText('The connection works.');
-      await page.screenshot({ path: `/tmp/rc1/${service}.png` });
       await button('Save').click();
       await expect(button('Edit connection')).toBeVisible();
       await browse(window, files);

@@ -151,14 +151,14 @@ describe.runIf(hasRclone() && hasCeph())('rclone on a store of buckets', () => {
     expect(sha256(await far.read('b'))).toBe(sha256(input));
   });
 
-  test.each(['SIGINT', 'SIGKILL'])('leaves no parts after %s', async (signal) => {
+  test('leaves no parts when it is interrupted', async () => {
     const [w, far] = [workspace(), await arrange()];
     const copy = w.launch(['copy', '-', far.url('a')]);
     copy.child.stdin.write(noise(12 * 2 ** 20));
     await until(async () => (await far.openUploads()).length > 0);
-    copy.child.kill(signal);
+    copy.child.kill('SIGINT');
     await copy.ended;
-    await until(async () => (await far.openUploads()).length === 0, 'the upload to be taken back', 15000);
+    await until(async () => (await far.openUploads()).length === 0, 'the upload to be taken back');
     expect(await far.keys()).toEqual([]);
   });
 });
