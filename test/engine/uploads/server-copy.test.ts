@@ -63,6 +63,18 @@ describe.each([...(hasCeph() ? [['s3', bucket]] : []), ['azure', container]])('%
     expect([seen.copies, passed() < 20_000]).toEqual([2, true]);
   });
 
+  test('a sync has the store copy what is new or changed, and nothing else', async () => {
+    const { store, seen, w, passed, holds } = await arrange(open);
+    const sync = async () => (await w.sluice(['sync', store.url('in/'), store.url('out/')])).code;
+    await store.write('in/b', DATA);
+    expect([await sync(), await sync(), seen.copies]).toEqual([0, 0, 2]);
+    const changed = noise(DATA.length + 1, 'second');
+    await store.write('in/b', changed);
+    expect([await sync(), seen.copies, passed() < 50_000]).toEqual([0, 3, true]);
+    await holds('out/a', DATA);
+    await holds('out/b', changed);
+  });
+
   test('two saved connections to one account are one store', async () => {
     const { store, seen, w, connection, passed, holds } = await arrange(open);
     const { api, run } = w.engine();
