@@ -74,7 +74,7 @@ const SERVICES = {
     const { port, stop, signIn } = await servedByWebdav(files);
     return { stop, fields: { Address: `http://127.0.0.1:${port}`, ...signIn } };
   },
-  async ftp(files) {
+  async ftp() {
     test.skip(!hasPureFtpd());
     const { port, user, root, stop } = await startPureFtpd();
     writeTree(root, { 'Photos/a.txt': 'a' });
@@ -91,7 +91,7 @@ for (const [service, arrange] of Object.entries(SERVICES)) {
     const { fields, stop } = await arrange(files);
     try {
       const window = await launch();
-      const { page, button, form, call } = window;
+      const { button, form, call } = window;
       await call('settings.update', { secretFallback: 'memory' });
       await button('Places').click();
       await button('New connection…').click();
