@@ -28,6 +28,7 @@ const QUICK = [
   'records/json-shapes.test.ts',
   'records/multipart.test.ts',
   'records/page-',
+  'remote/writer.test.ts',
   'reruns/partial-files.test.ts',
   'runtime.test.ts',
   'serving/receive.test.ts',
@@ -36,6 +37,7 @@ const QUICK = [
   'sign-in/passwords.test.ts',
   'sign-in/redirects.test.ts',
   'store.test.ts',
+  'sync/choosing.test.ts',
   'uploads/object-destination.test.ts',
   'web/mending.test.ts',
 ];

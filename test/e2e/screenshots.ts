@@ -63,6 +63,23 @@ test('screenshots', async ({ launch, nginx, bucket, files }) => {
 
   await theme('light');
   await resize(1120, 720);
+  files.write({
+    'site/index.html': 'x'.repeat(18_000),
+    'site/blog/winter.html': 'x'.repeat(42_000),
+    'site/style.css': 'body {}',
+    'backup/index.html': 'x'.repeat(17_000),
+    'backup/style.css': 'body {}',
+    'backup/draft.html': 'x'.repeat(3000),
+  });
+  await button('Keep in sync').click();
+  await form.getByLabel('From', { exact: true }).fill('~/site');
+  await form.getByLabel('To', { exact: true }).fill('~/backup');
+  await form.getByLabel('Delete extra files').check();
+  await button('Show the plan').click();
+  await expect(form.getByRole('region', { name: 'Plan' })).toBeVisible();
+  await shoot('sync');
+  await button('Cancel').click();
+
   await button('Share').click();
   await button('Start receiving').click();
   await expect(page.getByLabel('QR code of the link')).toBeVisible();

@@ -29,13 +29,11 @@ test('Keep in sync shows its plan first, and then follows the folder', async ({ 
   for (const [name, file] of Object.entries({ New: 'new.html', Changed: 'img/logo.svg', 'To delete': 'gone.html' }))
     await expect(plan.getByRole('list', { name })).toContainText(file);
   expect([await violations(), textsIn(files.path('copy'))]).toEqual([[], before]);
-  if (process.env.SLUICE_PICTURES) await page.screenshot({ path: `${process.env.SLUICE_PICTURES}/sync-plan.png` });
 
   await form.getByLabel('Repeat at each change').check();
   await button('Start').click();
   await expect(row('site')).toContainText('In sync');
   expect(textsIn(files.path('copy'))).toEqual({ 'new.html': 'new', 'img/logo.svg': 'changed' });
-  if (process.env.SLUICE_PICTURES) await page.screenshot({ path: `${process.env.SLUICE_PICTURES}/sync-row.png` });
 
   rmSync(files.path('site'), { recursive: true });
   await expect(row('site')).toContainText('does not exist');

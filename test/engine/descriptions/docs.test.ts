@@ -4,7 +4,7 @@ import { optionsPage } from '../../support/option-tables';
 import { workspace } from '../../support/workspace';
 
 const DOCS = new URL('../../../docs/', import.meta.url);
-const COMMANDS = ['copy', 'check', 'share', 'receive', 'resume', 'demo', 'ui'];
+const COMMANDS = ['copy', 'sync', 'ls', 'connections', 'connections add', 'check', 'share', 'receive', 'resume', 'demo', 'ui'];
 /** These pages are about other programs, whose flags they name. */
 const NOT_FOR_USERS = ['architecture.md', 'options.md', 'performance.md', 'releasing.md'];
 
@@ -14,7 +14,7 @@ test('the tables of places and options are those of the descriptions', async () 
 
 test('every flag that the manual names is one that a command takes', async () => {
   const w = workspace();
-  const helps = await Promise.all(COMMANDS.map((command) => w.sluice([command, '--help'])));
+  const helps = await Promise.all(COMMANDS.map((command) => w.sluice([...command.split(' '), '--help'])));
   const taken = new Set(helps.flatMap(({ stdout }) => stdout.match(/(?<=^ {2}(-\w, )?)--[\w-]+/gm)));
   const pages = readdirSync(DOCS).filter((name) => name.endsWith('.md') && !NOT_FOR_USERS.includes(name));
   const named = pages.flatMap((page) => {
