@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { LINE_BYTES, table } from '../../support/campaign/contents';
 import { World } from '../../support/campaign/world';
 import { hasPureFtpd } from '../../support/servers/ftp';
+import { hasOpenSsh } from '../../support/servers/openssh';
 import { canMount } from '../../support/small-disk';
 
 const SETTING = { kindName: 'file', stepName: 'none', from: 'disk', to: 'disk', count: 1, rows: 3000, flags: [] };
@@ -33,5 +34,17 @@ describe.runIf(canMount())('on a server of files', () => {
     expect(new Map([...(await world.shown())].map(([name, { hash }]) => [name, hash]))).toEqual(
       world.version.items.get('all'),
     );
+  });
+
+  // The wire is encrypted, so these are all the turns in which SFTP may be starting.
+  test.runIf(hasOpenSsh()).each([8, 9, 10, 11])('SFTP that is cut at its turn %i starts again', async (turn) => {
+    let turns = 0;
+    const { world, run } = await arrange({ from: 'openssh' }, (line) => {
+      if (!line.replying && line.passed > 0 && ++turns === turn) line.cut();
+      return turns === turn;
+    });
+    const { code, stderr } = await run();
+    expect([code, await world.destination.names()], stderr).toEqual([0, ['a.csv']]);
+    expect(stderr).toContain('broke before the end');
   });
 });

@@ -43,14 +43,17 @@ export async function connect(gates: Gate[], context: StepContext): Promise<Sess
   let socket: Socket | undefined;
 
   function channel<T>(
-    server: string,
+    { client, name: server }: { client: Client; name: string },
     open: (done: (error: Error | undefined, channel: T) => void) => void,
     word: (error: Error) => SluiceError,
   ): Promise<T> {
     let timer: NodeJS.Timeout;
     const opening = new Promise<T>((resolve, reject) => {
       timer = setTimeout(() => reject(stalled(server)), context.options.stallMs ?? STALL_MS);
-      socket?.once('close', () => reject(networkError(new Error('it hung up'), server)));
+      const hungUp = () => reject(networkError(new Error('it hung up'), server));
+      socket?.once('close', hungUp);
+      // This comes first. Then ssh2 calls what it was waiting for refused, or hands over a channel that is dead.
+      client.once('close', hungUp);
       try {
         open((error, opened) => (error ? reject(word(error)) : resolve(opened)));
       } catch (error) {
@@ -66,7 +69,7 @@ export async function connect(gates: Gate[], context: StepContext): Promise<Sess
       return socket;
     }
     return channel<Duplex>(
-      from.name,
+      from,
       (done) => from.client.forwardOut('127.0.0.1', 0, to.host, to.port, done),
       (error) => tunnelError(error, from.name, hostAndPort(to)),
     );
@@ -83,7 +86,7 @@ export async function connect(gates: Gate[], context: StepContext): Promise<Sess
     }
     const { client, name } = last as NonNullable<typeof last>;
     const sftp = await channel<SFTPWrapper>(
-      name,
+      { client, name },
       (done) => client.sftp(done),
       (error) => startError(error, name),
     );
