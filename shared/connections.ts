@@ -41,11 +41,13 @@ export const connectionSchema = unionOf<Connection>(
   CONNECTABLE.map(({ kind, connection }) => [kind, { name, ...shapeOf(connection.fields, true) }]),
 );
 
-const secret = z.string().trim().min(1).optional();
+const secret = ({ verbatim }: SecretField) => (verbatim ? z.string() : z.string().trim()).min(1).optional();
 
 export const connectionSecrets: z.ZodType<ConnectionSecrets> = z.strictObject(
   Object.fromEntries(
-    CONNECTABLE.flatMap(({ connection }) => Object.keys(connection.secrets).map((key) => [key, secret])),
+    CONNECTABLE.flatMap(({ connection }) =>
+      Object.entries(connection.secrets).map(([key, field]) => [key, secret(field)]),
+    ),
   ),
 );
 

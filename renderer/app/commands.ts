@@ -1,13 +1,17 @@
 import type { PickKind, WindowCommand } from '../../shared/api/contract';
+import { readAddress } from '../../shared/job/addressing';
 import { parseLinks } from '../../shared/job/pasted';
 import { parseJob } from '../../shared/job/spec';
 import type { DestinationSpec, SourceSpec } from '../../shared/places';
 import { asMetalink, looksLikeMetalink } from '../../shared/places/metalink';
 import type { Recipe } from '../../shared/settings';
+import { linesOf } from '../form/answers';
 import { watch } from '../network/asking';
 import { api, isDesktop, pathOf } from './api';
 import { attempt, navigate, showJob, toast } from './navigation';
 import { useEngine } from './store';
+
+const SERVER_ADDRESS = /^(sftp|davs?|ftp(e?s)?|rclone):\/\//i;
 
 export const asFolder = (path: string) => (/[\\/]$/.test(path) ? path : `${path}/`);
 
@@ -31,7 +35,9 @@ export function download(sources: SourceSpec[]): Promise<void> {
 }
 
 export async function downloadPasted(text: string): Promise<void> {
-  await download(parseLinks(text));
+  const lines = linesOf(text);
+  const onServers = lines.length > 0 && lines.every((line) => SERVER_ADDRESS.test(line));
+  await download(onServers ? lines.map((line) => readAddress(line, 'source', []) as SourceSpec) : parseLinks(text));
 }
 
 export async function sendFiles(paths: string[], route: Recipe | { destination: DestinationSpec }): Promise<void> {

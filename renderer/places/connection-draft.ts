@@ -69,7 +69,9 @@ export function connectionInput(draft: ConnectionDraft, previousName: string | u
   const typed = Object.fromEntries(fields.map(([key, field]) => [key, read(field, draft.fields[key])]));
   return {
     connection: { ...typed, ...values, name: draft.name.trim() } as Connection,
-    secrets: Object.fromEntries(secrets.map(([key]) => [key, draft.secrets[key]?.trim() || undefined])),
+    secrets: Object.fromEntries(
+      secrets.map(([key]) => [key, draft.secrets[key]?.trim() ? draft.secrets[key] : undefined]),
+    ),
     previousName,
   };
 }

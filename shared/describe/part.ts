@@ -61,6 +61,8 @@ export interface SecretField {
   label?: string;
   /** It is asked for and kept only while the connection's fields are so. */
   when?: Condition;
+  /** Spaces at its ends count, as they may in a password. Around a key they are left over from pasting. */
+  verbatim?: true;
   /** The problem to report if it is then not given. */
   missing?: string;
 }

@@ -37,7 +37,7 @@ export const ftp = place({
       user: { ...USER, example: 'anonymous' },
       folder: TOP,
     },
-    secrets: { password: { label: 'Password' } },
+    secrets: { password: { label: 'Password', verbatim: true } },
     read: (path) => ({ path }),
   },
 });

@@ -41,7 +41,7 @@ export const rclone = place({
       remote: { type: 'text', required: true, pattern: REMOTE_NAME, label: 'Remote', example: 'As rclone names it' },
       folder: TOP,
     },
-    secrets: { configPassword: { label: "The password of rclone's configuration, if it has one" } },
+    secrets: { configPassword: { label: "The password of rclone's configuration, if it has one", verbatim: true } },
     read: (path) => ({ path }),
   },
 });

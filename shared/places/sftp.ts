@@ -47,8 +47,8 @@ export const sftp = place({
       folder: TOP,
     },
     secrets: {
-      password: { label: 'Password' },
-      passphrase: { label: "The key's passphrase" },
+      password: { label: 'Password', verbatim: true },
+      passphrase: { label: "The key's passphrase", verbatim: true },
     },
     read: (path) => ({ path }),
   },

@@ -14,7 +14,7 @@ export const webdav = place({
       url: { type: 'server', required: true, label: 'Address', example: 'https://host/remote.php/dav/files/NAME' },
       user: USER,
     },
-    secrets: { password: { label: 'Password' } },
+    secrets: { password: { label: 'Password', verbatim: true } },
     read: (path) => ({ path }),
   },
 });

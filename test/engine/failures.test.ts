@@ -72,7 +72,7 @@ describe.runIf(hasCeph())('S3', () => {
 test.each([
   ['{"sources": [\n}', /job\.json is not a job file/],
   ['[]', /The job is not valid/],
-  ['{"sources":[{"kind":"ftp"}],"destination":{"kind":"file","path":"b"}}', /sources\.0\.kind/],
+  ['{"sources":[{"kind":"gopher"}],"destination":{"kind":"file","path":"b"}}', /sources\.0\.kind/],
   ['{"sources":[{"kind":"file","path":"a"}],"destination":{"kind":"file","path":"b"},"option":{}}', /"option"/],
   ['{"version":2,"sources":[{"kind":"file","path":"a"}],"destination":{"kind":"file","path":"b"}}', /version/],
 ])('the malformed job %s', async (text, words) => {
@@ -87,7 +87,7 @@ test.each([
   [['a', 'b', '--fast'], 'invalid-call', /unknown option '--fast'/],
   [['a', 'b', '--limit-rate', 'lots'], 'invalid-call', /Expected a size/],
   [['a', 'b', '--sha256', 'abc'], 'invalid-job', /64 hexadecimal digits/],
-  [['ftp://host/a', 'b'], 'invalid-call', /cannot use ftp:/],
+  [['gopher://host/a', 'b'], 'invalid-call', /cannot use gopher:/],
   [['a', 'backup:bucket/a'], 'unknown-connection', /no saved connection named "backup"/],
   [['a', 'a', 'http://127.0.0.1:9/one'], 'unsupported-combination', /takes only one/],
   [

@@ -83,7 +83,8 @@ test('a CSV report words its advice in JSON, in the saved report and in the wind
 test('no text of the engine names a flag or a command', () => {
   const engine = new URL('../../electron/engine/', import.meta.url);
   const lines = readdirSync(engine, { recursive: true })
-    .filter((name) => name.endsWith('.ts'))
+    // These two hold the flags that rclone is started with.
+    .filter((name) => name.endsWith('.ts') && !/rclone.(daemon|remotes)\.ts$/.test(name))
     .flatMap((name) =>
       readFileSync(new URL(name, engine), 'utf8')
         .split('\n')

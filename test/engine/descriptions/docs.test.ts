@@ -4,7 +4,19 @@ import { optionsPage } from '../../support/option-tables';
 import { workspace } from '../../support/workspace';
 
 const DOCS = new URL('../../../docs/', import.meta.url);
-const COMMANDS = ['copy', 'sync', 'ls', 'connections', 'connections add', 'check', 'share', 'receive', 'resume', 'demo', 'ui'];
+const COMMANDS = [
+  'copy',
+  'sync',
+  'ls',
+  'connections',
+  'connections add',
+  'check',
+  'share',
+  'receive',
+  'resume',
+  'demo',
+  'ui',
+];
 /** These pages are about other programs, whose flags they name. */
 const NOT_FOR_USERS = ['architecture.md', 'options.md', 'performance.md', 'releasing.md'];
 

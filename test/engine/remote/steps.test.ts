@@ -37,10 +37,15 @@ for (const [kind, { servers = {} }] of Object.entries(REACHED)) {
       await far.write('a.bin', data);
       await copy(far.url('t.csv'), far.url('t.ndjson.gz'), '--check-csv', '--to', 'ndjson', '--gzip');
       await copy(far.url('a.bin'), far.url('cut/'), '--split', '3', '--sha256', sha256(data));
-      const rows = String(gunzipSync(await far.read('t.ndjson.gz'))).trim().split('\n');
+      const rows = String(gunzipSync(await far.read('t.ndjson.gz')))
+        .trim()
+        .split('\n');
       expect(rows.map((row) => JSON.parse(row).name)).toEqual(['Ann', 'Bob']);
       const pieces = (await far.keys()).filter((key) => key.startsWith('cut/'));
-      expect([pieces.length, sha256(Buffer.concat(await Promise.all(pieces.map(far.read))))]).toEqual([3, sha256(data)]);
+      expect([pieces.length, sha256(Buffer.concat(await Promise.all(pieces.map(far.read))))]).toEqual([
+        3,
+        sha256(data),
+      ]);
     });
   });
 }

@@ -15,7 +15,7 @@ import {
 import { eachOf } from '../stream/batches';
 import { childOf, nameIn, parentOf, type RemoteFile, versionOf } from './server';
 import { locationOf } from './source';
-import { isMissing, type RemoteTree } from './tree';
+import { isMissing, type RemoteTree, withoutFinalSlash } from './tree';
 
 function entryOf(path: string, file: RemoteFile, marks = false): FolderEntry {
   const { kind, size, modified, grainMs, unreachable } = file;
@@ -26,8 +26,6 @@ function entryOf(path: string, file: RemoteFile, marks = false): FolderEntry {
   const isDated = (modified ?? file.tag) !== undefined;
   return { name, path, folder: false, size, modified, ...(marks && isDated && { version: versionOf(file), grainMs }) };
 }
-
-const bare = (path: string) => path.replace(/(?<=[^/])\/+$/, '');
 
 /** Entries' paths begin as that of their folder was written. */
 export function remoteFolders(tree: RemoteTree): Folders {
@@ -90,7 +88,9 @@ export function remoteFolders(tree: RemoteTree): Folders {
 
     async stat(written) {
       const found = await tree.stat(await tree.resolve(written), isFolderPath(written));
-      return found && (found.kind === 'folder' || !isFolderPath(written)) ? entryOf(bare(written), found) : undefined;
+      return found && (found.kind === 'folder' || !isFolderPath(written))
+        ? entryOf(withoutFinalSlash(written), found)
+        : undefined;
     },
 
     async makeFolder(folder) {

@@ -11,6 +11,7 @@ const FOLDERS_KEPT = 1024;
 export const isMissing = (error: unknown) => error instanceof SluiceError && error.code === 'not-found';
 const isPlainName = (name: string) => !/^\.{0,2}$|[/\0]/.test(name);
 
+export const withoutFinalSlash = (path: string) => path.replace(/(?<=[^/])\/+$/, '');
 export const partialBeside = (path: string) => childOf(parentOf(path), newPartialName(nameIn(path)));
 
 /** A server's files as a tree, with retries. A change whose reply was lost is not taken for one that failed. */
@@ -28,8 +29,15 @@ export class RemoteTree {
     return new Retry(this.context, this.server.host).run(attempt);
   }
 
-  resolve(path: string): Promise<string> {
-    return this.retried(() => this.server.resolve(path.replace(/(?<=[^/])\/+$/, '')));
+  /** It may ask the server nothing, so its success is no sign that the server is there. */
+  async resolve(path: string): Promise<string> {
+    for (const retry = new Retry(this.context, this.server.host); ; ) {
+      try {
+        return await this.server.resolve(withoutFinalSlash(path));
+      } catch (error) {
+        await retry.after(error);
+      }
+    }
   }
 
   stat(path: string, follow = false): Promise<RemoteFile | undefined> {
