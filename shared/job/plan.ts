@@ -61,9 +61,7 @@ function checkLink(source: SourceSpec): void {
 /** Where something else in the job can use the proxy, the query only warns. */
 function checkProxy({ sources, options: { proxy = '' } }: JobSpec, destination: DestinationTraits): void {
   if (/^(direct)?$/i.test(proxy) || destination.remote || sources.some(({ kind }) => kind !== 'sql')) return;
-  refuse(
-    'PostgreSQL cannot be reached through a proxy, which carries only HTTP. Forward a local port to the database.',
-  );
+  refuse('PostgreSQL cannot be reached through a proxy. Forward a local port to the database.');
 }
 
 function checkSync({ sources, stages, destination, options }: JobSpec, ends: { place: string }[]): void {

@@ -21,16 +21,13 @@ const test = base.extend({
   },
 });
 
-test('a job asks about the host key and for the passphrase, and Settings forgets both', async ({
+test('a pasted address asks about the host key and for the passphrase, and Settings forgets both', async ({
   launch,
   server,
   files,
 }) => {
-  const { page, form, row, button, violations } = await launch();
-  await button('New').click();
-  await form.getByLabel('From').fill(server.url('a.txt'));
-  await form.getByLabel('To', { exact: true }).fill('~/Downloads/');
-  await button('Start').click();
+  const { page, paste, row, button, violations } = await launch();
+  await paste(server.url('a.txt'));
   const trust = page.getByRole('dialog', { name: 'Trust this host key?' });
   await expect(trust).toContainText(server.fingerprint);
   expect(await violations()).toEqual([]);

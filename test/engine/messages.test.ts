@@ -42,7 +42,10 @@ test('a stored problem, its files and its log carry the advice, and a name that 
   const { items } = await api['jobs.items']({ id, offset: 0, limit: 1 });
   const { log } = await api['jobs.detail']({ id });
   for (const said of [job(id).error, items[0].error, log[0]]) {
-    expect(said.advice).toMatchObject([{ code: 'set', option: '--on-conflict', to: ['rename', 'overwrite', 'skip'] }]);
+    expect(said.advice).toMatchObject([
+      { code: 'set', option: '--on-conflict', to: ['rename', 'overwrite', 'skip'] },
+      { code: 'use', option: '--on-conflict', value: 'update' },
+    ]);
     expect(inWindow(said)).toContain(
       `${name} ${TAKEN} "If the name is taken" to "Add a number", "Replace it" or "Skip the file".`,
     );

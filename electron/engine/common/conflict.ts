@@ -7,10 +7,8 @@ export function alreadyExists(place: string, wasOurs = false): SluiceError {
   const what = wasOurs ? 'is no longer known to be what this job put there,' : 'already exists';
   return new SluiceError('already-exists', `${place} ${what} and was left as it is.`, {
     advice: [
-      advise.set(JOB_OPTIONS.onConflict, {
-        lead: 'Choose another name, or',
-        to: ['rename', 'overwrite', 'skip', 'update'],
-      }),
+      advise.set(JOB_OPTIONS.onConflict, { lead: 'Choose another name, or', to: ['rename', 'overwrite', 'skip'] }),
+      advise.use(JOB_OPTIONS.onConflict, { lead: 'To send only what differs,', value: 'update' }),
     ],
   });
 }

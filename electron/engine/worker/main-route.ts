@@ -37,6 +37,7 @@ export async function mainRoute(
   const mustRead = !many && (checksumsIn(spec.options).length > 0 || plan.writesAside);
   const canStartOver =
     plan.flow.replayable && plan.destination.atomic && !plan.finishable && (plan.independentItems || !many);
+  const terms = { mustRead, canStartOver, trustsTimes: spec.stages.length === 0, differing: passes.differing };
   const pairs = ofSync ?? (onConflict === 'update' ? Pairs.of(routeName(spec, destination), writing) : undefined);
   return {
     spec: spec.destination,
@@ -44,7 +45,7 @@ export async function mainRoute(
     place: plan.to,
     onConflict,
     namesakes: mayHaveNamesakes(order) ? passes.namesakes : undefined,
-    updating: pairs && new Updating(pairs, { mustRead, canStartOver, differing: passes.differing }, writing.signal),
+    updating: pairs && new Updating(pairs, terms, writing.signal),
     exactNames: spec.sync !== undefined,
     replayable: plan.flow.replayable,
     feed: plan.feed,

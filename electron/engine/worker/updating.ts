@@ -9,6 +9,8 @@ type Listed = Pick<Entry, 'key' | 'origin' | 'validator'>;
 interface Terms {
   /** Reading an item does more than make its result. */
   mustRead: boolean;
+  /** Items have their own files' times. An archive may give its members one date in every release. */
+  trustsTimes: boolean;
   /** An item that a comparison has used up can be made again, at no cost to the others. */
   canStartOver: boolean;
   /** The keys of those that were, in this run. */
@@ -26,7 +28,8 @@ export class Updating {
   async isSame(entry: Listed, item: Item, name: string, found: Occupant): Promise<boolean> {
     const { mustRead, canStartOver, differing } = this.terms;
     if (item.link !== undefined || Number.isNaN(found.size) || differing.has(entry.key)) return false;
-    const { size, modified } = item;
+    const { size } = item;
+    const modified = this.terms.trustsTimes ? item.modified : undefined;
     const version = versionOf(entry, item);
     const verdict = this.pairs.judge(name, { size, modified, version }, { ...found, version: found.identity });
     if (verdict === 'differs') return false;

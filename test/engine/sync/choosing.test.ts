@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { statSync, utimesSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { Filter } from '../../../electron/engine/common/filter';
@@ -73,6 +73,19 @@ describe('the update policy', () => {
     expect((await update(w, 'in', 'out/', '--gzip')).result.outputs).toEqual([w.path('out/in/a.gz')]);
     expect([String(gunzipSync(w.read('out/in/a.gz'))), statSync(w.path('out/in/b.gz')).ino]).toEqual(['ONE', ino]);
     expect((await update(w, 'in', 'out/', '--gzip')).result).toMatchObject({ state: 'done', outputs: [] });
+  });
+
+  test.each(['zip', 'tar'])('replaces a member of a %s that has kept its size and its date', async (kind) => {
+    const w = workspace();
+    for (const text of ['one', 'two']) {
+      w.write({ 'in/a': text });
+      utimesSync(w.path('in/a'), 1e9, 1e9);
+      await w.copy('in', `a.${kind}`, `--${kind}`, '--on-conflict', 'overwrite');
+      expect([(await update(w, `a.${kind}`, 'out/', '--extract')).code, textsIn(w.path('out'))]).toEqual([
+        0,
+        { 'in/a': text },
+      ]);
+    }
   });
 
   test('still checks a checksum of a file that it passes over', async () => {

@@ -41,9 +41,7 @@ export function sqlSource(spec: SourceOf<'sql'>, context: StepContext): Source {
   const writer = new RecordWriter(to, undefined, context.state, csvLine);
   const warn = (message: string) => context.log(message, 'warning');
   if (context.options.proxy && context.options.proxy.toLowerCase() !== 'direct')
-    warn(
-      "PostgreSQL is reached without the job's proxy, which carries only HTTP. Forward a local port to the database.",
-    );
+    warn("PostgreSQL is reached without the job's proxy. Forward a local port to the database.");
 
   async function* read(): Bytes {
     const session = context.shared(`sql ${url} ${query}`, () => new SqlSession(url, context.signal, warn));
