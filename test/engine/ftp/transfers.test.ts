@@ -6,11 +6,11 @@ import { ON_TIME } from '../../support/command';
 import { noise, sha256, textsIn } from '../../support/data';
 import { foldersOf, outcome } from '../../support/folders';
 import { until } from '../../support/processes';
-import { hasVsftpd } from '../../support/servers/ftp';
+import { hasPureFtpd, hasVsftpd } from '../../support/servers/ftp';
 import { ftpRelay, unfamiliar } from '../../support/servers/ftp-relay';
 import { canMount, smallDisk } from '../../support/small-disk';
 import { workspace } from '../../support/workspace';
-import { onBoth, vsftpd } from './servers';
+import { onBoth, pure, vsftpd } from './servers';
 
 const DATA = noise(4 * MiB);
 const never = new Promise(() => {});
@@ -128,7 +128,87 @@ onBoth((open) => {
   });
 });
 
+describe.runIf(hasPureFtpd())('on Pure-FTPd', () => {
+  test('a file arrives where the server would give it another name, rather than write over one', async () => {
+    const far = await pure({ args: ['-r'] });
+    expect((await withFile().copy('a.bin', far.url())).code).toBe(0);
+    await expectOnly(far);
+  });
+
+  test('a name that the server forbids fails alone', async () => {
+    const [w, far] = [workspace(), await pure({ args: ['-X'] })];
+    w.write({ 'in/.a': 'a', 'in/b': 'b' });
+    const { code, stderr } = await w.sluice(['copy', 'in', far.url(), '--connections', '1']);
+    expect([code, stderr, await far.keys()]).toEqual([1, expect.stringContaining('not allow this name'), ['in/b']]);
+  });
+});
+
 describe.runIf(hasVsftpd())('on vsftpd', () => {
+  test('a server that says 450 of a missing file, and of a resumed one, as rclone does', async () => {
+    let isResumed = false;
+    const far = await ftpRelay(await vsftpd(), {
+      command(line) {
+        if (/^(EPSV|REST)/.test(line)) isResumed = /^REST [1-9]/.test(line);
+      },
+      reply(line, { last }) {
+        if (isResumed && line.startsWith('226')) return '450 error during transfer: Function not implemented';
+        if (!line.startsWith('550') || !/^(SIZE|MDTM)/.test(last)) return unfamiliar(line);
+        return last.startsWith('SIZE') ? '450 path not found' : '450 File not available';
+      },
+    });
+    const { code, stderr } = await withFile().sluice(['copy', 'a.bin', far.url(), '--retries', '0']);
+    expect([code, stderr]).toEqual([0, expect.stringContaining('cannot resume an upload')]);
+    await expectOnly(far);
+  });
+
+  test('a server that empties a file before it goes on with it is not trusted to, in a later run either', async () => {
+    const server = await vsftpd();
+    let [isResumed, isFirstRun] = [false, true];
+    const far = await ftpRelay(server, {
+      reply: unfamiliar,
+      data: (_chunk, link) => void (isFirstRun && link.moved >= MiB && link.cutData()),
+      command(line) {
+        if (/^(EPSV|REST)/.test(line)) isResumed = /^REST [1-9]/.test(line);
+        if (isResumed && !isFirstRun && line.startsWith('STOR')) writeFileSync(line.slice('STOR '.length), '');
+      },
+    });
+    const w = withFile();
+    await w.copy('a.bin', far.url(), '--retries', '0');
+    await server.idle();
+    expect(statSync(partialIn(far)).size).toBeGreaterThan(0);
+    isFirstRun = false;
+    expect((await w.copy('a.bin', far.url(), '--retries', '0')).code).toBe(0);
+    await expectOnly(far);
+  });
+
+  test.each([
+    ['states too small a size', { command: (line) => (line.startsWith('SIZE') ? { answer: '213 1000' } : {}) }],
+    [
+      'agrees to REST and ignores it',
+      {
+        command: (line) => (line.startsWith('REST') ? { answer: '350 Restarting.' } : {}),
+        data: midway((link) => void link.cutData()),
+      },
+    ],
+  ])('a download is not saved where the server %s', async (_how, faults) => {
+    const [w, far] = [workspace(), await ftpRelay(await vsftpd(), faults)];
+    await far.write('a.bin', DATA);
+    const { result } = await w.copy(far.url('a.bin'), 'a.bin', '--connections', '1');
+    expect([result.error?.message, w.files()]).toEqual([expect.stringContaining('more comes than its'), []]);
+  });
+
+  test('an unreadable folder that LIST shows as empty, as on ProFTPD, is not taken for that', async () => {
+    const server = await vsftpd();
+    const far = await ftpRelay(server, {
+      reply: unfamiliar,
+      command: (line) =>
+        line === 'MLSD'
+          ? { answer: `550 ${server.root}: Permission denied` }
+          : { send: line.replace('LIST -a', 'LIST') },
+    });
+    expect(await outcome((await foldersOf('ftp', far)).names(''))).toBe('permission-denied');
+  });
+
   test('without EPSV, the address that PASV names is not used', async () => {
     // Nothing listens there, like a private address behind NAT.
     const far = await vsftpd({ settings: { cmds_denied: 'EPSV', pasv_address: '127.0.0.2' } });

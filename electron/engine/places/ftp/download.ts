@@ -1,3 +1,4 @@
+import { SluiceError } from '../../../../shared/errors';
 import type { Span } from '../../common/contracts';
 import type { RangeReply } from '../../common/ranged/origin';
 import { unlessAborted } from '../../common/stream/waiting';
@@ -17,7 +18,7 @@ export class Download implements RangeReply {
       const session = await pool.take();
       try {
         signal.throwIfAborted();
-        return new Download(pool, session, size, ...(await retrieve(pool, session, deed, span.start)));
+        return new Download(pool, session, deed, size, ...(await retrieve(pool, session, deed, span.start)));
       } catch (error) {
         pool.give(session);
         throw error instanceof Declined ? refusal(error.reply, deed) : error;
@@ -36,6 +37,7 @@ export class Download implements RangeReply {
   private constructor(
     private readonly pool: Pool,
     private readonly session: Session,
+    private readonly deed: Deed,
     private readonly size: number | undefined,
     private readonly transfer: Transfer,
     readonly start: number,
@@ -49,12 +51,13 @@ export class Download implements RangeReply {
     try {
       const chunk = await this.transfer.read();
       this.#position += chunk?.length ?? 0;
-      if (chunk && this.#position !== this.size) {
+      if (chunk && this.#position < (this.size ?? Number.POSITIVE_INFINITY)) {
         this.#pause();
         return [chunk];
       }
-      // The last bytes wait for the server's word, since their reader asks for no more. A file that grew has none yet.
-      if (!chunk || !(await this.transfer.read())) await this.transfer.finish();
+      // The last bytes wait for the server's word, since their reader asks for no more.
+      if (chunk && (this.#position !== this.size || (await this.transfer.read()))) throw this.#tooLong();
+      await this.transfer.finish();
       this.close();
       return chunk && [chunk];
     } catch (error) {
@@ -69,6 +72,14 @@ export class Download implements RangeReply {
     this.#endPause();
     this.onEnd();
     void this.transfer.abandon().then(() => this.pool.give(this.session));
+  }
+
+  #tooLong(): SluiceError {
+    const other = this.start > 0 ? 'does not start where it is told to' : 'states a wrong size';
+    return new SluiceError(
+      'source-changed',
+      `Cannot ${this.deed.what}: more comes than its ${this.size} bytes. It has changed, or its server ${other}.`,
+    );
   }
 
   /** A reader that knows the size asks again for what a reply lacks. */

@@ -3,7 +3,7 @@ import type { RemoteFile } from '../../common/remote/server';
 import { TransientError } from '../../common/stream/retry';
 import { factsLine, listLine } from './lines';
 import type { Pool } from './pool';
-import { type Deed, isDone, isUnknownCommand, quoted, type Reply, refusal } from './replies';
+import { causeIn, type Deed, isDone, isUnknownCommand, quoted, type Reply, refusal } from './replies';
 import type { Door, Session } from './session';
 import { Spool } from './spool';
 import { Declined, Transfer } from './transfer';
@@ -59,7 +59,20 @@ async function fetchListing(door: Door, session: Session, deed: Deed): Promise<{
     if (/no files found/i.test(error.reply.text)) return new Spool(door.context);
     throw refusal(error.reply, deed);
   });
+  if (spool.lineFeeds === 0 && !session.features.isFamiliar) await requireReadable(door, session, deed);
   return { spool, hasFacts: false };
+}
+
+/** ProFTPD's LIST shows an unreadable folder as empty. Its MLSD tells, even where it is not announced. */
+async function requireReadable(door: Door, session: Session, deed: Deed): Promise<void> {
+  try {
+    await (await receive(door, session, 'MLSD', deed)).close();
+  } catch (error) {
+    if (!(error instanceof Declined)) throw error;
+    // A refusal of the command itself does not name the folder.
+    const isOfFolder = error.reply.text.includes(`${deed.wire}:`);
+    if (isOfFolder && causeIn(error.reply, deed.wire) === 'forbidden') throw refusal(error.reply, deed);
+  }
 }
 
 /** A folder's entries, with wires for names. Only those from MLSD have times. */

@@ -96,12 +96,15 @@ export class Lookup {
   async #byProbing(deed: Required<Deed>): Promise<{ found?: RemoteFile; isSure: boolean }> {
     const commands = ['SIZE', 'MDTM', 'CWD'].map((command) => `${command} ${deed.wire}`);
     const replies = await this.pool.use((session) => askAll(session, commands));
-    for (const reply of replies) requireAnswer(reply, deed);
     const [sized, dated, entered] = replies as [Reply, Reply, Reply];
+    // rclone says 450 of what is missing, and only to SIZE does it say why.
+    const cause = causeIn(sized, deed.wire);
+    for (const reply of cause === 'missing' ? [entered] : replies) requireAnswer(reply, deed);
     const [name, size, modified] = [nameIn(deed.wire), answerIn(sized), timeIn(answerIn(dated))];
     if (isDone(entered)) return { found: { name, kind: 'folder' }, isSure: true };
     if (size) return { found: { name, kind: 'file', size: Number(size), modified }, isSure: true };
-    return { isSure: sized.code === 550 && causeIn(sized, deed.wire) !== 'forbidden' && modified === undefined };
+    const isAbsent = cause === 'missing' ? !isUnknownCommand(sized) : sized.code === 550 && cause !== 'forbidden';
+    return { isSure: isAbsent && modified === undefined };
   }
 
   /** Whether its folder is missing too. Throws if that is there and cannot be entered, since then nobody knows. */

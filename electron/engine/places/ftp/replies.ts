@@ -9,6 +9,7 @@ export interface Reply {
 }
 
 const LONGEST_QUOTE = 200;
+const BAD_NAME = /(prohibited|invalid|forbidden) (file ?name|directory name|command argument)|label syntax is/i;
 
 export const isDone = ({ code }: Reply) => code >= 200 && code < 300;
 export const isUnknownCommand = ({ code }: Reply) => [500, 502, 504].includes(code);
@@ -20,9 +21,11 @@ export function quoted({ text }: Reply): string {
   return `(${line.slice(0, LONGEST_QUOTE).replace(/[. ]+$/, '')})`;
 }
 
+const without = (wire: string, text: string) => (wire.length > 1 ? text.replaceAll(wire, '') : text);
+
 /** One code stands for many causes, so the words decide. A name that they repeat must not. */
 export function causeIn({ code, text }: Reply, wire = ''): 'full' | 'missing' | 'forbidden' | undefined {
-  const words = wire.length > 1 ? text.replaceAll(wire, '') : text;
+  const words = without(wire, text);
   if (code === 452 || code === 552 || /no space|disk (is )?full|quota|not enough space/i.test(words)) return 'full';
   if (/permission|denied|not (permitted|allowed)|read-only|forbidden/i.test(words)) return 'forbidden';
   return /no such|not found|(not|n't) exist|cannot find|not a directory/i.test(words) ? 'missing' : undefined;
@@ -46,6 +49,9 @@ export function refusal(reply: Reply, { what, wire }: Deed): SluiceError {
   if (reply.code === 522) return new SluiceError('bad-reply', says("the server refused the data connection's TLS"));
   if (reply.code === 425 || reply.code === 426 || /^45\d.transfer aborted/i.test(reply.text))
     return new TransientError('connection-lost', says('the data connection broke'));
+  // Unlike a missing permission, this would not meet the next file too.
+  if (BAD_NAME.test(without(wire ?? '', reply.text)))
+    return new SluiceError('rejected', says('the server does not allow this name'));
   if (cause === 'missing') return new SluiceError('not-found', says('it is not there'));
   if (cause === 'forbidden') return new SluiceError('permission-denied', says('this account has no permission'));
   if (reply.code >= 400 && reply.code < 500) return new TransientError('server-error', says('the server failed'));

@@ -74,6 +74,7 @@ export class FtpServer implements FileServer {
   async stat(path: string, follow = false): Promise<RemoteFile | undefined> {
     const { wire, what } = await this.#deed('look at', path);
     const found = await this.#lookup.find(wire, follow, what);
+    if (found) this.#uploads.note(wire);
     return found && this.#named(found, nameIn(path));
   }
 
@@ -125,6 +126,7 @@ export class FtpServer implements FileServer {
       throw replace && mayBeTaken && !features.isFamiliar ? new CannotReplace(this.addressOf(to)) : error;
     });
     this.#spellings.forgetBelow(to);
+    this.#uploads.note(target.wire);
   }
 
   async removeFile(path: string): Promise<void> {
@@ -191,7 +193,7 @@ export class FtpServer implements FileServer {
   }
 
   /** For a new name. Servers drop spaces at its end, or make underscores of them, and so would hit another file. */
-  async #naming(verb: string, path: string, isFolder: boolean): Promise<Deed> {
+  async #naming(verb: string, path: string, isFolder: boolean): Promise<Required<Deed>> {
     const { what, wire } = await this.#deed(verb, path);
     if (!wire.endsWith(' ') || this.pool.door.features?.keepsSpaces) return { what, wire };
     if (isFolder) return { what, wire: `${wire}/` };
