@@ -39,6 +39,7 @@ describe('a listing', () => {
     ['with a prefix of its own', usual.replaceAll('/d/', '/inner/dav/d/'), '/inner/dav/d/'],
     ['with the folder itself last', multistatus(file('/d/a b'), folder('/d//sub'), folder('/d'))],
     ['without the folder itself', multistatus(folder('/d/sub/'), file('/d/a%20b'))],
+    ['with its slashes encoded', usual.replaceAll('/d/', '%2fd%2f')],
     ['laid out in lines', `\ufeff<?xml version="1.0"?>\n${usual.replace(/(<href>)(.*?)(?=<)/g, '$1\n  $2\n')}\n`],
     ['with an entry that has just gone', usual.replace('<response>', `${failed('/d/gone', 404)}$&`)],
   ])('%s is read', async (_how, body, own = undefined) => {
@@ -86,6 +87,13 @@ describe('a listing', () => {
     ['refuses the folder itself', multistatus(failed('/d/', 403)), 'permission-denied'],
   ])('fails if it %s', async (_how, body, code) => {
     expect(await outcome(entriesOf(await listing(body)))).toBe(code);
+  });
+
+  test('is asked for uncompressed', async () => {
+    const { names } = await foldersOn(({ headers }, response) =>
+      response.writeHead(207).end(headers['accept-encoding'] === 'identity' ? usual : gzipSync(usual)),
+    );
+    expect(await names('d/')).toEqual(['a b', 'sub/']);
   });
 
   test('that broke off is asked for again', async () => {
@@ -167,6 +175,7 @@ describe('a download', () => {
   test.each([
     ['compressed', { 'content-encoding': 'gzip' }, gzipSync(data)],
     ['a web page', { 'content-type': 'text/html' }, Buffer.alloc(data.length + 1)],
+    ['more than is listed, with no length', {}, Buffer.alloc(data.length + 1)],
   ])('is not saved when it comes as %s', async (_what, headers, body) => {
     const { w, result } = await download((_request, response) => response.writeHead(200, headers).end(body));
     expect([result.error.code, w.files().filter((name) => name.endsWith('a.bin'))]).toEqual(['bad-reply', []]);

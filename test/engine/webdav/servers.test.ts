@@ -219,6 +219,42 @@ describe.runIf(has('apache2'))('on Apache', () => {
     expect(proxy.responses.filter(({ statusCode }) => statusCode === 502)).toHaveLength(1);
   });
 
+  test('with MultiViews a file arrives, and none is taken for another', async () => {
+    const modules = ['mime', 'negotiation'].map(
+      (name) => `LoadModule ${name}_module /usr/lib/apache2/modules/mod_${name}.so`,
+    );
+    const lines = [
+      ...modules,
+      'TypesConfig /dev/null; AddType text/html .html; <Directory />; Options MultiViews; </Directory>',
+    ];
+    const { w, far, arrived } = await arrange('apache', undefined, { lines });
+    expect((await w.copy('a.bin', far.url())).code).toBe(0);
+    await arrived();
+    await far.write('page.html', 'old');
+    w.write({ page: 'new' });
+    const { result } = await w.copy('page', far.url(), '--on-conflict', 'overwrite');
+    expect([result.error?.message, String(await far.read('page.html'))]).toEqual([
+      expect.stringContaining('MultiViews'),
+      'old',
+    ]);
+  });
+
+  test('a name that it keeps to itself fails alone', async () => {
+    const lines = ['<LocationMatch "/\\.ht">; Require all denied; </LocationMatch>'];
+    const { w, far } = await arrange('apache', undefined, { lines });
+    w.write({ 'in/.htaccess': 'a', 'in/b': 'b' });
+    const { code } = await w.copy('in', far.url(), '--connections', '1');
+    expect([code, await far.keys()]).toEqual([1, ['in/b']]);
+  });
+
+  test('a folder that its index.html hides is named as that', async () => {
+    const far = await openWebdav('apache');
+    await far.write('site/index.html', 'a');
+    const { names } = await foldersOf('webdav', far);
+    await names('');
+    await expect(names('site/')).rejects.toThrow(/does not show the folder.*DirectoryIndex disabled/);
+  });
+
   test('a limit on requests is named', async () => {
     const { w, far } = await arrange('apache', undefined, { lines: ['LimitRequestBody 100000'] });
     expect([(await w.copy('a.bin', far.url())).result.error.code, await far.keys()]).toEqual(['too-large', []]);

@@ -7,7 +7,7 @@ import { Site, type SiteRequest } from '../../common/net/site';
 import { encodePath, isSameName, namesInHref, startsWith } from './hrefs';
 import { isDescribed, type Resource, readMultistatus } from './multistatus';
 import { ABOUT_FILES } from './properties';
-import { notWebDav, refusal, statusError } from './refusals';
+import { hiddenByIndex, notWebDav, refusal, statusError } from './refusals';
 
 const XML = 'application/xml; charset=utf-8';
 /** How servers answer a method that they do not know. */
@@ -29,6 +29,7 @@ export interface DavRequest extends Omit<SiteRequest, 'url'> {
 /** Requests to one server. Its paths are lists of names, from the top of the host. */
 export class DavClient {
   readonly site: Site;
+  #speaksDav = false;
   #first: Promise<unknown> | undefined;
   /** A reverse proxy may show under one prefix what its server has under another. */
   #prefixes: { outer: string[]; inner: string[] } = { outer: [], inner: [] };
@@ -84,7 +85,8 @@ export class DavClient {
   }
 
   async *propfind(names: string[], depth: 0 | 1, body = ABOUT_FILES): AsyncIterable<Resource[]> {
-    const request = { method: 'PROPFIND', body, headers: { depth: String(depth), 'content-type': XML } };
+    const headers = { depth: String(depth), 'content-type': XML, 'accept-encoding': 'identity' };
+    const request = { method: 'PROPFIND', body, headers };
     let reply = await this.send(names, { ...request, asFolder: depth === 1 });
     if (depth === 0 && addsSlash(reply, names)) {
       await discard(reply);
@@ -92,11 +94,12 @@ export class DavClient {
     }
     const address = this.addressOf(names);
     const isXml = reply.status === 207 || (reply.ok && /[/+]xml/.test(reply.header('content-type') ?? ''));
+    this.#speaksDav ||= reply.status === 207;
     if (isXml) return yield* readMultistatus(reply, address);
     if (!reply.ok && !UNKNOWN_METHOD.includes(reply.status))
       throw await this.refusal(reply, depth === 1 ? 'list' : 'look at', names);
     await discard(reply);
-    throw notWebDav(address, reply.status);
+    throw this.#speaksDav && reply.status === 405 ? hiddenByIndex(address) : notWebDav(address, reply.status);
   }
 
   proppatch(names: string[], body: string): Promise<Reply> {

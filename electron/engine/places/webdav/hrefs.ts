@@ -20,7 +20,8 @@ function decodeName(text: string): string {
 
 /** `URL` would not do: servers leave `#`, `?` and `\` in names as they are. A relative href starts from `folder`. */
 export function namesInHref(href: string, folder: string[] = []): string[] {
-  const path = href.replace(/^https?:\/\/[^/]*\/?/i, '/');
+  // CivetWeb encodes the slashes too.
+  const path = (/^%2f/i.test(href) ? href.replace(/%2f/gi, '/') : href).replace(/^https?:\/\/[^/]*\/?/i, '/');
   const names = path.startsWith('/') ? [] : [...folder];
   for (const name of namesOf(path)) {
     if (name === '..') names.pop();
@@ -32,6 +33,9 @@ export function namesInHref(href: string, folder: string[] = []): string[] {
 /** A server may answer with its own spelling of what it was asked for. */
 export const isSameName = (one = '', other = '') =>
   one === other || one.normalize().toLowerCase() === other.normalize().toLowerCase();
+
+/** Under its option MultiViews, Apache takes a name that is free for any that adds endings to it. */
+export const isVariant = (name = '', of = '') => of !== '' && name.startsWith(`${of}.`);
 
 export const startsWith = (names: string[], start: string[]) =>
   names.length >= start.length && start.every((name, index) => isSameName(name, names[index]));

@@ -4,10 +4,10 @@ import { throwIfPassing } from '../../common/net/upload-replies';
 import type { RemoteFile } from '../../common/remote/server';
 import { isMissing } from '../../common/remote/tree';
 import type { DavClient } from './client';
-import { isSamePath, namesInHref } from './hrefs';
+import { isSamePath, isVariant, namesInHref } from './hrefs';
 import type { Resource } from './multistatus';
 import { countIn, fileOf, isFolder } from './properties';
-import { statusError } from './refusals';
+import { negotiated, statusError } from './refusals';
 
 const strange = (client: DavClient, names: string[], why: string) =>
   new SluiceError('bad-reply', `The server's answer about ${client.addressOf(names)} cannot be used: ${why}.`);
@@ -28,6 +28,9 @@ export async function describe(client: DavClient, names: string[], asked?: strin
       for (const resource of resources) if (!own || depthOf(resource) < depthOf(own)) own = resource;
     if (!own) throw strange(client, names, 'it is empty');
     requireNoFailure(client, names, own, 'look at');
+    const answered = namesInHref(own.href).at(-1);
+    if (!isFolder(own) && isVariant(answered, names.at(-1)))
+      throw negotiated(client.addressOf(names), `takes it for ${answered}`);
     if (!isRelative(own.href)) client.notePrefixes(names, namesInHref(own.href));
     return own;
   } catch (error) {

@@ -1,13 +1,15 @@
 import { nameTaken } from '../../common/folders';
 import type { Reply } from '../../common/net/reply';
+import { newPartialName } from '../../common/partial-names';
 import { CannotReplace } from '../../common/remote/server';
+import { isMissing } from '../../common/remote/tree';
 import { TransientError } from '../../common/stream/retry';
 import type { DavClient, DavRequest } from './client';
-import { encodePath } from './hrefs';
+import { encodePath, isVariant } from './hrefs';
 import { describe } from './looking';
 import { requireWritableBeside } from './permission';
 import { isFolder } from './properties';
-import { statusError } from './refusals';
+import { negotiated, statusError } from './refusals';
 
 /** How servers say that a destination is not theirs, or that a folder's address needs its slash. */
 const MISUNDERSTOOD = [301, 302, 307, 308, 400, 409, 502];
@@ -48,6 +50,10 @@ export class Mover {
     }
     let reply = await this.send(from, to, replace);
     if (MISUNDERSTOOD.includes(reply.status)) reply = await this.#respelled(from, to, replace, reply);
+    if (reply.status === 404 && isVariant(from.at(-1), to.at(-1)) && (await describe(client, from))) {
+      reply.close();
+      return this.#byDetour(from, to, replace);
+    }
     const verb = `rename ${client.addressOf(from)} to`;
     if (reply.status === 500) {
       const refused = await client.refusal(reply, verb, to);
@@ -57,7 +63,21 @@ export class Mover {
     }
     if (reply.status !== 412) return client.requireDone(reply, verb, to);
     reply.close();
+    // Throws if the name is not really taken.
+    if (!replace) await describe(client, to);
     throw replace ? new CannotReplace(client.addressOf(to)) : nameTaken(client.addressOf(to));
+  }
+
+  /** With MultiViews a file stands in the way of every name that its own begins with, so it takes another first. */
+  async #byDetour(from: string[], to: string[], replace: boolean): Promise<void> {
+    const stop = [...from.slice(0, -1), newPartialName(`_${to.at(-1)}`)];
+    await this.rename(from, stop, false);
+    try {
+      await this.rename(stop, to, replace);
+    } catch (error) {
+      if (await describe(this.client, stop)) await this.rename(stop, from, false);
+      throw isMissing(error) ? negotiated(this.client.addressOf(to), 'takes it for a longer one beside it') : error;
+    }
   }
 
   async #respelled(from: string[], to: string[], replace: boolean, first: Reply): Promise<Reply> {

@@ -3,6 +3,7 @@ import type { Span } from '../../common/contracts';
 import type { Reply } from '../../common/net/reply';
 import type { RangeReply } from '../../common/ranged/origin';
 import type { RemoteFile } from '../../common/remote/server';
+import { totalLength } from '../../common/stream/chunks';
 import type { DavClient } from './client';
 import { countIn } from './properties';
 
@@ -39,10 +40,19 @@ export async function readSpan(
   if (!reply.ok) throw await client.refusal(reply, 'read', names);
   const { start, size } = extentOf(reply);
   const fault = faultOf(reply, file, size);
+  const wrong = (why: string) =>
+    new SluiceError('bad-reply', `Cannot read ${client.addressOf(names)} from its server: ${why}.`);
   if (fault || start === undefined || start > span.start) {
     reply.close();
-    const why = fault ?? 'it sends another part than was asked for';
-    throw new SluiceError('bad-reply', `Cannot read ${client.addressOf(names)} from its server: ${why}.`);
+    throw wrong(fault ?? 'it sends another part than was asked for');
   }
-  return { start, isRanged: isWhole || reply.status === 206, take: () => reply.take(), close: () => reply.close() };
+  // Where the reply states no length, the last bytes wait for its end, since their reader asks for no more.
+  let left = size === undefined && file.size !== undefined ? file.size - start : Number.POSITIVE_INFINITY;
+  async function take() {
+    const chunks = await reply.take();
+    left -= totalLength(chunks ?? []);
+    if (left < 0 || (left === 0 && (await reply.take()))) throw wrong(`it lists ${file.size} bytes, but sends more`);
+    return chunks;
+  }
+  return { start, isRanged: isWhole || reply.status === 206, take, close: () => reply.close() };
 }

@@ -7,6 +7,7 @@ import type { Site } from '../../common/net/site';
 import { TransientError } from '../../common/stream/retry';
 
 const QUOTED_LENGTH = 200;
+const INDEX_CURE = 'Apache answers so for a folder with an index.html, until it is given "DirectoryIndex disabled".';
 
 /** What was refused: "Cannot `verb` `address`". */
 export interface Attempt {
@@ -19,13 +20,28 @@ export const statusText = (status: number) => `${status} ${STATUS_CODES[status] 
 export const notWebDav = (address: string, status: number) =>
   new SluiceError(
     'bad-reply',
-    `There is no WebDAV server at ${address} (it answered ${statusText(status)}). Check the address: that of a Nextcloud has /remote.php/dav/files/NAME in it.`,
+    `There is no WebDAV server at ${address} (it answered ${statusText(status)}). Check the address: that of a Nextcloud has /remote.php/dav/files/NAME in it.${status === 405 ? ` ${INDEX_CURE}` : ''}`,
+  );
+
+export const hiddenByIndex = (address: string) =>
+  new SluiceError(
+    'bad-reply',
+    `The server does not show the folder ${address} over WebDAV (${statusText(405)}). ${INDEX_CURE}`,
+  );
+
+export const negotiated = (address: string, how: string) =>
+  new SluiceError(
+    'rejected',
+    `Cannot use the name ${address}: the server ${how}. Apache does that until its option MultiViews is turned off.`,
   );
 
 export function statusError(status: number, { verb, address }: Attempt, said = ''): SluiceError {
   const words = (cause: string) => `Cannot ${verb} ${address}: ${cause} (${statusText(status)}).${said}`;
   switch (status) {
     case 403:
+      // Unlike a missing permission, this would not meet the next file too.
+      if (/\/\.ht[^/]*$/.test(address))
+        return new SluiceError('rejected', words('web servers keep names such as .htaccess to themselves'));
       return new SluiceError('permission-denied', words('this account has no permission'));
     case 404:
     case 410:
