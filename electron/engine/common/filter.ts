@@ -17,6 +17,12 @@ function alternatives(pattern: string): string[] {
   return patterns;
 }
 
+/** A name such as `report [1].pdf` also means itself. */
+function matcherOf(part: string): (name: string) => boolean {
+  const matches = nameMatcher(part);
+  return (name) => name === part || matches(name);
+}
+
 type Rule = (segments: string[], isFolder: boolean) => boolean;
 
 /** True for what the pattern names, and for all that lies in it. */
@@ -29,7 +35,7 @@ function ruleOf(pattern: string): Rule {
     .split('/')
     .filter((part) => part !== '' && part !== '.');
   const matchers = [...(/^\.?\//.test(slashed) ? [] : ['**']), ...parts].map((part) =>
-    part === '**' ? undefined : nameMatcher(part),
+    part === '**' ? undefined : matcherOf(part),
   );
   return (segments, isFolder) => {
     /** How many segments the parts so far may have taken. */
@@ -47,6 +53,8 @@ function ruleOf(pattern: string): Rule {
   };
 }
 
+const rulesOf = (patterns: string[]) => [...new Set([...patterns, ...patterns.flatMap(alternatives)])].map(ruleOf);
+
 /** Chooses files by their paths in a folder or an archive. */
 export class Filter {
   readonly #included: Rule[];
@@ -63,8 +71,8 @@ export class Filter {
   }
 
   private constructor(include: string[], exclude: string[]) {
-    this.#included = include.flatMap(alternatives).map(ruleOf);
-    this.#excluded = exclude.flatMap(alternatives).map(ruleOf);
+    this.#included = rulesOf(include);
+    this.#excluded = rulesOf(exclude);
   }
 
   /** For a folder: whether anything in it may be chosen. */

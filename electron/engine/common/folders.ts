@@ -27,6 +27,8 @@ export interface Folders {
   remove(path: string, options?: { recursive?: boolean }): Promise<void>;
   /** Ends in a slash, and is the same for every way to one folder, as far as the place can tell. */
   locate?(folder: string): Promise<string>;
+  /** Whether a disk is mounted at this very folder. False if it is not there. */
+  isMount?(folder: string): Promise<boolean>;
   /** Does nothing where the place will not. */
   setTime?(file: string, modified: number): Promise<void>;
   /** Present where the abilities say `signsLinks`. */

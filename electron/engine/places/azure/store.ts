@@ -59,6 +59,11 @@ export function azureStore(saved: OpenConnection<'azure'> | undefined, context: 
         'unsafe-name',
         `The name "${key}" cannot be used on Azure, because it has a "." or ".." folder.`,
       );
+    if (key.includes('\\'))
+      throw new SluiceError(
+        'unsafe-name',
+        `The name "${key}" cannot be used on Azure, which would take its backslash for a slash.`,
+      );
     return service.getContainerClient(bucket).getBlockBlobClient(key);
   };
   const worded = <T>(address: string, work: () => Promise<T>) =>

@@ -22,6 +22,7 @@ import { codeOf, fileError, ignoreMissing } from '../../common/system/errors';
 import { isStateFile, liesIn, realPath } from '../../common/system/real-paths';
 import { disk } from './disk';
 import { entryOf, pages, slashed } from './listing';
+import { isMount } from './mounts';
 import { renameOnDisk } from './renaming';
 
 const look = (path: string) => disk.lstat(path).catch(ignoreMissing);
@@ -127,6 +128,7 @@ export function diskFolders({ home, signal }: StepContext): Folders {
       }
     },
     locate: async (folder) => asFolderPath(slashed(realPath(located(folder)))),
+    isMount: (folder) => isMount(located(folder)),
     // Disks with no times, and files of another owner, refuse it.
     setTime: (file, modified) => utimes(located(file), Date.now() / 1000, modified / 1000).catch(() => {}),
     stat: (path) => stat(path).catch(worded(path, 'read')),

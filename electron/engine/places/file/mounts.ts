@@ -21,6 +21,12 @@ export async function mountOf(path: string): Promise<string> {
   return folder;
 }
 
+/** The top of the system's own disk does not count. Looking inside the folder wakes a disk that is mounted on demand. */
+export async function isMount(folder: string): Promise<boolean> {
+  const [own, above] = await Promise.all([deviceOf(`${folder}${sep}.`), deviceOf(dirname(folder))]);
+  return own !== undefined && above !== undefined && own !== above;
+}
+
 /** Writing where an unplugged disk was would fill the disk beneath, and from zero. */
 export async function requireMounted(mount: string): Promise<void> {
   if ((await deviceOf(mount)) !== undefined && (await mountOf(mount)) === mount) return;

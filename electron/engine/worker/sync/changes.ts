@@ -11,7 +11,7 @@ export interface Change extends SyncChange {
   /** The name at the destination, where that spells it otherwise. */
   stored?: string;
   source?: Marks;
-  /** Something of the other kind has its name, which must be deleted first. */
+  /** Something of the other kind has its name, which must be deleted first. On a deletion: this is that, or lies in it. */
   blocked?: true;
 }
 
@@ -27,8 +27,10 @@ export interface Doubt {
 export interface Visit {
   source?: string;
   destination?: string;
-  /** It lies where the destination has a file. */
+  /** The other side has a file in its place, or in that of a folder above it. */
   blocked?: true;
+  /** With no `source`: how the source would spell its path. */
+  spelled?: string;
 }
 
 interface Rows extends Record<SyncChange['action'], Change> {
@@ -49,7 +51,7 @@ export class Changes {
       const connection = connect(join(folder, 'plan.db'));
       connection.exec(`PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -4096;
         CREATE TABLE rows (kind TEXT, place INTEGER, value TEXT, PRIMARY KEY (kind, place)) WITHOUT ROWID;
-        CREATE TABLE husks (name TEXT PRIMARY KEY) WITHOUT ROWID;
+        CREATE TABLE husks (name TEXT PRIMARY KEY, blocked INTEGER) WITHOUT ROWID;
         CREATE TABLE listed (listing INTEGER, key TEXT, name TEXT, value TEXT, PRIMARY KEY (listing, key, name)) WITHOUT ROWID;
         BEGIN`);
       return connection;
@@ -59,7 +61,8 @@ export class Changes {
   add(change: Change): void {
     this.counts[change.action]++;
     if (change.action === 'new' || change.action === 'changed') this.counts.bytes += change.size ?? 0;
-    if (change.action === 'delete' && change.name.endsWith('/')) this.run('INSERT INTO husks VALUES (?)', change.name);
+    if (change.action === 'delete' && change.name.endsWith('/'))
+      this.run('INSERT INTO husks VALUES (?, ?)', change.name, change.blocked ? 1 : 0);
     else this.push(change.action, change);
   }
 
@@ -88,9 +91,12 @@ export class Changes {
   /** The folders to delete, each before the one that it lies in. */
   *husks(): IterableIterator<Change> {
     const page = (where: string, ...before: string[]) =>
-      this.all<{ name: string }>(`SELECT name FROM husks ${where} ORDER BY name DESC LIMIT ${PAGE}`, ...before);
+      this.all<{ name: string; blocked: number }>(
+        `SELECT * FROM husks ${where} ORDER BY name DESC LIMIT ${PAGE}`,
+        ...before,
+      );
     for (let rows = page(''); rows.length > 0; rows = page('WHERE name < ?', rows.at(-1)?.name ?? ''))
-      for (const { name } of rows) yield { action: 'delete', name };
+      for (const { name, blocked } of rows) yield { action: 'delete', name, blocked: blocked ? true : undefined };
   }
 
   run(sql: string, ...values: (string | number)[]): void {

@@ -63,13 +63,17 @@ export class SyncPass {
     return { many: true, locations: [], links: [], list: () => this.#entries(), measure: async () => total };
   }
 
-  /** Call it only when nothing has failed. True if files waited for a name that is now free, which takes another pass. */
+  /**
+   * Call it only when nothing has failed. While files wait for their names it removes only what is in their way, and
+   * returns true: another pass sends them, and then removes the rest.
+   */
   async removeExtras(): Promise<boolean> {
     const { changes, round, meter } = this;
     const { to, pairs } = this.sides;
     if (changes.counts.delete === 0) return false;
     const failed = { count: 0, first: undefined as Problem | undefined };
-    const remove = async ({ name }: Change) => {
+    const remove = async ({ name, blocked }: Change) => {
+      if (this.#hasBlocked && !blocked) return;
       try {
         to.context.signal.throwIfAborted();
         await to.folders.remove(to.pathOf(name));
@@ -95,7 +99,7 @@ export class SyncPass {
       const { code, message } = failed.first;
       throw new SluiceError(
         code,
-        `All was sent, but ${formatCount(failed.count, 'item')} could not be deleted. ${message}`,
+        `${this.#hasBlocked ? 'Not all could be sent, because' : 'All was sent, but'} ${formatCount(failed.count, 'item')} could not be deleted. ${message}`,
       );
     }
     round.hasDeleted = true;

@@ -6,7 +6,8 @@ import { sameContent } from '../../common/sameness/contents';
 import { likeness } from '../../common/sameness/marks';
 import { eachOf } from '../../common/stream/batches';
 import { Changes, type Doubt } from './changes';
-import type { Side, Sides } from './sides';
+import { Disks } from './disks';
+import { type Side, type Sides, withoutSlash } from './sides';
 import { isOwnFault, Survey, type SurveyTerms } from './survey';
 
 const TELL_EVERY_MS = 500;
@@ -56,10 +57,8 @@ async function settle(
 
 async function requireFolder(from: Side, error: unknown): Promise<never> {
   if (!(error instanceof Missing)) throw error;
-  const isFile =
-    (await from.folders.stat(from.pathOf('').replace(/[\\/]$/, '')).catch(() => undefined))?.folder === false;
-  const why = isFile ? 'is no folder, and only a folder can be synced' : 'does not exist';
-  throw new SluiceError('not-found', `${from.addressOf('').replace(/[\\/]$/, '')} ${why}. Nothing was changed.`);
+  await from.requireNoFile();
+  throw new SluiceError('not-found', `${withoutSlash(from.addressOf(''))} does not exist. Nothing was changed.`);
 }
 
 /** What would make the destination match. With `mayChange`, a file that proves the same is given its source's time. */
@@ -69,7 +68,8 @@ export async function makePlan(sides: Sides, terms: SurveyTerms, mayChange: bool
   const folder = await context.scratchFolder();
   const changes = context.shared(`plan ${folder}`, () => new Changes(folder));
   const { counts } = changes;
-  const survey = new Survey(sides, terms, changes);
+  const disks = await Disks.check(sides, terms.delete === true);
+  const survey = new Survey(sides, terms, changes, disks);
   let stopWaiting = context.waiting('Comparing the folders.');
   const timer = setInterval(() => {
     stopWaiting();
@@ -77,6 +77,8 @@ export async function makePlan(sides: Sides, terms: SurveyTerms, mayChange: bool
   }, TELL_EVERY_MS);
   try {
     await survey.run().catch((error: unknown) => requireFolder(from, error));
+    if (terms.delete) await disks.requireStillThere();
+    if (mayChange) await survey.nesting.requireApart(sides);
     await eachOf(changes.each('doubt'), async (doubt) => {
       const { name, stored, source } = doubt;
       const isSame = await settle(doubt, sides, mayChange).catch((error: unknown) => {
@@ -97,5 +99,6 @@ export async function makePlan(sides: Sides, terms: SurveyTerms, mayChange: bool
       `${from.addressOf('')} ${what}, so nothing was deleted. If it is on a disk or a share, check that this is connected.`,
     );
   }
+  if (mayChange) disks.remember();
   return changes;
 }

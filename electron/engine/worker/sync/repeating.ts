@@ -29,9 +29,10 @@ async function markOfTree(side: Side, folder: string, filter: Filter | undefined
   };
   const folders: string[] = [];
   for await (const entries of side.list(folder)) {
-    for (const { name, folder: isFolder, size, version } of entries) {
+    for (const { name, folder: isFolder, size, version, special } of entries) {
       if (filter && !filter.admits(folder + name, isFolder)) continue;
-      add(markOf(`${folder}${name}\0${size}\0${version}`));
+      const linked = special === 'link' ? await side.file(folder + name).catch(() => undefined) : undefined;
+      add(markOf(`${folder}${name}\0${size}\0${linked?.validator ?? version}`));
       if (isFolder) folders.push(`${folder}${name}/`);
     }
   }

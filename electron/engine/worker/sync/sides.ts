@@ -13,6 +13,8 @@ import { routeName } from '../route';
 
 const SMALL_PAGE = 128;
 
+export const withoutSlash = (path: string) => path.replace(/[\\/]$/, '');
+
 /** One end of a sync. Names are relative to its top, and a folder's ends in a slash. */
 export class Side {
   private constructor(
@@ -47,6 +49,18 @@ export class Side {
     return placeOf('source', this.place).source(withPath(this.place, this.pathOf(name))).place;
   }
 
+  /** For a top that cannot be listed. A store may get a folder beside a file of that name. */
+  async requireNoFile(): Promise<void> {
+    if (this.isStore && this.role === 'destination') return;
+    const found = await this.folders.stat(withoutSlash(this.pathOf(''))).catch(() => undefined);
+    if (found?.folder !== false) return;
+    const what = found.special === 'link' ? 'is a link that leads to no folder' : 'is no folder';
+    throw new SluiceError(
+      'not-found',
+      `${withoutSlash(this.addressOf(''))} ${what}, and only a folder can be synced. Nothing was changed.`,
+    );
+  }
+
   /** `onHidden` is told of partial files and of Sluice's own state, which a sync neither sends nor deletes. */
   async *list(folder: string, onHidden?: () => void): AsyncIterable<FolderEntry[]> {
     const inHome = this.home !== undefined && `${this.location}${folder}` === this.home;
@@ -78,6 +92,22 @@ export interface Sides {
   pairs: Pairs;
 }
 
+/** A full path would match nothing, and what it was meant to spare would be deleted. */
+async function requireRelative(pattern: string, sides: Side[]): Promise<void> {
+  const slashed = (path: string) => (process.platform === 'win32' ? path.replaceAll('\\', '/') : path);
+  const path = slashed(pattern);
+  const top = sides
+    .flatMap((side) => [slashed(side.pathOf('')), side.addressOf('')])
+    .find((each) => /[^/]/.test(each) && /^\/|:/.test(each) && path.startsWith(each));
+  if (!top) return;
+  const first = top.split('/').find(Boolean) ?? '';
+  for (const side of sides) if (await side.folders.stat(side.pathOf(first)).catch(() => undefined)) return;
+  throw new SluiceError(
+    'invalid-call',
+    `The pattern ${pattern} would match nothing, because patterns start at the synced folder. Write /${path.slice(top.length)} instead.`,
+  );
+}
+
 /** The contexts are those of the two ends. */
 export async function openSides(spec: JobSpec, reading: StepContext, writing: StepContext): Promise<Sides> {
   const from = await Side.open(spec.sources[0] as FolderPlace, 'source', reading);
@@ -89,6 +119,8 @@ export async function openSides(spec: JobSpec, reading: StepContext, writing: St
       `${from.addressOf('')} and ${to.addressOf('')} are one folder, or one lies in the other, so they cannot be synced.`,
     );
   }
+  const { include = [], exclude = [] } = spec.options;
+  for (const pattern of [...include, ...exclude]) await requireRelative(pattern, [from, to]);
   const destination = await openDestination(to.place, writing);
   const pairs = Pairs.of(routeName({ ...spec, destination: to.place }, destination), writing);
   return { from, to, destination, filter: Filter.of(spec.options), pairs };

@@ -5,7 +5,9 @@ import { Missing } from '../../common/folders';
 import { likeness } from '../../common/sameness/marks';
 import { Notifier } from '../../common/stream/waiting';
 import type { Changes, Visit } from './changes';
+import type { Disks } from './disks';
 import { type Listed, type Listing, Listings, marksOf } from './listing';
+import { Nesting, Outline } from './nesting';
 import type { Sides } from './sides';
 
 const FOLDERS_AT_ONCE = 8;
@@ -35,12 +37,14 @@ export interface SurveyTerms extends SyncOptions {
 export class Survey {
   /** In the source, and chosen. */
   files = 0;
+  readonly nesting = new Nesting();
   readonly #listings: Listings;
 
   constructor(
     private readonly sides: Sides,
     private readonly terms: SurveyTerms,
     private readonly changes: Changes,
+    private readonly disks: Disks,
   ) {
     this.#listings = new Listings(changes);
   }
@@ -71,35 +75,40 @@ export class Survey {
 
   async #visit(visit: Visit): Promise<void> {
     const { source, destination } = visit;
-    const there = this.#listings.open();
+    await this.disks.meet(visit);
+    const [there, own] = [this.#listings.open(), new Outline()];
     try {
-      const exists = destination !== undefined && (await this.#listInto(there, destination));
-      if (source !== undefined) await this.#compare(source, there, visit, exists);
-      if (destination !== undefined && this.terms.delete)
-        for (const entry of there.rest()) this.#extra(destination, entry);
+      const exists = destination !== undefined && (await this.#listInto(there, destination, own));
+      const other = source === undefined ? undefined : await this.#compare(source, there, visit, exists);
+      if (destination !== undefined) this.nesting.note(destination, own, other);
+      if (destination !== undefined && this.terms.delete) for (const entry of there.rest()) this.#extra(visit, entry);
     } finally {
       there.close();
     }
   }
 
   /** False if the folder is not there. */
-  async #listInto(listing: Listing, folder: string): Promise<boolean> {
+  async #listInto(listing: Listing, folder: string, outline: Outline): Promise<boolean> {
     try {
-      for await (const entries of this.sides.to.list(folder, () => this.changes.spare(folder)))
+      for await (const entries of this.sides.to.list(folder, () => this.changes.spare(folder))) {
+        outline.add(entries);
         for (const entry of entries) listing.add(entry);
+      }
       return true;
     } catch (error) {
-      if (error instanceof Missing && listing.isEmpty) return false;
-      throw error;
+      if (!(error instanceof Missing && listing.isEmpty)) throw error;
+      if (folder === '') await this.sides.to.requireNoFile();
+      return false;
     }
   }
 
-  async #compare(folder: string, there: Listing, visit: Visit, exists: boolean): Promise<void> {
+  async #compare(folder: string, there: Listing, visit: Visit, exists: boolean): Promise<Outline> {
     const { from, to, filter } = this.sides;
-    const strangers = this.#listings.open();
+    const [strangers, outline] = [this.#listings.open(), new Outline()];
     let isEmpty = true;
     try {
       for await (const entries of from.list(folder)) {
+        outline.add(entries);
         for (const entry of entries) {
           isEmpty = false;
           const copy = this.#take(there, entry, entry.name);
@@ -120,6 +129,7 @@ export class Survey {
     const isWanted = folder === '' || (filter?.chooses(folder.slice(0, -1), true) ?? true);
     if (isEmpty && !exists && !to.isStore && isWanted)
       this.changes.add({ action: 'new', name: folder || './', blocked: visit.blocked });
+    return outline;
   }
 
   #take(there: Listing, { folder }: Listed, name: string): Listed | undefined {
@@ -160,7 +170,7 @@ export class Survey {
     const isInTheWay = copy !== undefined && copy.folder !== entry.folder;
     const blocked = visit.blocked || isInTheWay || undefined;
     const stored = copy && !isInTheWay ? destination + copy.name : undefined;
-    if (isInTheWay && !obstacle) this.#extra(destination, copy);
+    if (isInTheWay && !obstacle) this.#extra({ ...visit, blocked }, copy);
     if (!entry.folder) this.files++;
 
     if (obstacle) this.changes.add({ action: 'fail', name, error: toProblem(obstacle) });
@@ -216,19 +226,21 @@ export class Survey {
     from.context.log(`Left out ${from.addressOf(name)}: it is no ordinary file, nor a link to one.`, 'warning');
   }
 
-  #extra(folder: string, entry: Listed): void {
+  #extra({ destination: folder = '', source, spelled = source ?? folder, blocked }: Visit, entry: Listed): void {
     const { changes } = this;
     const { to, filter } = this.sides;
     const name = folder + entry.name;
     const unreachable = whyUnreachable(entry);
-    if (filter && !filter.admits(name, entry.folder)) changes.spare(folder);
+    // A pattern is written for the source, whose folders the destination may spell otherwise.
+    if (filter && ![name, spelled + entry.name].every((path) => filter.admits(path, entry.folder)))
+      changes.spare(folder);
     else if (unreachable)
       this.#fail(name, new SluiceError('file-error', `Cannot delete ${to.addressOf(name)}: ${unreachable}.`));
-    else if (!entry.folder) changes.add({ action: 'delete', name, size: entry.size });
+    else if (!entry.folder) changes.add({ action: 'delete', name, size: entry.size, blocked });
     else {
-      if (filter?.chooses(name, true) ?? true) changes.add({ action: 'delete', name: `${name}/` });
+      if (filter?.chooses(name, true) ?? true) changes.add({ action: 'delete', name: `${name}/`, blocked });
       else changes.spare(folder);
-      changes.push('visit', { destination: `${name}/` });
+      changes.push('visit', { destination: `${name}/`, spelled: `${spelled}${entry.name}/`, blocked });
     }
   }
 
