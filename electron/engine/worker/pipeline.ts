@@ -22,6 +22,7 @@ import { serve } from './serving';
 import { listMeasured, openSources } from './sources';
 import { openStages } from './stages';
 import { stepContexts } from './step-contexts';
+import type { SyncPass } from './sync/pass';
 import { unfinishedFirst } from './unfinished-first';
 
 /** One pass of a job: source, stages and destination wired together, and every item taken through them. */
@@ -36,6 +37,7 @@ export class Pipeline {
   readonly #failures: Failures;
   #destination: Destination | undefined;
   #courier: Courier | undefined;
+  #sync: SyncPass | undefined;
   /** No item was ever begun, so none need be looked up. */
   #firstPass = false;
 
@@ -105,6 +107,7 @@ export class Pipeline {
     const overlap = new Overlap(source, destination, ledger);
     const ends = { source, destination, overlap, reading, writing, pairs: sync?.sides.pairs };
     this.#destination = destination;
+    this.#sync = sync;
 
     let entries = listMeasured(source, (total) => (this.meter.total = total));
     if (source.locations.length > 0) entries = overlap.withoutOwnOutput(entries);
@@ -249,7 +252,12 @@ export class Pipeline {
       await this.#failures.add(
         entry,
         error,
-        many && (plan.serves || !atDestination || cameFromUpstream(error) || isItemError(error)),
+        many &&
+          (plan.serves ||
+            !atDestination ||
+            cameFromUpstream(error) ||
+            isItemError(error) ||
+            this.#sync?.tolerates(error) === true),
       );
     } finally {
       await item?.close?.();

@@ -4,6 +4,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { noise, textsIn, writeTree } from '../../support/data';
 import { exfatStick, hasExfat } from '../../support/exfat';
 import { until } from '../../support/processes';
+import { hasPureFtpd, opened, startPureFtpd } from '../../support/servers/ftp';
 import { hasOpenSsh, openSsh } from '../../support/servers/openssh';
 import { canMount, smallDisk } from '../../support/small-disk';
 import { container } from '../../support/stores';
@@ -156,4 +157,12 @@ test('a change to the file behind a link starts a round', async () => {
   await until(() => job(id).progress.resting);
   w.write({ target: 'two' });
   await expect.poll(out).toEqual({ a: 'a', link: 'two' });
+});
+
+test.runIf(hasPureFtpd())('a file that the destination denies fails alone, and nothing is deleted', async () => {
+  const server = await opened(startPureFtpd());
+  const { sync } = arrange({ 'in/a\\b': 'prohibited', 'in/deep/c': 'c' }, server);
+  await server.write('extra', 'x');
+  const { error } = await sync('in', server.url(), '--delete', '--connections', '1');
+  expect([error.message, await server.keys()]).toEqual([expect.stringMatching(/^1 of 2/), ['deep/c', 'extra']]);
 });

@@ -15,6 +15,9 @@ import { loadFile, makePlan } from './plan';
 import { openSides, type Sides } from './sides';
 import { isOwnFault } from './survey';
 
+/** Past this many, the destination most likely takes nothing. */
+const MOST_DENIALS = 100;
+
 /** What the earlier passes of a round have done. A later one finds those files unchanged. */
 interface Round {
   begun?: true;
@@ -36,6 +39,7 @@ interface Setting {
 /** One pass of a sync: a source of only what differs, and the deletions that follow when all of that has arrived. */
 export class SyncPass {
   #hasBlocked = false;
+  #denials = 0;
 
   private constructor(
     readonly sides: Sides,
@@ -61,6 +65,11 @@ export class SyncPass {
   get sources(): Sources {
     const total = this.changes.counts.bytes + this.round.bytes;
     return { many: true, locations: [], links: [], list: () => this.#entries(), measure: async () => total };
+  }
+
+  /** One folder or name that the destination denies must not keep the other files from it, sync after sync. */
+  tolerates(error: unknown): boolean {
+    return error instanceof SluiceError && error.code === 'permission-denied' && ++this.#denials <= MOST_DENIALS;
   }
 
   /**

@@ -78,7 +78,7 @@ export async function makePlan(sides: Sides, terms: SurveyTerms, mayChange: bool
   try {
     await survey.run().catch((error: unknown) => requireFolder(from, error));
     if (terms.delete) await disks.requireStillThere();
-    if (mayChange) await survey.nesting.requireApart(sides);
+    if (terms.delete && mayChange) await survey.nesting.requireApart(sides);
     await eachOf(changes.each('doubt'), async (doubt) => {
       const { name, stored, source } = doubt;
       const isSame = await settle(doubt, sides, mayChange).catch((error: unknown) => {
