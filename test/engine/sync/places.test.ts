@@ -50,6 +50,14 @@ eachPlace('folders', 'in a sync', (place) => {
     expect(String(await far.read('out/a.txt'))).toBe('ONE');
   });
 
+  test('may hold an earlier copy of the source, which is not taken for the source itself', async () => {
+    const { far, sync, write, there } = await arrange();
+    write({ a: 'a' });
+    await far.write('out/in/a', 'a');
+    expect(await sync(['in', far.url('out'), '--delete'])).toMatchObject({ state: 'done', sent: 1 });
+    expect([await there(), await far.folders()]).toEqual([{ 'out/a': 'a' }, ['out']]);
+  });
+
   test('gives only what is new or changed, and deletes nothing when it is missing', async () => {
     const { w, far, sync } = await arrange();
     for (const [key, text] of Object.entries(under('in/', FILES))) await far.write(key, text);

@@ -109,11 +109,6 @@ test.runIf(hasOpenSsh())('a source is not deleted through a link on its server, 
   ]);
 });
 
-test('an earlier copy of the source in the destination is not taken for the source', async () => {
-  const { sync, out } = arrange({ 'in/a': 'a', 'out/in/a': 'a' });
-  expect([(await sync('in', 'out', '--delete')).deleted, out()]).toEqual([2, { a: 'a' }]);
-});
-
 test.each([[[]], [['--dry-run']]])('a destination that is a file is refused, with %j', async (flags) => {
   const { sync } = arrange({ 'in/a': 'a', out: 'x' });
   expect((await sync('in', 'out', ...flags)).error.message).toMatch(/out is no folder/);

@@ -1,6 +1,7 @@
+import { randomUUID } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { SluiceError } from '../../../../shared/errors';
-import { newPartialName } from '../../common/partial-names';
+import { Missing } from '../../common/folders';
 
 import type { Listed } from './listing';
 import type { Sides } from './sides';
@@ -44,13 +45,16 @@ export class Nesting {
   /** An earlier copy looks the same, so each is given a folder for a moment, which must not show in the source. */
   async requireApart({ from, to }: Sides): Promise<void> {
     for (const folder of this.#suspects) {
-      const name = `${newPartialName('trial')}/`;
+      const name = `sluice-trial-${randomUUID()}/`;
       const trial = to.pathOf(folder + name);
       const made = await to.folders.makeFolder(trial).then(
         () => true,
         (error: unknown) => (isDenied(error) ? false : Promise.reject(error)),
       );
-      if (made && (await from.folders.stat(from.pathOf(name)).finally(() => to.folders.remove(trial)))) {
+      // Some remotes keep no empty folder.
+      const clear = () =>
+        to.folders.remove(trial).catch((error: unknown) => error instanceof Missing || Promise.reject(error));
+      if (made && (await from.folders.stat(from.pathOf(name)).finally(clear))) {
         throw new SluiceError(
           'unsupported-combination',
           `${from.addressOf('')} is the same folder as ${to.addressOf(folder)}, so a sync would replace or delete its own source.`,
