@@ -8,7 +8,7 @@ import { isMissing, type RemoteTree } from './tree';
 type Content = Pick<Item, 'size' | 'ranges' | 'read' | 'close'>;
 
 /** One version of a file. These protocols cannot ask for a version, so each read ends with a look at what is there. */
-export function remoteContent(tree: RemoteTree, path: string, file: RemoteFile): Content {
+export function remoteContent(tree: RemoteTree, path: string, file: RemoteFile, isUnsized = false): Content {
   const { server, context } = tree;
   const changed = (how: string) =>
     new SluiceError(
@@ -58,7 +58,7 @@ export function remoteContent(tree: RemoteTree, path: string, file: RemoteFile):
   }
 
   const { size } = file;
-  if (size === undefined) return { read: () => checked(unsized()) };
+  if (size === undefined || isUnsized) return { read: () => checked(unsized()) };
   const { ranges, close } = rangedContent({ server: server.host, size, solo: server.solo, fetch }, context);
   return {
     size,

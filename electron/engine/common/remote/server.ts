@@ -75,6 +75,8 @@ export interface FileServer {
   removeFolder(path: string): Promise<void>;
   /** The caller looks afterwards whether it is still that file. For one of unknown size the span has no finite end. */
   read(path: string, file: RemoteFile, span: Span, signal: AbortSignal): Promise<RangeReply>;
+  /** Whether a file that is said to be empty has bytes all the same, as those of /proc and some gateways' reports do. */
+  hasBytes?(path: string): Promise<boolean>;
   /** A file is read over one connection. */
   solo?: boolean;
   /** `write` has copied each piece before it asks for the next, so that their memory can be freed. */

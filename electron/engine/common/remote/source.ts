@@ -31,7 +31,8 @@ function fileEntry(tree: RemoteTree, path: string, name: string, file: RemoteFil
     origin: undefined,
     async load() {
       await outlast(modified, SECOND_MS, tree.context.signal);
-      return { name, validator, modified, mode, ...remoteContent(tree, path, file) };
+      const isUnsized = file.size === 0 && (await tree.retried(async () => tree.server.hasBytes?.(path)));
+      return { name, validator, modified, mode, ...remoteContent(tree, path, file, isUnsized) };
     },
   };
 }

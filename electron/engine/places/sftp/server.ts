@@ -156,6 +156,18 @@ export class SftpServer implements FileServer {
     }
   }
 
+  hasBytes(path: string): Promise<boolean> {
+    return this.#do('read', path, async (session) => {
+      const handle = await session.ask<Buffer>((sftp, done) => sftp.open(path, 'r', done));
+      const count = await session
+        .ask<number>((sftp, done) => sftp.read(handle, Buffer.alloc(1), 0, 1, 0, done))
+        // Some servers refuse to read at the end of a file.
+        .catch(unlessRefused)
+        .finally(() => session.release(handle));
+      return Boolean(count);
+    });
+  }
+
   /** An OpenSSH that tells its limits also offers only what the account may use. */
   async abilities(): Promise<WriteAbilities> {
     const session = await this.pool.any();
