@@ -1,4 +1,14 @@
-import { chmodSync, closeSync, existsSync, openSync, statSync, utimesSync, writeFileSync, writeSync } from 'node:fs';
+import {
+  chmodSync,
+  closeSync,
+  existsSync,
+  openSync,
+  readFileSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, test } from 'vitest';
@@ -145,6 +155,22 @@ describe.runIf(hasOpenSsh())('transfers', () => {
     expect(await far.keys()).not.toContain('big');
     disk.resize(64);
     expect((await finish()).stderr).toContain('is already there');
+  });
+
+  test('a server that often renews its keys keeps the connection', async () => {
+    const { far, w } = await setUp({ settings: ['RekeyLimit 128K'] });
+    const data = BIG.subarray(0, 8 * MiB);
+    w.write({ big: data });
+    expect((await w.copy('big', far.url(), '--retries', '0')).code).toBe(0);
+    expect((await w.copy(far.url('big'), 'back', '--retries', '0')).code).toBe(0);
+    expect([sha256(w.read('back')), far.logged(/corrupted/)]).toEqual([sha256(data), []]);
+  });
+
+  test.runIf(existsSync('/proc/version'))('a file that only claims to be empty arrives whole', async () => {
+    const { far, get } = await setUp();
+    await far.write('empty', '');
+    expect(await get(far.url().replace(`${far.root}/`, '/proc/version'))).toBe(readFileSync('/proc/version', 'utf8'));
+    expect(await get(far.url('empty'))).toBe('');
   });
 
   test('a name that is not UTF-8 fails by itself, and is not taken for one that looks the same', async () => {

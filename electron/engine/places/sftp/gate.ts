@@ -75,6 +75,7 @@ export class Gate {
     const server = hostAndPort(this.hop);
     const client = new ssh2.Client();
     let timer: NodeJS.Timeout;
+    let hostKey: Buffer | undefined;
     return new Promise<Client>((resolve, reject) => {
       const attempt = new Attempt(login, reject);
       timer = setTimeout(() => reject(stalled(server)), this.context.options.stallMs ?? SIGN_IN_MS);
@@ -103,11 +104,15 @@ export class Gate {
         username: login.user,
         readyTimeout: 0,
         algorithms: { serverHostKey: this.#hostKeys.algorithms },
-        hostVerifier: (key: Buffer, verdict: (isRight: boolean) => void) =>
-          void this.#hostKeys
+        hostVerifier: (key: Buffer, verdict: (isRight: boolean) => void) => {
+          // A server renews the session's keys now and then. While ssh2 waits for a verdict there, it garbles what it sends.
+          if (hostKey) return verdict(hostKey.equals(key));
+          hostKey = Buffer.from(key);
+          this.#hostKeys
             .require(key)
             .then(() => verdict(true))
-            .catch(reject),
+            .catch(reject);
+        },
         authHandler: (methods, isPartlyIn, next) => void attempt.next(methods, isPartlyIn).then(next).catch(reject),
       });
     }).finally(() => clearTimeout(timer));
