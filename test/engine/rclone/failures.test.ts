@@ -69,12 +69,13 @@ describe.runIf(hasRclone())('rclone', () => {
     expect(await names('open sesame')).toEqual(['a']);
   });
 
-  test('fails a folder of which rclone leaves something out', async () => {
+  test('fails a link that rclone leaves out, and copies the rest', async () => {
     const [w, far] = [workspace(), aliasRemote()];
     await far.write('in/a', 'a');
     symlinkSync('a', join(far.folder, 'in/link'));
     const { code, result } = await w.copy(far.url('in'), 'out/');
-    expect([code, result.error.message]).toEqual([1, expect.stringMatching(/could not list all of .*in\/link/)]);
+    expect([code, result.error.message]).toEqual([1, expect.stringMatching(/in\/link: it is a link/)]);
+    expect(w.files('out')).toEqual(['in/a']);
   });
 
   test('lists a name that two files have once, as unreachable', async () => {

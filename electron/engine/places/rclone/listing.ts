@@ -42,18 +42,26 @@ const LEFT_OUT =
 const tellsOfLeftOut = ({ level, msg }: LogLine) =>
   level === 'debug' || level === 'info' ? /^skipping undecryptable/i.test(msg) : LEFT_OUT.test(msg);
 
-/** Resolves once rclone has the whole listing. `leftOut` is its word for the first thing that this lacks. */
+const PASSED_OVER: [RegExp, string][] = [
+  [/^can't follow symlink/i, 'it is a link, which rclone follows only with "copy_links = true" in the remote'],
+  [/^can't transfer non file/i, 'it is no ordinary file'],
+];
+
+/** Why rclone's backend for disks left out the one entry that this line names. Undefined if more may be missing. */
+export const whyPassedOver = ({ msg }: LogLine) => PASSED_OVER.find(([words]) => words.test(msg))?.[1];
+
+/** Resolves once rclone has the whole listing. `leftOut` are its words for what this lacks. */
 export function openListing(
   session: Session,
   attempt: Attempt,
   body: object,
   signal: AbortSignal,
-): Promise<{ reply: IncomingMessage; leftOut?: string }> {
+): Promise<{ reply: IncomingMessage; leftOut: LogLine[] }> {
   return session.listings.take(signal, () =>
     session.watched(attempt, { signal, isLong: true }, async (daemon, opening) => {
-      let leftOut: string | undefined;
+      const leftOut: LogLine[] = [];
       const stopListening = daemon.log.listen((line) => {
-        if (tellsOfLeftOut(line)) leftOut ??= [line.object, line.msg].filter(Boolean).join(': ').trim();
+        if (tellsOfLeftOut(line)) leftOut.push(line);
       });
       try {
         const reply = await daemon.send('/operations/list', opening, { body });

@@ -5,13 +5,16 @@ import { isPartialName } from '../../common/partial-names';
 import {
   CannotReplace,
   type FileServer,
+  nameIn,
+  parentOf,
   type RemoteFile,
   type WriteAbilities,
   type WriteRequest,
 } from '../../common/remote/server';
 import { isMissing, partialBeside } from '../../common/remote/tree';
 import type { Attempt } from './errors';
-import { type Listed, listedIn, openListing } from './listing';
+import { type Listed, listedIn, openListing, whyPassedOver } from './listing';
+import type { LogLine } from './log';
 import { fromRclone, toRclone } from './names';
 import { readThrough } from './reading';
 import type { Session } from './session';
@@ -21,7 +24,10 @@ interface Backend {
   /** Of its times, in nanoseconds. A hundred years if it keeps none. */
   Precision: number;
   Features: Partial<
-    Record<'BucketBased' | 'CanHaveEmptyDirectories' | 'CaseInsensitive' | 'Copy' | 'Move' | 'PutStream', boolean>
+    Record<
+      'BucketBased' | 'CanHaveEmptyDirectories' | 'CaseInsensitive' | 'Copy' | 'IsLocal' | 'Move' | 'PutStream',
+      boolean
+    >
   >;
 }
 
@@ -86,10 +92,7 @@ export class RcloneServer implements FileServer {
     // The last entry waits for the next, which may have its name: rclone sorts them.
     let held: RemoteFile | undefined;
     try {
-      if (leftOut) {
-        const code = /permission denied/i.test(leftOut) ? 'permission-denied' : 'file-error';
-        throw new SluiceError(code, `rclone could not list all of ${this.addressOf(folder)}: ${leftOut}.`);
-      }
+      if (leftOut.length > 0) yield leftOut.map((line) => this.#passedOver(folder, line, backend));
       for await (const batch of listedIn(reply)) {
         const files: RemoteFile[] = [];
         for (const file of batch.map((listed) => fileOf(listed, backend))) {
@@ -165,6 +168,17 @@ export class RcloneServer implements FileServer {
   async #item(path: string, opt: object): Promise<Listed | undefined> {
     const asked = this.#ask<{ item: Listed | null }>('look at', path, 'operations/stat', { ...opt, noMimeType: true });
     return (await asked.catch(orMissing))?.item ?? undefined;
+  }
+
+  /** Behind another backend, such as crypt, the name in rclone's log is not the file's. */
+  #passedOver(folder: string, line: LogLine, { Features }: Backend): RemoteFile {
+    const { object, msg } = line;
+    const unreachable = Features.IsLocal && whyPassedOver(line);
+    if (unreachable && object && parentOf(object) === this.#at(folder).remote)
+      return { name: fromRclone(nameIn(object)), kind: 'other', unreachable };
+    const words = [object, msg].filter(Boolean).join(': ').trim();
+    const code = /permission denied/i.test(words) ? 'permission-denied' : 'file-error';
+    throw new SluiceError(code, `rclone could not list all of ${this.addressOf(folder)}: ${words}.`);
   }
 
   async #isFolder(path: string): Promise<boolean> {
