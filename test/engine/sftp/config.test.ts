@@ -45,16 +45,30 @@ Host *
   }
 });
 
+test.each([
+  ["User 'ann'\nIdentityFile '/my keys/a' # work", { user: 'ann', identityFiles: ['/my keys/a'] }],
+  ['User ann#1\r\nIdentityFile /my\\ keys/"b #2"\r\n', { user: 'ann#1', identityFiles: ['/my keys/b #2'] }],
+  ['User CORP\\\\ann\nIdentityFile C:\\keys\\c', { user: 'CORP\\ann', identityFiles: ['C:\\keys\\c'] }],
+  [`Host other\n ProxyCommand sh -c 'echo "'\nMatch host=nas\n Port = 23`, { port: 23 }],
+  ['CanonicalizeHostname yes\nHost nas\n HostName 127.0.0.1\nHost 127.*\n Port 23', { host: '127.0.0.1', port: 23 }],
+])('%j is read as ssh reads it', (text, hop) => {
+  configured(text);
+  expect(routeTo({ host: 'nas' })).toMatchObject([hop]);
+});
+
 test('jumps are followed in order, also from a ProxyCommand of ssh', () => {
   configured(`Host far
   ProxyJump one,bob@[::1]:2222
 Host one
   ProxyCommand ssh -q -W %h:%p -l eve -p 23 zero
+Host old
+  ProxyCommand ssh zero nc %h %p
 Host near
   ProxyJump none
   ProxyCommand nc %h %p
 `);
   expect(shown('far')).toEqual(['eve@zero:23', '@one:22', 'bob@::1:2222', '@far:22']);
+  expect(shown('old')).toEqual(['@zero:22', '@old:22']);
   expect(shown('near')).toEqual(['@near:22']);
 });
 
@@ -62,7 +76,7 @@ test.each([
   ['ProxyCommand nc %h %p', 'a ProxyCommand other than'],
   ['ProxyCommand ssh -i key -W %h:%p jump', 'a ProxyCommand other than'],
   ['ProxyJump nas', 'lead in a circle'],
-  ['CanonicalizeHostname yes', 'sets CanonicalizeHostname for nas'],
+  ['CanonicalizeHostname yes\nCanonicalDomains lan', 'sets CanonicalDomains for nas'],
   ['Match exec true\n  HostName other', 'sets HostName for nas under "Match exec"'],
   ['Include config', 'includes itself'],
   ['User "open', 'cannot be understood'],

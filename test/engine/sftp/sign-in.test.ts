@@ -37,6 +37,8 @@ describe.runIf(hasOpenSsh())('keys', () => {
     ['ecdsa', []],
     ['rsa', ['-b', '2048']],
     ['rsa', ['-b', '2048', '-m', 'PEM']],
+    ['rsa', ['-b', '2048', '-m', 'PKCS8']],
+    ['ecdsa', ['-m', 'PKCS8']],
   ])('the password of the address opens a key of %s %s', async (type, more) => {
     const { far, get, ssh } = await setUp();
     const key = await makeKey(ssh('locked'), { type, passphrase: 'sesame', more });

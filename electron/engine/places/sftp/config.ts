@@ -1,14 +1,14 @@
-/** OpenSSH's configuration. ssh-config parses it; its own evaluation lacks Include, and would run `Match exec`. */
+/** OpenSSH's configuration, read by ssh's own rules. `Match exec` is never run. */
 import { readFileSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
-import SSHConfig, { type Directive, type Line, LineType } from 'ssh-config';
-import { messageOf, SluiceError } from '../../../../shared/errors';
+import { SluiceError } from '../../../../shared/errors';
 import { codeOf, fileError } from '../../common/system/errors';
 import { expandWildcards, nameMatcher } from '../../common/system/wildcards';
 
 export interface Setting {
-  /** In lower case. */
+  name: string;
+  /** The name in lower case. */
   keyword: string;
   values: string[];
   file: string;
@@ -49,19 +49,34 @@ export function fitsPatterns(patterns: string[], name: string): boolean {
   return !isBarred && patterns.some(fits);
 }
 
-function valuesOf({ param, value, quoted }: Directive): string[] {
-  if (typeof value !== 'string') return value.map(({ val }) => val);
-  if (quoted || !/^include$/i.test(param)) return [value];
-  return (value.match(/"[^"]*"|\S+/g) ?? []).map((word) => word.replaceAll('"', ''));
+const WORD = /(?:\\["'\\ ]|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[^\s"'])+|["']/g;
+
+/** Both kinds of quote group, a backslash escapes only what is special, and only a word can start a comment. */
+function wordsOf(text: string): string[] | undefined {
+  const words: string[] = [];
+  for (const [word] of text.matchAll(WORD)) {
+    if (word.startsWith('#')) break;
+    if (/^["']$/.test(word)) return undefined;
+    words.push(
+      word.replace(
+        /\\(["'\\ ])|(["'])((?:\\.|[^\\])*?)\2/g,
+        (_, escaped?: string, _quote?: string, quoted = '') => escaped ?? quoted.replace(/\\(["'\\])/g, '$1'),
+      ),
+    );
+  }
+  return words;
 }
 
-function linesOf(file: string): Line[] {
-  const text = readIfThere(file);
-  try {
-    return SSHConfig.parse(text);
-  } catch (error) {
-    throw new SluiceError('invalid-job', `${file} cannot be understood: ${messageOf(error)}.`);
-  }
+function settingsIn(file: string): Setting[] {
+  return readIfThere(file)
+    .split('\n')
+    .flatMap((line, index) => {
+      const [, name, rest = ''] = /^\s*(\w+)\s*=?(.*)/.exec(line) ?? [];
+      if (!name) return [];
+      const values = wordsOf(rest);
+      if (values) return { name, keyword: name.toLowerCase(), values, file };
+      throw new SluiceError('invalid-job', `${file} cannot be understood: a quote in line ${index + 1} is not closed.`);
+    });
 }
 
 /** The settings for one host. The first value of each counts, as in ssh. */
@@ -75,7 +90,7 @@ export class HostConfig {
     private readonly user: string | undefined,
   ) {
     this.#readAll();
-    this.#isFinalPass = this.#wantsFinalPass;
+    this.#isFinalPass = this.#wantsFinalPass || this.isOn('canonicalizehostname');
     if (this.#isFinalPass) this.#readAll();
   }
 
@@ -91,33 +106,38 @@ export class HostConfig {
     return this.first(keyword)?.values[0];
   }
 
+  isOn(keyword: string): boolean {
+    return !/^(no|none|false)$/i.test(this.value(keyword) ?? 'no');
+  }
+
   all(keyword: string): string[] {
     return [...new Set(this.#settings.flatMap((setting) => (setting.keyword === keyword ? setting.values : [])))];
   }
 
   #readAll(): void {
     for (const file of [join(homeFolder(), '.ssh', 'config'), join(systemFolder(), 'ssh_config')])
-      this.#read(linesOf(file), { file, folder: dirname(file), depth: 0 });
+      this.#read(file, { folder: dirname(file), depth: 0 });
   }
 
   /** `doubt` is a condition around these lines that cannot be decided. */
-  #read(lines: Line[], within: { file: string; folder: string; depth: number; doubt?: string }): void {
-    const { file, folder, depth, doubt } = within;
+  #read(file: string, within: { folder: string; depth: number; doubt?: string }): void {
+    const { folder, depth } = within;
     if (depth > DEEPEST_INCLUDE) throw new SluiceError('invalid-job', `${file} includes itself.`);
-    for (const line of lines) {
-      if (line.type !== LineType.DIRECTIVE) continue;
-      const [keyword, values] = [line.param.toLowerCase(), valuesOf(line)];
-      if ('config' in line) {
-        const holds = keyword === 'host' ? this.#isHost(values) : this.#matches(values);
-        if (holds) this.#read(line.config, { ...within, doubt: holds === true ? doubt : holds });
-      } else if (keyword === 'include') {
+    let holds: boolean | string = true;
+    for (const setting of settingsIn(file)) {
+      const { name, keyword, values } = setting;
+      const doubt = typeof holds === 'string' ? holds : within.doubt;
+      if (keyword === 'host') holds = this.#isHost(values);
+      else if (keyword === 'match') holds = this.#matches(values.flatMap((word) => word.split(/(?<=^!?\w+)=/)));
+      else if (!holds) continue;
+      else if (keyword === 'include') {
         for (const included of values.flatMap((value) => expandWildcards(resolve(folder, withHome(value)))))
-          this.#read(linesOf(included), { ...within, file: included, depth: depth + 1 });
-      } else if (!doubt) this.#settings.push({ keyword, values, file });
+          this.#read(included, { folder, depth: depth + 1, doubt });
+      } else if (!doubt) this.#settings.push(setting);
       else if (ROUTING.test(keyword) && !keyword.endsWith('file') && !this.first(keyword)) {
         throw new SluiceError(
           'invalid-job',
-          `${file} sets ${line.param} for ${this.alias} under "Match ${doubt}", which Sluice does not evaluate.`,
+          `${file} sets ${name} for ${this.alias} under "Match ${doubt}", which Sluice does not evaluate.`,
         );
       }
     }

@@ -1,3 +1,4 @@
+import { createPrivateKey } from 'node:crypto';
 import { resolve } from 'node:path';
 import ssh2, { type ParsedKey } from 'ssh2';
 import { SluiceError } from '../../../../shared/errors';
@@ -19,9 +20,16 @@ export interface Identity {
 const DEFAULT_FILES = ['id_ed25519', 'id_ecdsa', 'id_rsa'];
 const AGENT_MS = 10_000;
 
+/** ssh2 does not read PKCS #8, in which OpenSSL and some clouds hand out keys. */
+function inOlderPem(data: string | Buffer, passphrase = ''): string | Buffer {
+  if (typeof data !== 'string' || !/BEGIN (ENCRYPTED )?PRIVATE KEY/.test(data)) return data;
+  const key = createPrivateKey({ key: data, passphrase });
+  return key.export({ format: 'pem', type: key.asymmetricKeyType === 'rsa' ? 'pkcs1' : 'sec1' });
+}
+
 export function parseKey(data: string | Buffer, passphrase?: string): ParsedKey | undefined {
   try {
-    const [key] = [ssh2.utils.parseKey(data, passphrase)].flat();
+    const [key] = [ssh2.utils.parseKey(inOlderPem(data, passphrase), passphrase)].flat();
     return key instanceof Error ? undefined : key;
   } catch {
     return undefined;
@@ -42,7 +50,7 @@ function fromFile(path: string): Identity {
   const key = parseKey(text);
   if (key) return { name: path, publicKey: key, privateKey: key.isPrivateKey() ? key : undefined };
   const publicKey = publicPartOf(text);
-  if (publicKey || /^(Proc-Type: 4,ENCRYPTED|PuTTY-User-Key-File-2: ssh-rsa)/m.test(text))
+  if (publicKey || /^(Proc-Type: 4,ENCRYPTED|-+BEGIN ENCRYPTED|PuTTY-User-Key-File-2: ssh-rsa)/m.test(text))
     return { name: path, locked: text, publicKey: publicKey ?? parseKey(readIfThere(`${path}.pub`)) };
   throw new SluiceError('bad-credentials', `${path} is no Ed25519, ECDSA or RSA key in OpenSSH's format.`);
 }

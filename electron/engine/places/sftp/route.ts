@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
@@ -28,7 +29,7 @@ export const SSH_PORT = 22;
 const MOST_HOPS = 10;
 const WINDOWS_AGENT = '\\\\.\\pipe\\openssh-ssh-agent';
 /** Leaving one of these out would lead elsewhere, or trust what the user does not. */
-const UNSUPPORTED = ['CanonicalizeHostname', 'BindAddress', 'BindInterface', 'RevokedHostKeys'];
+const UNSUPPORTED = ['BindAddress', 'BindInterface', 'RevokedHostKeys'];
 
 const refusal = (file: string, alias: string, what: string) =>
   new SluiceError('invalid-job', `${file} sets ${what} for ${alias}, which Sluice cannot follow.`);
@@ -38,7 +39,7 @@ function readJump(text: string): Target | undefined {
   return host ? { host: withoutBrackets(host), user, port: port ? Number(port) : undefined } : undefined;
 }
 
-/** `ssh -W %h:%p jump` is ProxyJump as it was written before that existed. No command is ever run. */
+/** `ssh -W %h:%p jump` and `ssh jump nc %h %p` are ProxyJump as it was written before that existed. No command is ever run. */
 function jumpOfCommand(words: string[]): Target | undefined {
   const [program = '', ...rest] = words[0] === 'exec' ? words.slice(1) : words;
   const given: Record<string, string | undefined> = {};
@@ -48,7 +49,9 @@ function jumpOfCommand(words: string[]): Target | undefined {
     if (flag) given[flag] = attached || rest.shift();
     else if (!/^-[qaxT]+$/.test(word)) operands.push(word);
   }
-  const isPlain = /(^|[\\/])ssh(\.exe)?$/.test(program) && /^'?\[?%h\]?:%p'?$/.test(given.W ?? '');
+  if (!given.W && /^(nc|ncat|netcat) %h %p$/.test(operands.slice(1).join(' ')))
+    given.W = operands.splice(1).slice(1).join(':');
+  const isPlain = /(^|[\\/])ssh(\.exe)?$/.test(program) && /^\[?%h\]?:%p$/.test(given.W ?? '');
   const jump = isPlain && operands.length === 1 ? readJump(operands.join()) : undefined;
   return jump && { host: jump.host, user: given.l ?? jump.user, port: given.p ? Number(given.p) : jump.port };
 }
@@ -73,9 +76,11 @@ function agentOf(setting: string | undefined, pathOf: (text: string) => string):
 function hopOf(target: Target): { hop: Hop; jumps(): Target[] } {
   const { host: alias } = target;
   const config = new HostConfig(alias, target.user);
-  for (const name of UNSUPPORTED) {
+  // With no domains to try, or for an address, CanonicalizeHostname only has the files read again.
+  const renames = config.isOn('canonicalizehostname') && !isIP(config.hostName);
+  for (const name of [...UNSUPPORTED, ...(renames ? ['CanonicalDomains', 'CanonicalizePermittedCNAMEs'] : [])]) {
     const setting = config.first(name.toLowerCase());
-    if (setting && !/^(no|none)$/i.test(setting.values.join())) throw refusal(setting.file, alias, name);
+    if (setting && config.isOn(setting.keyword)) throw refusal(setting.file, alias, name);
   }
   const [host, user] = [config.hostName.toLowerCase(), target.user ?? config.value('user')];
   const port = target.port ?? Number(config.value('port') ?? SSH_PORT);
