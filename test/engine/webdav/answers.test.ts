@@ -141,6 +141,17 @@ test('an upload that is answered before its end is not taken for whole', async (
   expect(server.requests.filter(({ headers }) => headers.destination?.endsWith('a.bin'))).toEqual([]);
 });
 
+test('a 500 for an upload names a full disk as a possible cause', async () => {
+  const w = workspace();
+  w.write({ a: 'a' });
+  const server = await scripted(({ method, url }, response) => {
+    if (method !== 'PROPFIND') return response.writeHead(method === 'PUT' ? 500 : 201).end();
+    return url === '/' ? response.writeHead(207).end(multistatus(folder('/'))) : response.writeHead(404).end();
+  });
+  const { result } = await w.copy('a', reachDav(server.port).url(), '--retries', '0');
+  expect(result.error).toMatchObject({ code: 'server-error', message: expect.stringContaining('full disk') });
+});
+
 describe('a download', () => {
   const data = noise(300_000);
   async function download(serve, described = file('/a.bin', data.length)) {

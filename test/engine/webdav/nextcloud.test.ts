@@ -177,3 +177,12 @@ test('a time can be set, to the second', async () => {
   const [{ entries }] = await all(folders.list(at(), { marks: true }));
   expect(entries).toMatchObject([{ modified: SECONDS * 1000, grainMs: 1000 }]);
 });
+
+test('large files from another server go one after another, since their chunks are held in memory', async () => {
+  const [w, from, far] = [workspace(), await startNextcloud(), await startNextcloud()];
+  for (const name of 'ab') await from.write(`in/${name}`, DATA);
+  expect((await w.copy(from.url('in'), far.url())).code).toBe(0);
+  const uploads = far.requests.filter(isChunk).map(({ url }) => url.slice(0, -5));
+  expect(uploads.filter((upload, index) => upload !== uploads[index - 1])).toHaveLength(2);
+  for (const name of 'ab') expect(sha256(await far.read(`in/${name}`))).toBe(sha256(DATA));
+});

@@ -130,7 +130,7 @@ export class Putter {
     if (status === 500) {
       const refused = await client.refusal(reply, 'write', names);
       await requireWritableBeside(client, names, { verb: 'write', address: client.addressOf(names) });
-      throw refused;
+      throw new TransientError(refused.code, `${refused.message} Some servers say that of a full disk.`);
     }
     if (![404, 405, 409].includes(status)) {
       await client.requireDone(reply, 'write', names);

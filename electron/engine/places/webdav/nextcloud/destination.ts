@@ -13,6 +13,7 @@ import { outlast, SECOND_MS } from '../../../common/stream/times';
 import type { DavServer } from '../server';
 import { awaitAssembly, CHECKPOINT_KEY, type NextcloudCheckpoint } from './assembly';
 import { NextcloudTarget } from './target';
+import { Turns } from './turns';
 import { Uploads } from './uploads';
 
 /** A smaller file goes in chunks only to replace one, since a rename would cost that one its id, shares and versions. */
@@ -22,6 +23,7 @@ const WORTH_CHUNKS = MiB;
 export function withChunkedUploads(plain: RemoteDestination, tree: RemoteTree, server: DavServer): RemoteDestination {
   const { context } = tree;
   const uploads = new Uploads(server.client);
+  const turns = new Turns(context.signal);
   const savedIn = (checkpoint: SavedState) => checkpoint.get<NextcloudCheckpoint>(CHECKPOINT_KEY);
 
   async function clear(checkpoint: SavedState): Promise<void> {
@@ -70,7 +72,8 @@ export function withChunkedUploads(plain: RemoteDestination, tree: RemoteTree, s
       if (saved.target !== target)
         throw new StartOver('source-changed', `The upload of ${item.name} was begun under another name.`);
       await outlast(item.modified, SECOND_MS, context.signal);
-      return openChunked(delivery, context, () => new NextcloudTarget(server, delivery, saved));
+      const writer = await openChunked(delivery, context, () => new NextcloudTarget(server, delivery, saved));
+      return turns.inTurn(writer, item);
     },
 
     async discard(checkpoint) {
