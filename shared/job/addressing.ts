@@ -1,4 +1,5 @@
 /** Reads a place as people type it, and writes it so again. */
+import { type Connection, topOf } from '../connections';
 import type { Place } from '../describe/part';
 import { SluiceError } from '../errors';
 import { PLACES, placeOf, placesAs, type Role } from '../places';
@@ -32,6 +33,13 @@ export function placeAt(saved: SavedConnection, path: string): Addressed {
   return { kind: saved.kind, ...connectionTo(saved)?.read(path), connection: saved.name };
 }
 
+/** A relative path starts in the connection's folder. The window writes that folder out, so it is not added twice. */
+function inFolderOf(saved: SavedConnection, path: string): string {
+  if (placeOf('source', saved).folders?.buckets || /^(\/|~$|~\/)/.test(path)) return path;
+  const top = topOf(saved as Connection);
+  return `${path}/`.startsWith(top) ? path : top + path;
+}
+
 /** The place that an address means by itself. */
 export function readAddress(text: string, role: Role, connections: SavedConnection[]): Addressed {
   const scheme = /^([a-z][a-z0-9+.-]+):\/\//i.exec(text)?.[1];
@@ -52,10 +60,16 @@ export function readAddress(text: string, role: Role, connections: SavedConnecti
   if (saved) {
     const path = text.slice(saved.name.length + 1);
     connectionTo(saved)?.checkTyped?.(path);
-    return placeAt(saved, path);
+    return placeAt(saved, inFolderOf(saved, path));
+  }
+  if (/^[\w.-]+@[\w.-]+:($|~|[^:]*\/)/.test(text)) {
+    throw new SluiceError(
+      'invalid-call',
+      'Write a server as sftp://user@host/path, or sftp://user@host/~/path for the home folder. For a local path with a colon, start it with ./',
+    );
   }
   // Taken as a path, a mistyped connection would quietly put an upload on the local disk.
-  const unknown = /^([^/\\:]{2,64}):[^/:]+\//.exec(text)?.[1];
+  const unknown = /^([^/\\:]{2,64}):[^/:]*\//.exec(text)?.[1];
   if (unknown) {
     throw new SluiceError(
       'unknown-connection',

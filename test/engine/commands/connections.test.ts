@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { kebab } from '../../../electron/cli/options/connection';
+import { readAddress } from '../../../shared/job/addressing';
 import { CLI, cleanEnv, jsonLines } from '../../support/command';
 import { filesIn } from '../../support/data';
 import { eachPlace } from '../../support/places';
@@ -59,6 +60,22 @@ describe('sluice connections', () => {
         secrets: 'none',
       })),
     );
+  });
+
+  test.each([
+    ['/srv/site', '', '/srv/site/'],
+    ['/srv/site', 'img/a', '/srv/site/img/a'],
+    ['/srv/site', '/etc/', '/etc/'],
+    ['/srv/site', '~/a', '~/a'],
+    ['site', 'sitemap', 'site/sitemap'],
+    ['site', 'site/a', 'site/a'],
+    [undefined, 'a', 'a'],
+  ])('with the folder %j, the path %j is %j', (folder, typed, path) => {
+    expect(readAddress(`nas:${typed}`, 'destination', [{ name: 'nas', kind: 'sftp', folder }]).path).toBe(path);
+  });
+
+  test.each(['me@nas:/srv/', 'me@nas:', 'me@nas.local:~', 'nas:/srv/'])('%s is not taken for a local path', (text) => {
+    expect(() => readAddress(text, 'destination', [])).toThrow('For a local path with a colon');
   });
 
   test('says that a secret cannot last, keeps it only when told to, and never prints it', async () => {
