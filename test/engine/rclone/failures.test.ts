@@ -1,4 +1,4 @@
-import { symlinkSync } from 'node:fs';
+import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { TransientError } from '../../../electron/engine/common/stream/retry';
@@ -76,6 +76,18 @@ describe.runIf(hasRclone())('rclone', () => {
     const { code, result } = await w.copy(far.url('in'), 'out/');
     expect([code, result.error.message]).toEqual([1, expect.stringMatching(/in\/link: it is a link/)]);
     expect(w.files('out')).toEqual(['in/a']);
+  });
+
+  test('tells a name that rclone lists and cannot find from one that it can', async () => {
+    const far = aliasRemote();
+    for (const name of ['a\u201bb', 'c\ufffd']) await far.write(name, 'a');
+    writeFileSync(Buffer.from(`${far.folder}/d\xff`, 'latin1'), 'a');
+    const [{ entries }] = await all((await foldersOf('rclone', far)).folders.list(''));
+    expect(entries.map(({ name, unreachable }) => [name[0], Boolean(unreachable)])).toEqual([
+      ['a', true],
+      ['c', false],
+      ['d', true],
+    ]);
   });
 
   test('lists a name that two files have once, as unreachable', async () => {

@@ -36,7 +36,7 @@ export async function* listedIn(reply: IncomingMessage): AsyncIterable<Listed[]>
 }
 
 const LEFT_OUT =
-  /^(skipping|ignoring|can't (follow symlink|transfer non file)|failed to (open|read|get info about) directory|listing error|odd name|entry doesn't belong|replacing invalid)|- ignoring$/i;
+  /^(skipping|ignoring|can't (follow symlink|transfer non file)|failed to (open|read|get info about) directory|listing error|odd name|entry doesn't belong)|- ignoring$/i;
 
 /** rclone calls a listing a success although it has left something out. */
 const tellsOfLeftOut = ({ level, msg }: LogLine) =>

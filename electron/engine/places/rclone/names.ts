@@ -23,3 +23,6 @@ export const fromRclone = (name: string) =>
     (found, quoted?: string) =>
       quoted ?? (found === DELETE_PICTURE ? DELETE : String.fromCharCode(found.charCodeAt(0) - PICTURES)),
   );
+
+/** rclone lists bytes that are not UTF-8 as U+FFFD, and doubles a quote that a backend has singly. */
+export const mayBeMangled = (name: string) => /[\ufffd\u201b]/.test(name);

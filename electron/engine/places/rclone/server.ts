@@ -4,6 +4,7 @@ import { nameTaken } from '../../common/folders';
 import { isPartialName } from '../../common/partial-names';
 import {
   CannotReplace,
+  childOf,
   type FileServer,
   nameIn,
   parentOf,
@@ -15,7 +16,7 @@ import { isMissing, partialBeside } from '../../common/remote/tree';
 import type { Attempt } from './errors';
 import { type Listed, listedIn, openListing, whyPassedOver } from './listing';
 import type { LogLine } from './log';
-import { fromRclone, toRclone } from './names';
+import { fromRclone, mayBeMangled, toRclone } from './names';
 import { readThrough } from './reading';
 import type { Session } from './session';
 import { writeThrough } from './writing';
@@ -33,12 +34,14 @@ interface Backend {
 
 const COARSEST_GRAIN_MS = 86_400_000;
 
+const NOT_FOUND = 'rclone does not find it under the name that it lists';
+
 const orMissing = (error: unknown) => (isMissing(error) ? undefined : Promise.reject(error));
 
 function fileOf({ Name, Size, ModTime, IsDir }: Listed, { Precision }: Backend): RemoteFile {
   const [name, time, grainMs] = [fromRclone(Name), Date.parse(ModTime), Math.ceil(Precision / 1e6)];
   const file: RemoteFile = { name, kind: IsDir ? 'folder' : 'file' };
-  if (toRclone(name) !== Name) file.unreachable = 'rclone does not find it under the name that it lists';
+  if (toRclone(name) !== Name) file.unreachable = NOT_FOUND;
   if (IsDir) return file;
   if (Size >= 0) file.size = Size;
   if (Number.isFinite(time)) file.modified = time;
@@ -89,6 +92,7 @@ export class RcloneServer implements FileServer {
     const [backend, attempt] = [await this.#features(), this.#attempt('list', folder)];
     const body = { ...this.#at(folder), opt: { noMimeType: true } };
     const { reply, leftOut } = await openListing(session, attempt, body, context.signal);
+    const doubtful = new Set<string>();
     // The last entry waits for the next, which may have its name: rclone sorts them.
     let held: RemoteFile | undefined;
     try {
@@ -102,14 +106,14 @@ export class RcloneServer implements FileServer {
             held = file;
           }
         }
-        yield files;
+        yield await Promise.all(files.map((file) => this.#confirmed(folder, file, doubtful)));
       }
     } catch (error) {
       throw session.explained(error, attempt);
     } finally {
       reply.destroy();
     }
-    if (held) yield [held];
+    if (held) yield [await this.#confirmed(folder, held, doubtful)];
     else if (!(await this.#mayBeEmpty(folder)))
       throw new SluiceError('not-found', `There is no folder at ${this.addressOf(folder)}.`);
   }
@@ -168,6 +172,14 @@ export class RcloneServer implements FileServer {
   async #item(path: string, opt: object): Promise<Listed | undefined> {
     const asked = this.#ask<{ item: Listed | null }>('look at', path, 'operations/stat', { ...opt, noMimeType: true });
     return (await asked.catch(orMissing))?.item ?? undefined;
+  }
+
+  async #confirmed(folder: string, file: RemoteFile, doubtful: Set<string>): Promise<RemoteFile> {
+    if (file.unreachable || !mayBeMangled(file.name)) return file;
+    const isSecond = doubtful.has(file.name);
+    doubtful.add(file.name);
+    const isLost = isSecond || !(await this.stat(childOf(folder, file.name)));
+    return isLost ? { ...file, unreachable: NOT_FOUND } : file;
   }
 
   /** Behind another backend, such as crypt, the name in rclone's log is not the file's. */
