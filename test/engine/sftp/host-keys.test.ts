@@ -20,6 +20,13 @@ describe.runIf(hasOpenSsh())('host keys', () => {
     expect(await get(undefined, '--trust-host-key', far.fingerprint)).toBe('hello');
   });
 
+  test("the fingerprint of any of a server's keys may be named", async () => {
+    const { far, get, put } = await setUp({ hostKeyTypes: ['ed25519', 'ecdsa'] });
+    put('known_hosts');
+    expect(await get(undefined, '--trust-host-key', far.hostKeys[1].fingerprint)).toBe('hello');
+    expect((await get(undefined, '--trust-host-key', far.key.fingerprint)).message).toContain(far.fingerprint);
+  });
+
   test('a changed or revoked key is refused whatever is given, with its line', async () => {
     const { far, get, put, ssh } = await setUp();
     put('known_hosts', '# servers', `[127.0.0.1]:${far.port} ${(await makeKey(ssh('old'))).line}`);

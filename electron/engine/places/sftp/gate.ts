@@ -55,15 +55,28 @@ export class Gate {
     const { hop, given, isLast, context } = this;
     this.#login ??= Login.gather(hop, given, isLast, context);
     const login = await unlessAborted(this.#login, context.signal);
+    const hostKeys = this.#hostKeys;
+    let unknownKey: SluiceError | undefined;
     for (;;) {
       if (this.#verdict) throw this.#verdict;
-      const [socket, refusals] = [await connect(), login.refused.size];
+      const [socket, refusals, passedOver] = [await connect(), login.refused.size, hostKeys.passedOver.size];
       try {
         const client = await unlessAborted(this.#shakeHands(socket, login), context.signal);
         this.#hasWorked = true;
         return { client, transport: socket };
       } catch (error) {
         socket.destroy();
+        // A host may publish the fingerprint of only one of its keys.
+        if (error instanceof SluiceError && hostKeys.passedOver.size > passedOver) {
+          unknownKey ??= error;
+          if (hostKeys.algorithms.length === 0) this.#verdict = unknownKey;
+          continue;
+        }
+        // It has no other. It may say so by hanging up.
+        if (unknownKey && !hostKeys.hasAccepted && !context.signal.aborted) {
+          this.#verdict = unknownKey;
+          continue;
+        }
         if (error instanceof SluiceError && FINAL.test(error.code)) this.#verdict = error;
         // A server hangs up after a few refused keys (MaxAuthTries). The next connection goes on with the others.
         if (!(error instanceof TransientError) || login.refused.size === refusals) throw error;

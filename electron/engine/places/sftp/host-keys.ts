@@ -24,6 +24,7 @@ const ALGORITHMS: ServerHostKeyAlgorithm[] = [
   'ssh-rsa',
 ];
 
+const typeOf = (algorithm: string) => algorithm.replace(/^rsa-.*/, 'ssh-rsa');
 const fingerprintOf = (key: Buffer) => `SHA256:${createHash('sha256').update(key).digest('base64').replace(/=+$/, '')}`;
 
 function keysIn(file: string): KnownKey[] {
@@ -43,6 +44,9 @@ function isFor({ hosts }: KnownKey, name: string): boolean {
 
 /** Judges one server's host key: by known_hosts, then by what the user trusted in Sluice, then by the job's own word. */
 export class HostKeys {
+  /** Types whose key is not the one that was named. The server may have that one as well. */
+  readonly passedOver = new Set<string>();
+  hasAccepted = false;
   readonly #server: string;
   readonly #known: KnownKey[];
   /** ssh also takes a key that is known without the port, but calls none changed for it. */
@@ -63,11 +67,17 @@ export class HostKeys {
   /** Those of known keys first, or a server with several would show one that is not known. */
   get algorithms(): ServerHostKeyAlgorithm[] {
     const keys = (this.#known.length > 0 ? this.#known : this.#withoutPort).filter(({ marker }) => !marker);
-    const isKnown = (name: string) => keys.some(({ type }) => type === name.replace(/^rsa-.*/, 'ssh-rsa'));
-    return [...ALGORITHMS.filter(isKnown), ...ALGORITHMS.filter((name) => !isKnown(name))];
+    const isKnown = (name: string) => keys.some(({ type }) => type === typeOf(name));
+    const left = ALGORITHMS.filter((name) => !this.passedOver.has(typeOf(name)));
+    return [...left.filter(isKnown), ...left.filter((name) => !isKnown(name))];
   }
 
   async require(key: Buffer): Promise<void> {
+    await this.#judge(key);
+    this.hasAccepted = true;
+  }
+
+  async #judge(key: Buffer): Promise<void> {
     const [server, fingerprint] = [this.#server, fingerprintOf(key)];
     const same = [...this.#known, ...this.#withoutPort].filter((known) => known.key === key.toString('base64'));
     const revoked = same.find(({ marker }) => marker === '@revoked');
@@ -94,9 +104,10 @@ export class HostKeys {
       return;
 
     const authority = this.#known.find(({ marker }) => marker === '@cert-authority');
-    const type = key.toString('latin1', 4, 4 + key.readUInt32BE(0)).replace(/^ssh-|-sha2.*/g, '');
+    const type = key.toString('latin1', 4, 4 + key.readUInt32BE(0));
+    if (this.named.length > 0) this.passedOver.add(type);
     const sentences = [
-      `The ${type.toUpperCase()} host key of ${server} is not known. Its fingerprint is ${fingerprint}.`,
+      `The ${type.replace(/^ssh-|-sha2.*/g, '').toUpperCase()} host key of ${server} is not known. Its fingerprint is ${fingerprint}.`,
       this.named.length > 0 && 'That is not the one that was given.',
       authority &&
         `Sluice does not check host certificates, so the authority in ${authority.where} cannot vouch for it.`,
