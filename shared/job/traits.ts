@@ -79,6 +79,8 @@ export interface DestinationTraits extends EndTraits {
   resumes: boolean;
   /** Nothing shows at the far end until the commit, so an item can be started over. */
   atomic: boolean;
+  /** How many large items it takes at once from steps. Each has buffers at both, and the steps share the processor anyway. */
+  largeStreams?: number;
   /** The last byte is the commit, which therefore cannot be held back. */
   showsWhenSent?: boolean;
   terminalOnly?: boolean;

@@ -94,6 +94,6 @@ export function serverTraits<Spec extends { path: string }>(
       flow: STORED,
       title: /[^/~]/.test(place.path) ? baseName(place.path) : addressOf(place),
     }),
-    destination: (place: Spec) => ({ ...UPLOAD_IN_PARTS, ...common(place) }),
+    destination: (place: Spec) => ({ ...UPLOAD_IN_PARTS, ...common(place), largeStreams: 2 }),
   };
 }

@@ -1,10 +1,15 @@
 import { stageTraits } from '../../../shared/steps';
+import { MiB } from '../../../shared/units';
 import type { Entry, Stage, StepContext } from '../common/contracts';
 import { chosen, Filter } from '../common/filter';
+import { mapItems } from '../common/stream/entries';
+import { Turns } from '../common/stream/turns';
 import { createStage } from '../steps/registry';
 import { metered } from './metering';
 import type { ProgressMeter } from './progress';
 import type { RunOrder } from './protocol';
+
+const LARGE_BYTES = 4 * MiB;
 
 /** A stage may hand on an item's other facts with new bytes, or need to see the bytes pass. */
 async function* asBytesOnly(entries: AsyncIterable<Entry>): AsyncIterable<Entry> {
@@ -17,6 +22,17 @@ async function* asBytesOnly(entries: AsyncIterable<Entry>): AsyncIterable<Entry>
   }
 }
 
+/** Small items pass freely. So do those with no ranges, whose connection is open and cannot wait. */
+function fewLargeAtOnce(most: number, signal: AbortSignal): Stage {
+  const turns = new Turns(most);
+  return (entries) =>
+    mapItems(entries, async (item) => {
+      if (!item.ranges || (item.size ?? 0) < LARGE_BYTES) return item;
+      const turn = await turns.begin(signal);
+      return { ...item, close: async () => Promise.resolve(item.close?.()).finally(turn.release) };
+    });
+}
+
 /** All the stages of a job as one, with a meter before and after each. `contexts` starts with the source's. */
 export async function openStages(
   { spec, plan }: RunOrder,
@@ -25,6 +41,9 @@ export async function openStages(
   signal: AbortSignal,
 ): Promise<Stage> {
   const stages: Stage[] = spec.stages.length > 0 ? [asBytesOnly] : [];
+  const { largeStreams } = plan.destination;
+  if (largeStreams && spec.stages.length > 0 && plan.independentItems)
+    stages.push(fewLargeAtOnce(largeStreams, signal));
   const filter = Filter.of(spec.options);
   for (const [index, link] of links.entries()) {
     stages.push((entries) => metered(entries, link, plan.linkBytes, signal));

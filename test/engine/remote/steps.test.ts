@@ -30,6 +30,14 @@ for (const [kind, { servers = {} }] of Object.entries(REACHED)) {
       expect(textsIn(w.path('back'))).toEqual({ 'in/a.txt': 'in/a.txt', 'in/deep/b.txt': 'in/deep/b.txt' });
     });
 
+    test('gzips more large files than go at once', async () => {
+      const { w, far, copy } = await arrange();
+      const data = Buffer.alloc(2 ** 22, 'row\n');
+      w.write({ 'in/a': data, 'in/b': data, 'in/c': data });
+      await copy('in', far.url(), '--gzip');
+      for (const name of 'abc') expect(sha256(gunzipSync(await far.read(`in/${name}.gz`)))).toBe(sha256(data));
+    });
+
     test('checks, converts, compresses and cuts on the way', async () => {
       const { far, copy } = await arrange();
       const data = noise(2500);

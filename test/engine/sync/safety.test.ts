@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { noise, textsIn, writeTree } from '../../support/data';
 import { exfatStick, hasExfat } from '../../support/exfat';
 import { until } from '../../support/processes';
-import { hasPureFtpd, opened, startPureFtpd } from '../../support/servers/ftp';
+import { hasPureFtpd, hasVsftpd, opened, startPureFtpd, startVsftpd } from '../../support/servers/ftp';
 import { hasOpenSsh, openSsh } from '../../support/servers/openssh';
 import { canMount, smallDisk } from '../../support/small-disk';
 import { container } from '../../support/stores';
@@ -160,4 +160,16 @@ test.runIf(hasPureFtpd())('a file that the destination denies fails alone, and n
   await server.write('extra', 'x');
   const { error } = await sync('in', server.url(), '--delete', '--connections', '1');
   expect([error.message, await server.keys()]).toEqual([expect.stringMatching(/^1 of 2/), ['deep/c', 'extra']]);
+});
+
+test.runIf(hasVsftpd())('a server that lists no name with a dot can be synced to again and again', async () => {
+  const far = await opened(startVsftpd({ settings: { hide_file: '.*' } }));
+  const w = workspace();
+  const sync = async () =>
+    (await w.sluice(['sync', '--json', 'in', far.url('out'), '--delete'], { env: far.env })).result;
+  w.write({ 'in/.htaccess': 'one', 'in/.well-known/a': 'a', 'in/b': 'b' });
+  expect(await sync()).toMatchObject({ state: 'done', sent: 3 });
+  w.write({ 'in/.htaccess': 'two' });
+  expect(await sync()).toMatchObject({ state: 'done', sent: 1, unchanged: 2 });
+  expect(String(await far.read('out/.htaccess'))).toBe('two');
 });

@@ -75,6 +75,8 @@ const writeEmpty = (tree: RemoteTree, path: string) =>
 export async function tryRename(tree: RemoteTree, from: string, to: string): Promise<void> {
   await writeEmpty(tree, from);
   await tree.rename(from, to, false).catch(async (error: unknown) => {
+    // The job may have ended for another file's refusal.
+    tree.context.signal.throwIfAborted();
     if (!isRefusal(error)) throw error;
     await tree.removeFile(from).catch((kept: unknown) => {
       if (!isRefusal(kept)) throw kept;

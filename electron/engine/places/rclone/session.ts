@@ -1,12 +1,12 @@
 import { formatDuration } from '../../../../shared/units';
 import type { StepContext } from '../../common/contracts';
 import { TransientError } from '../../common/stream/retry';
+import { Turns } from '../../common/stream/turns';
 import { ChildAbort, CLOSED } from '../../common/stream/waiting';
 import { Daemon, Gone, Said } from './daemon';
 import { type Attempt, rcloneError } from './errors';
 import { Feeder } from './feeder';
 import { rcloneEnvironment, requireRclone } from './program';
-import { Turns } from './turns';
 
 const STALL_MS = 60_000;
 /** A drive may think for long after an upload's last byte. */

@@ -20,7 +20,7 @@ const HEAD_BYTES = 256 * KiB;
 /** Below what proxies commonly allow in one request. */
 const PIECE_BYTES = 32 * MiB;
 /** A piece of a stream is gathered first, since its request must state its length. */
-const GATHERED_BYTES = 4 * MiB;
+const GATHERED_BYTES = 2 * MiB;
 /** Only mod_dav on a disk announces this. Other servers may take a piece for the whole file, and say nothing. */
 const APACHE_ON_DISK = 'apache.org/dav/propset/fs/1';
 /** A socket may still hold a smaller chunk when the next is asked for, and by then the writer may have freed it. */

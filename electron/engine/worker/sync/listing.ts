@@ -37,6 +37,7 @@ export class Listings {
 
 /** One folder of the destination, from which what the source has is taken away. It relies on no order. */
 export class Listing {
+  hadDotNames = false;
   readonly #entries = new Map<string, Listed[]>();
   #size = 0;
   #spilled = 0;
@@ -52,6 +53,7 @@ export class Listing {
 
   add(entry: Listed): void {
     const key = keyOf(entry.name);
+    this.hadDotNames ||= key.startsWith('.');
     if (this.all.inMemory < this.all.mostInMemory) {
       this.#entries.set(key, [...(this.#entries.get(key) ?? []), entry]);
       this.#count(1);

@@ -41,6 +41,10 @@ export class Side {
     return placeOf(this.role, this.place).folders.buckets;
   }
 
+  get isServer(): boolean {
+    return this.place.kind !== 'file' && !this.isStore;
+  }
+
   pathOf(name: string): string {
     return pathIn(this.place) + name;
   }

@@ -104,6 +104,7 @@ export class Survey {
 
   async #compare(folder: string, there: Listing, visit: Visit, exists: boolean): Promise<Outline> {
     const { from, to, filter } = this.sides;
+    const mayHideDots = exists && to.isServer && !there.hadDotNames;
     const [strangers, outline] = [this.#listings.open(), new Outline()];
     let isEmpty = true;
     try {
@@ -111,7 +112,8 @@ export class Survey {
         outline.add(entries);
         for (const entry of entries) {
           isEmpty = false;
-          const copy = this.#take(there, entry, entry.name);
+          let copy = this.#take(there, entry, entry.name);
+          if (mayHideDots && entry.name.startsWith('.')) copy ??= await this.#findHidden(entry, visit);
           // An entry may be there under another spelling, but those that are spelled alike have the first claim.
           if (!copy && !there.isEmpty) strangers.add(entry);
           else if (entry.special) await this.#weighSpecial(entry, copy, visit);
@@ -138,6 +140,16 @@ export class Survey {
       .find((each) => each.name === name && (each.folder === folder || !this.sides.to.isStore));
     if (copy) there.remove(copy);
     return copy;
+  }
+
+  /** Some servers list no name that starts with a dot, and yet have it. */
+  async #findHidden(entry: Listed, { source = '', destination = '' }: Visit): Promise<Listed | undefined> {
+    const { to, filter } = this.sides;
+    if (whyUnreachable(entry) || filter?.admits(source + entry.name, entry.folder) === false) return undefined;
+    return to.folders.stat(to.pathOf(destination + entry.name)).catch((error: unknown) => {
+      if (!isOwnFault(error)) throw error;
+      return undefined;
+    });
   }
 
   /** A disk may replace characters, or ignore case. Missing that, a sync would delete the very file that it has just sent. */
