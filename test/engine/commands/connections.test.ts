@@ -28,6 +28,9 @@ eachPlace('connection', 'in sluice connections', (place) => {
     const far = await place.open(w);
     await far.write('a.txt', 'a');
     const [name, { name: _, ...fields }] = ['far', far.connection.connection];
+    // A Nextcloud has no folder at its root, so its address names one.
+    if (fields.kind === 'webdav') fields.url += far.top;
+    const top = fields.kind === 'webdav' ? '' : far.top;
     const secrets = Object.entries(far.connection.secrets).filter(([, value]) => value);
     const flags = [
       ...Object.entries(fields).flatMap(([key, value]) => (value === undefined ? [] : `--${kebab(key)}=${value}`)),
@@ -36,7 +39,7 @@ eachPlace('connection', 'in sluice connections', (place) => {
     const input = secrets.map(([, value]) => `${value}\n`).join('');
     expect(await connections(['add', name, ...flags, '--keep-secrets'], { input })).toMatchObject({ code: 0 });
     expect(await connections(['test', name], { env: far.env })).toMatchObject({ code: 0 });
-    expect((await w.sluice(['ls', `${name}:${far.top}`], { env: far.env })).stdout).toMatch(/ a\.txt\n$/);
+    expect((await w.sluice(['ls', `${name}:${top}`], { env: far.env })).stdout).toMatch(/ a\.txt\n$/);
     expect([(await connections(['remove', name])).code, await listed()]).toEqual([0, []]);
   });
 });
