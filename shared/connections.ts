@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { holds, type Values } from './describe/option';
 import type { ConnectionDescription, Having, Place, SecretField } from './describe/part';
 import { shapeOf, unionOf } from './describe/schema';
-import { type DescribedPlace, PLACES, placeOf } from './places';
+import { type DescribedPlace, PLACES } from './places';
 
 type Opened<P> = P extends { kind: infer Kind; connection?: infer Saved }
   ? NonNullable<Saved> extends { fields: infer Fields extends ConnectionDescription['fields']; secrets: infer Secrets }
@@ -56,13 +56,8 @@ export function secretVariable(connection: string, key: string): string {
   return `SLUICE_${connection}_${key.replace(/[A-Z]/g, '_$&')}`.toUpperCase().replace(/[^A-Z0-9]/g, '_');
 }
 
-/** The folder in which browsing starts. */
-export function topOf(connection: Connection): string {
-  const { connection: described, folders } = placeOf('source', connection);
-  const top = Object.entries(connection).find(([key, value]) => described.fields[key]?.top && value)?.[1];
-  const path = String(top ?? '').replace(folders.buckets ? /^\/+/ : '', '');
-  return path && `${path.replace(/\/$/, '')}/`;
-}
+// Reading an address needs it too, and a worker does that without zod.
+export { topOf } from './job/addressing';
 
 export interface ConnectionStatus {
   connection: Connection;

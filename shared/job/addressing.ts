@@ -1,5 +1,4 @@
 /** Reads a place as people type it, and writes it so again. */
-import { type Connection, topOf } from '../connections';
 import type { Place } from '../describe/part';
 import { SluiceError } from '../errors';
 import { PLACES, placeOf, placesAs, type Role } from '../places';
@@ -33,10 +32,18 @@ export function placeAt(saved: SavedConnection, path: string): Addressed {
   return { kind: saved.kind, ...connectionTo(saved)?.read(path), connection: saved.name };
 }
 
+/** The folder in which browsing and relative paths start. */
+export function topOf(connection: SavedConnection): string {
+  const { connection: described, folders } = placeOf('source', connection);
+  const top = Object.entries(connection).find(([key, value]) => described.fields[key]?.top && value)?.[1];
+  const path = String(top ?? '').replace(folders.buckets ? /^\/+/ : '', '');
+  return path && `${path.replace(/\/$/, '')}/`;
+}
+
 /** A relative path starts in the connection's folder. The window writes that folder out, so it is not added twice. */
 function inFolderOf(saved: SavedConnection, path: string): string {
   if (placeOf('source', saved).folders?.buckets || /^(\/|~$|~\/)/.test(path)) return path;
-  const top = topOf(saved as Connection);
+  const top = topOf(saved);
   return `${path}/`.startsWith(top) ? path : top + path;
 }
 

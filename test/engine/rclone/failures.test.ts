@@ -32,12 +32,14 @@ test.each(['a\nb\x7f', '\u240a\u2400\u2421', '\u201b', '\u201b\u201b\n', 'a\uff0
   (name) => expect(fromRclone(toRclone(name))).toBe(name),
 );
 
-test('with no rclone, says how to get it', async () => {
-  const env = { SLUICE_RCLONE: '/no/rclone' };
-  const { code, result } = await workspace(env).copy('rclone://drive/a', 'a');
-  expect([code, result.error.code]).toEqual([1, 'program-missing']);
-  expect(result.error.message).toContain('https://rclone.org/install/');
-});
+test.each([{ SLUICE_RCLONE: '/no/rclone' }, { PATH: '/no' }])(
+  'with no rclone (%j), says how to get it',
+  async (env) => {
+    const { code, result } = await workspace(env).copy('rclone://drive/a', 'a');
+    expect([code, result.error.code]).toEqual([1, 'program-missing']);
+    expect(result.error.message).toContain('https://rclone.org/install/');
+  },
+);
 
 test.each([':local:', 'drive,type=local', '--config=x'])('"%s" is no name of a remote', async (remote) => {
   expect((await workspace().copy(`rclone://${remote}/a`, 'a')).result.error.code).toBe('invalid-call');

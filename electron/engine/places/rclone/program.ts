@@ -4,8 +4,9 @@ import { delimiter, isAbsolute, join } from 'node:path';
 import { SluiceError } from '../../../../shared/errors';
 import { GET_RCLONE } from '../../../../shared/places/rclone';
 
-/** An app that the desktop starts has a shorter PATH than a terminal. */
+/** An app that the desktop starts has a shorter PATH than a terminal. A command keeps to the one that it was given. */
 function usualFolders(env: NodeJS.ProcessEnv): string[] {
+  if (!process.versions.electron || env.ELECTRON_RUN_AS_NODE) return [];
   const home = homedir();
   if (process.platform !== 'win32') {
     const system = ['/opt/homebrew', '/usr/local', '/opt/local', '/home/linuxbrew/.linuxbrew', '/snap', '/usr'];
@@ -39,7 +40,9 @@ export async function requireRclone(): Promise<string> {
   const program = await findRclone();
   if (program) return program;
   const named = process.env.SLUICE_RCLONE;
-  const cause = named ? `SLUICE_RCLONE names ${named}, which is no program` : 'rclone is not installed';
+  const cause = named
+    ? `SLUICE_RCLONE names ${named}, which is no program`
+    : 'rclone is not installed, or not on the PATH';
   throw new SluiceError('program-missing', `${cause}. ${GET_RCLONE}`);
 }
 

@@ -153,7 +153,7 @@ export class RcloneServer implements FileServer {
 
   async abilities(): Promise<WriteAbilities> {
     const { Move, Copy, PutStream } = (await this.#features()).Features;
-    return { resumes: false, renames: Boolean(Move || Copy), needsSize: !PutStream };
+    return { resumes: false, renames: Move || Copy ? undefined : false, needsSize: !PutStream };
   }
 
   write(request: WriteRequest): Promise<void> {
