@@ -232,8 +232,10 @@ describe('a sync that repeats', () => {
     await until(() => first.job(id).progress.resting);
     await first.instance.close();
     w.write({ 'in/b': 'two' });
-    const { job } = w.engine();
+    const { job, api } = w.engine();
     await until(() => job(id).progress.resting);
     expect(out()).toEqual({ a: 'one', b: 'two' });
+    const { log } = await api['jobs.detail']({ id });
+    expect(log.map(({ message }) => message)).toEqual(Array(2).fill('Sent 1 file, and deleted 0.'));
   });
 });

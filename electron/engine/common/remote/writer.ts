@@ -1,5 +1,5 @@
 import { SluiceError } from '../../../../shared/errors';
-import { formatSize, KiB, MiB } from '../../../../shared/units';
+import { formatSize, KiB } from '../../../../shared/units';
 import { alreadyExists, isTaken } from '../conflict';
 import type { Bytes, Delivery, Result, Writer } from '../contracts';
 import { underFinalName } from '../partial-names';
@@ -34,8 +34,6 @@ export const isSameFile = (found: RemoteFile, whole: NonNullable<RemoteCheckpoin
   found.kind === 'file' && found.size === whole.size && found.modified === whole.modified;
 
 const PIECE_BYTES = 256 * KiB;
-/** Nobody needs to be told that a smaller file would start again. */
-const WORTH_RESUMING = MiB;
 
 /** Ends early where an account may write what it may not read, or a dead run's last bytes were still arriving. */
 async function* readable(bytes: Bytes): Bytes {
@@ -139,8 +137,7 @@ export class RemoteWriter implements Writer {
         `${host} must be told the size first, and that of ${item.name} is known only at its end. Save it to a disk, and send that.`,
       );
     }
-    if (!resumes && (item.size ?? WORTH_RESUMING) >= WORTH_RESUMING)
-      terms.warn(`${host} cannot resume an upload: a file that is interrupted starts again from zero.`);
+    if (!resumes) terms.warn(`${host} cannot resume an upload: a file that is interrupted starts again from zero.`);
     const { partial } = this.#saved;
     const trial = async () => {
       const from = partialBeside(target);

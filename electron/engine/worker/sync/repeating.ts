@@ -2,6 +2,7 @@ import { ERROR_KINDS, EXIT, type Problem, toProblem } from '../../../../shared/e
 import { atRest, type Progress } from '../../../../shared/job/status';
 import { type FolderPlace, sourceTraits } from '../../../../shared/places';
 import { questionIn } from '../../../../shared/questions';
+import { formatCount } from '../../../../shared/units';
 import type { StepContext } from '../../common/contracts';
 import { Filter } from '../../common/filter';
 import { markOf } from '../../common/stream/entries';
@@ -72,6 +73,9 @@ export class Repeating {
       if (host.finishing.aborted || (problem && needsUser(problem))) return result;
       if (problem) host.tell({ type: 'log', line: { ...problem, at: Date.now(), level: 'warning' } });
       else await discardJob(order.spec.destination, host).catch(() => {});
+      const { done = 0, deleted = 0 } = this.#progress?.items ?? {};
+      const message = `Sent ${formatCount(done, 'file')}, and deleted ${deleted}.`;
+      if (done + deleted > 0) host.tell({ type: 'log', line: { message, at: Date.now(), level: 'info' } });
       await this.#wait(mark, problem);
       if (host.signal.aborted) return { ...result, problem: toProblem(host.signal.reason) };
     }
