@@ -1,7 +1,14 @@
 import { SluiceError } from '../../../../shared/errors';
 import type { FolderEntry } from '../../../../shared/folders';
 import type { JobSpec } from '../../../../shared/job/spec';
-import { type FolderPlace, pathIn, placeOf, type Role, withPath } from '../../../../shared/places';
+import {
+  type DestinationSpec,
+  type FolderPlace,
+  pathIn,
+  placeOf,
+  type Role,
+  withPath,
+} from '../../../../shared/places';
 import type { Destination, Entry, StepContext } from '../../common/contracts';
 import { Filter } from '../../common/filter';
 import { asFolderPath, type Folders } from '../../common/folders';
@@ -125,7 +132,8 @@ export async function openSides(spec: JobSpec, reading: StepContext, writing: St
   }
   const { include = [], exclude = [] } = spec.options;
   for (const pattern of [...include, ...exclude]) await requireRelative(pattern, [from, to]);
-  const destination = await openDestination(to.place, writing);
-  const pairs = Pairs.of(routeName({ ...spec, destination: to.place }, destination), writing);
+  const folder = to.place as DestinationSpec;
+  const destination = await openDestination(folder, writing);
+  const pairs = Pairs.of(routeName({ ...spec, destination: folder }, destination), writing);
   return { from, to, destination, filter: Filter.of(spec.options), pairs };
 }
