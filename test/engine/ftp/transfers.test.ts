@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { MiB } from '../../../shared/units';
@@ -273,3 +273,19 @@ describe.runIf(hasVsftpd())('on vsftpd', () => {
     expect(textsIn(far.root)).toEqual(textsIn(w.folder));
   });
 });
+
+test.runIf(hasVsftpd())(
+  'a folder that is made while Sluice looks into it is not taken for a forbidden one',
+  async () => {
+    const far = await vsftpd();
+    const relay = await ftpRelay(far, {
+      reply(line, { last }) {
+        if (/^CWD .*\/new$/.test(last) && line.startsWith('550')) mkdirSync(join(far.root, 'new'), { recursive: true });
+      },
+    });
+    const w = workspace();
+    w.write({ a: 'a' });
+    expect((await w.copy('a', relay.url('new/a'))).result).toMatchObject({ state: 'done' });
+    expect(await far.keys()).toEqual(['new/a']);
+  },
+);

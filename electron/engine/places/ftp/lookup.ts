@@ -110,12 +110,15 @@ export class Lookup {
   /** Whether its folder is missing too. Throws if that is there and cannot be entered, since then nobody knows. */
   async #lacksFolder({ what, wire }: Required<Deed>): Promise<boolean> {
     const deed = { what, wire: parentOf(wire) };
-    const entered = await this.pool.use(({ control }) => control.ask(`CWD ${deed.wire}`));
+    const enter = () => this.pool.use(({ control }) => control.ask(`CWD ${deed.wire}`));
+    const entered = await enter();
     if (isDone(entered)) return false;
     requireAnswer(entered, deed);
     const cause = causeIn(entered, deed.wire);
     if (cause === 'missing') return true;
     if (!cause && (await this.find(deed.wire, true, what))?.kind !== 'folder') return true;
+    // Another file's upload may have made it just now.
+    if (isDone(await enter())) return false;
     throw refusal(entered, deed);
   }
 
