@@ -117,7 +117,8 @@ export class Fetcher {
       heldBack,
     });
     const room = (this.context.options.connections ?? MOST_CONNECTIONS) - this.#job.open;
-    const useful = Math.floor(this.#work.remaining / LEAST_WORK) - all.length;
+    const most = this.origin.most?.() ?? Number.POSITIVE_INFINITY;
+    const useful = Math.min(most, Math.floor(this.#work.remaining / LEAST_WORK)) - all.length;
     const { width = 1, heldBytes = 0 } = this.origin;
     const forIdleServers = Math.min(width, Math.floor(this.#work.remaining / (2 * SMALLEST_SHARE))) - all.length;
     for (let count = Math.min(Math.max(forIdleServers, Math.min(wanted, useful)), room); count > 0; count--) {

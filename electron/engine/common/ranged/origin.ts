@@ -21,6 +21,8 @@ export interface RangeOrigin {
   size: number;
   /** Use one connection only. */
   solo?: boolean;
+  /** More connections than this are known not to help. */
+  most?(): number;
   /** This many connections are known to help, since each has a server of its own. */
   width?: number;
   /** What each reply holds in memory beyond its queue. */

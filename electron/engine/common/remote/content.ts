@@ -59,7 +59,10 @@ export function remoteContent(tree: RemoteTree, path: string, file: RemoteFile, 
 
   const { size } = file;
   if (size === undefined || isUnsized) return { read: () => checked(unsized()) };
-  const { ranges, close } = rangedContent({ server: server.host, size, solo: server.solo, fetch }, context);
+  const { ranges, close } = rangedContent(
+    { server: server.host, size, solo: server.solo, most: server.mostReads, fetch },
+    context,
+  );
   return {
     size,
     close,

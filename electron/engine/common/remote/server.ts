@@ -79,6 +79,8 @@ export interface FileServer {
   hasBytes?(path: string): Promise<boolean>;
   /** A file is read over one connection. */
   solo?: boolean;
+  /** More reads of one file at once than this do not help. */
+  mostReads?: () => number;
   /** `write` has copied each piece before it asks for the next, so that their memory can be freed. */
   copiesPieces?: boolean;
   /** Asked once a run for each destination, with a folder that is there. */

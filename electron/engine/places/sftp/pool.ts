@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { MiB } from '../../../../shared/units';
 import type { StepContext } from '../../common/contracts';
 import { CLOSED, Notifier, unlessAborted } from '../../common/stream/waiting';
@@ -9,7 +10,8 @@ import type { Session } from './session';
 export const LARGE_BYTES = 16 * MiB;
 /** OpenSSH begins to drop connections when ten are signing in at once. */
 const MOST_SESSIONS = 8;
-const NEAR_SESSIONS = 4;
+/** To a near server the processor is the limit, and more connections than cores only cost. */
+const NEAR_SESSIONS = Math.min(4, Math.max(2, availableParallelism()));
 /** A server works through one connection's requests in turn, so while it syncs one small file the others wait. */
 const SMALL_FILES = { sessions: 3, each: 4 };
 /** How long a server that turned a connection away is not asked for another. It doubles. */
@@ -35,6 +37,11 @@ export class Pool {
     return this.#sessions;
   }
 
+  /** How many connections a large file has a use for. */
+  get width(): number {
+    return this.#sessions.every(({ isFar }) => isFar) ? MOST_SESSIONS : NEAR_SESSIONS;
+  }
+
   async any(): Promise<Session> {
     const [session] = this.sessions;
     if (session) {
@@ -49,7 +56,7 @@ export class Pool {
 
   /** Starts the connections for a large file all at once, since each takes a dozen round trips. */
   widen(): void {
-    this.#growTo(this.#sessions.every(({ isFar }) => isFar) ? MOST_SESSIONS : NEAR_SESSIONS);
+    this.#growTo(this.width);
   }
 
   /** One with no open file if that can be had soon. The caller lowers its `load` again. */
@@ -57,7 +64,6 @@ export class Pool {
     let session = await unlessAborted(this.any(), signal);
     if (isLarge) {
       this.widen();
-      if (this.#opening === 0 && this.sessions.every(({ load }) => load > 0)) this.#growTo(this.sessions.length + 1);
       let isLate = false;
       const timer = setTimeout(() => {
         isLate = true;

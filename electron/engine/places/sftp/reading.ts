@@ -1,7 +1,7 @@
 import type { Span } from '../../common/contracts';
 import type { RangeReply } from '../../common/ranged/origin';
 import { CLOSED, Notifier } from '../../common/stream/waiting';
-import type { Session } from './session';
+import { type Session, WINDOW_BYTES } from './session';
 
 /** A shorter reply is more likely the end of something than the server's limit. */
 const LEAST_LIMIT = 4096;
@@ -40,6 +40,7 @@ export class Reading implements RangeReply {
       if (this.#failure) throw await this.word(this.#failure);
       await this.#changed.wait();
     }
+    while (!this.#failure && this.#isWorthWaiting()) await this.#changed.wait();
     const chunks: Buffer[] = [];
     for (let [block] = this.#blocks; block?.bytes; [block] = this.#blocks) {
       this.#blocks.shift();
@@ -59,13 +60,19 @@ export class Reading implements RangeReply {
     this.session.load--;
   }
 
+  /** From a near server, half a window at a time costs fewer writes and requests than each block as it comes. */
+  #isWorthWaiting(): boolean {
+    const missing = this.#blocks.findIndex(({ bytes }) => !bytes);
+    return !this.session.isFar && missing >= 0 && missing < this.#blocks.length / 2;
+  }
+
   #fail(error: unknown): void {
     this.#failure ??= error;
     this.#changed.notify();
   }
 
   #askAhead(): void {
-    const share = this.session.windowBytes / this.session.load;
+    const share = WINDOW_BYTES / this.session.load;
     while (this.#next < this.#end && this.#ahead < share && this.#blocks.length < MOST_REQUESTS) {
       const block = { length: Math.min(this.session.readBytes, this.#end - this.#next) };
       this.#blocks.push(block);

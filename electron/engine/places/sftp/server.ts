@@ -51,6 +51,7 @@ async function* batchesOf(session: Session, handle: Buffer): AsyncIterable<FileE
 
 export class SftpServer implements FileServer {
   readonly copiesPieces = true;
+  readonly mostReads = () => this.pool.width;
   #home: string | undefined;
   readonly #told = new Set<string>();
 

@@ -87,7 +87,7 @@ export class Session {
     return this.latencyMs >= FAR_MS;
   }
 
-  /** How much to have on its way. */
+  /** How much of an upload to have on its way. */
   get windowBytes(): number {
     return this.isFar ? WINDOW_BYTES : WINDOW_BYTES / 2;
   }
