@@ -97,7 +97,8 @@ test('no text of the engine names a flag or a command', () => {
   const isComment = (line) => /^\S+: (\/\/|\/?\*)/.test(line);
   expect(
     lines.filter(
-      (line) => !isComment(line) && /[ '"`]--(?!this\b|no-wasm)[a-z]|sluice (jobs|resume|cancel)/.test(line),
+      (line) =>
+        !isComment(line) && /[ '"`]--(?!this\b|no-wasm|heap-growing)[a-z]|sluice (jobs|resume|cancel)/.test(line),
     ),
   ).toEqual([]);
 });

@@ -3,6 +3,7 @@ import { captureOf } from '../common/stream/capture';
 import { peek, singleSource } from '../common/stream/entries';
 import { Lanes } from '../common/stream/lanes';
 import { StartOver, Withheld } from '../common/stream/retry';
+import { collectSooner } from '../common/system/heap';
 import { openDestination } from '../places/registry';
 import { Asides } from './asides';
 import { ChecksumGuard } from './checksum-guard';
@@ -24,6 +25,8 @@ import { openStages } from './stages';
 import { stepContexts } from './step-contexts';
 import type { SyncPass } from './sync/pass';
 import { unfinishedFirst } from './unfinished-first';
+
+const MANY_REQUESTS = 50;
 
 /** One pass of a job: source, stages and destination wired together, and every item taken through them. */
 export class Pipeline {
@@ -141,7 +144,10 @@ export class Pipeline {
   }
 
   async #startEach(entries: AsyncIterable<Entry>, courier: Courier, many: boolean): Promise<void> {
+    const { remoteSource, destination } = this.order.plan;
+    let count = 0;
     for await (const entry of entries) {
+      if (++count === MANY_REQUESTS && (remoteSource || destination.remote)) collectSooner();
       await this.#lanes.start((leaveLane) =>
         this.#inTurn(entry.key, () => this.#deliver(entry, courier, many, leaveLane)),
       );

@@ -1,22 +1,29 @@
 import { memoryRow, race, timed } from '../measure';
 import { plant, SYNC_LIMIT_MB, timedSync } from '../trees';
 
-const FILES = 100_000;
+/** Filling the one-node Ceph takes most of the time. */
+const FILES = Number(process.env.SLUICE_BENCH_FILES ?? 100_000);
+const COUNT = FILES.toLocaleString('en-US');
 
 export default async function* (kit) {
   const bucket = await kit.bucket();
   const top = plant(kit.output, FILES, 100);
   const sync = (expected) => timedSync([top, bucket.url()], expected, { env: bucket.env });
-  yield memoryRow('First sync of 100,000 files to Ceph', await sync({ sent: FILES }), SYNC_LIMIT_MB);
-  yield await race({
-    work: 'Sync of 100,000 unchanged files to Ceph',
-    // Without it, rclone would ask for each object's time, and write the times that Sluice's objects lack.
-    peer: 'rclone --checksum',
-    most: 2,
-    limitMb: SYNC_LIMIT_MB,
-    rounds: 1,
-    ours: () => sync({ unchanged: FILES }),
-    theirs: () =>
-      timed('rclone', ['--config', '/dev/null', 'sync', '--checksum', top, bucket.path()], { env: bucket.rcloneEnv }),
-  });
+  yield memoryRow(`First sync of ${COUNT} files to Ceph`, await sync({ sent: FILES }), SYNC_LIMIT_MB);
+  // By default rclone asks for each object's time. The dry run keeps it from writing those that Sluice's objects lack.
+  for (const [peer, flag] of [
+    ['rclone', '--dry-run'],
+    ['rclone --checksum', '--checksum'],
+  ]) {
+    yield await race({
+      work: `Sync of ${COUNT} unchanged files to Ceph`,
+      peer,
+      most: 2,
+      limitMb: SYNC_LIMIT_MB,
+      rounds: 1,
+      ours: () => sync({ unchanged: FILES }),
+      theirs: () =>
+        timed('rclone', ['--config', '/dev/null', '-q', 'sync', flag, top, bucket.path()], { env: bucket.rcloneEnv }),
+    });
+  }
 }

@@ -5,6 +5,7 @@ import { Missing } from '../../common/folders';
 import { sameContent } from '../../common/sameness/contents';
 import { likeness } from '../../common/sameness/marks';
 import { eachOf } from '../../common/stream/batches';
+import { collectSooner } from '../../common/system/heap';
 import { Changes, type Doubt } from './changes';
 import { Disks } from './disks';
 import { type Side, type Sides, withoutSlash } from './sides';
@@ -72,6 +73,7 @@ export async function makePlan(sides: Sides, terms: SurveyTerms, mayChange: bool
   const survey = new Survey(sides, terms, changes, disks);
   let stopWaiting = context.waiting('Comparing the folders.');
   const timer = setInterval(() => {
+    if (from.place.kind !== 'file' || sides.to.place.kind !== 'file') collectSooner();
     stopWaiting();
     stopWaiting = context.waiting(`Comparing the folders: ${formatCount(counts.unchanged, 'file')} unchanged so far.`);
   }, TELL_EVERY_MS);
